@@ -1,0 +1,28 @@
+"""Blocks: C-ordered arrays with one row for each dof and one column for each sample."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+type Array = NDArray[Any]
+
+_CACHE_LINE = 64
+
+
+def empty_block(rows: int, width: int, dtype: type = np.float64) -> Array:
+    """An uninitialised block that starts on a cache line, so no vector load straddles two."""
+    size = rows * width
+    raw: Array = np.empty(size + _CACHE_LINE // 4, dtype)
+    start = -raw.ctypes.data % _CACHE_LINE // raw.itemsize
+    return raw[start : start + size].reshape(rows, width)
+
+
+def as_block(values: Array) -> Array:
+    """`values` in the layout that the kernels read, copied only if need be."""
+    return np.ascontiguousarray(values, dtype=np.float64)
+
+
+def padded_width(columns: int) -> int:
+    """The next block width that the vector kernels handle well."""
+    return next((w for w in (1, 4, 8, 16) if columns <= w), -(-columns // 32) * 32)

@@ -1,0 +1,62 @@
+"""Checks of plain arguments, and the limits past which input is refused at once."""
+
+import math
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+from dolfin_swe.errors import InputError, unknown
+
+MAX_CELLS = 2 * 10**9  # DOLFINx and PETSc index with 32 bits
+MAX_STEPS = 10**9
+MAX_SAMPLES = 2 * 10**9  # the generator gives the step and the sample 32 bits each
+MAX_SEED = 2**64 - 1
+
+
+def number(name: str, value: Any, least: float = -math.inf) -> float:
+    """`value` as a finite float that is at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if float(value) < least:
+        raise InputError(f"{name} must be at least {least:g}, not {value!r}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """`value` as a finite float above zero."""
+    if number(name, value) <= 0:
+        raise InputError(f"{name} must be positive, not {value!r}")
+    return float(value)
+
+
+def count(name: str, value: Any, least: int = 1, most: int = MAX_SAMPLES) -> int:
+    """`value` as a whole number in [least, most]; 1e3 counts as one."""
+    if not number(name, value).is_integer():
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if not least <= value <= most:
+        raise InputError(f"{name} must lie between {least} and {most:,}, not {value!r}")
+    return int(value)
+
+
+def choice(name: str, value: Any, valid: Iterable[str]) -> str:
+    """`value` as one of `valid`, whatever its letter case."""
+    spelled = str(value).strip().lower().replace("_", "-")
+    if spelled not in (valid := list(valid)):
+        raise InputError(unknown(name, value, valid))
+    return spelled
+
+
+def step_count(end: Any, step: Any, names: tuple[str, str] = ("end", "step")) -> int:
+    """How many steps reach `end`. Neither of the two is ever adjusted."""
+    end, step = positive(names[0], end), positive(names[1], step)
+    ratio = end / step
+    if ratio > MAX_STEPS:
+        raise InputError(f"{names[0]} / {names[1]} is {ratio:.3g} steps; the limit is 1e9")
+    steps = round(ratio)
+    if steps < 1 or abs(ratio - steps) > 1e-12 * steps:
+        more = math.ceil(ratio)
+        raise InputError(
+            f"{names[0]} = {end:.15g} is no multiple of {names[1]} = {step:.15g}; "
+            f"take {names[1]} = {end:.15g}/{more} or {names[0]} = {more * step:.15g}"
+        )
+    return steps

@@ -1,0 +1,1 @@
+"""Formulas: text, UFL-building functions and NumPy functions, behind one class."""

@@ -1,0 +1,170 @@
+"""Turns text into a tree. Only listed syntax is accepted, and nothing is ever executed."""
+
+import ast
+import functools
+import keyword
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Collection, Mapping
+
+from dolfin_swe import checks
+from dolfin_swe.errors import InputError, unknown
+from dolfin_swe.formulas import tree
+from dolfin_swe.formulas.tree import FUNCTIONS, TRUTHS, Node
+
+MAX_LENGTH = 4000
+MAX_DEPTH = 100
+
+CONSTANTS = {"pi": math.pi, "e": math.e}
+_ALIASES = {"ln": "log", "minimum": "min", "maximum": "max", "power": "pow", "fabs": "abs"} | {
+    f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")
+}
+_SYMBOLS = str.maketrans(
+    dict.fromkeys("−–—‐‑", "-")
+    | dict.fromkeys("×·⋅∗", "*")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+    | {"π": " pi ", "÷": "/", "⁄": "/", "≤": "<=", "≥": ">=", "≠": "!=", "√": " sqrt", "^": "**"}
+)
+_OPERATORS: dict[type, str] = {
+    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow",
+    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+    ast.And: "and", ast.Or: "or", ast.BitAnd: "and", ast.BitOr: "or",
+}  # fmt: skip
+_DECIMAL_COMMA = "write decimals with a point, as in 0.5"
+_HINTS = (
+    (r"(?<![\w.])[\d.]+\s*(?![eE][-+]?\d)[^\W\d]|[\d)]\s*\(|\)\s*\w", "write products with *, as in 2*u"),
+    (r"\d,\d", _DECIMAL_COMMA),
+    (r"(?<![<>=!])=(?!=)", "give the right-hand side alone, and compare with =="),
+    (r"\|", "write |u| as abs(u)"),
+    (r"\w\s+\w", "write products with *, as in pi*x"),
+)  # fmt: skip
+
+type Special = Mapping[str, Callable[[str], Node]]
+
+
+def parse(
+    text: str,
+    names: Collection[str],
+    parameters: Mapping[str, float] | None = None,
+    special: Special | None = None,
+) -> Node:
+    """The tree of `text` in the variables `names`.
+
+    `special` maps further one-argument functions to a handler of their argument's text.
+    """
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"it has {len(text)} characters; the limit is {MAX_LENGTH}")
+    source = normalised(text)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            syntax = ast.parse(source.replace("#", "?"), mode="eval").body
+    except (RecursionError, MemoryError):
+        raise InputError(f"it is nested deeper than the limit of {MAX_DEPTH}") from None
+    except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise InputError(f"it is nested deeper than the limit of {MAX_DEPTH}") from None
+        raise _not_understood(source) from None
+    known = {normalised(name): value for name, value in (parameters or {}).items()}
+    return _Reader(source, names, known, special or {}).read(syntax, 0)
+
+
+def checked_parameters(parameters: Mapping[str, float]) -> dict[str, float]:
+    """Named constants, whose names must be free and whose values finite."""
+    for name in parameters:
+        spelled = normalised(str(name))
+        if not spelled.isidentifier() or keyword.iskeyword(spelled):
+            raise InputError(f"the parameter '{name}' needs a name like 'mass' or 'k_2'")
+        if spelled in (*"uvxyzt", "pi", *FUNCTIONS):
+            raise InputError(f"the parameter '{name}' has a name that formulas use already")
+    return {name: checks.number(f"the parameter {name}", v) for name, v in parameters.items()}
+
+
+def normalised(text: str) -> str:
+    """`text` with typeset symbols in the spelling that Python's grammar knows."""
+    text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^(\g<0>)", text)
+    text = re.sub("[¼-¾⅐-⅞]", r"(\g<0>)", text)
+    text = unicodedata.normalize("NFKC", text).translate(_SYMBOLS)
+    text = re.sub(r"\b(?:np|numpy|math|ufl)\.(?=[a-z])", "", text)
+    return " ".join(re.sub(r"\blambda\b", "λ", text).split())
+
+
+def _not_understood(source: str) -> InputError:
+    if source.count("(") != source.count(")"):
+        return InputError("its brackets do not match")
+    hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, source)), "")
+    return InputError(f"it is not a formula{hint}")
+
+
+class _Reader:
+    def __init__(
+        self, source: str, names: Collection[str], parameters: dict[str, float], special: Special
+    ) -> None:
+        self.source, self.names, self.parameters, self.special = source, names, parameters, special
+
+    def read(self, syntax: ast.expr, depth: int) -> Node:
+        if depth > MAX_DEPTH:
+            raise InputError(f"it is nested deeper than the limit of {MAX_DEPTH}")
+        read = functools.partial(self.read, depth=depth + 1)
+        match syntax:
+            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+                return tree.number(value if abs(value) < 1.7e308 else math.inf)
+            case ast.Name(id=name):
+                return self._name(name)
+            case ast.Subscript(value=ast.Name(id="x"), slice=ast.Constant(value=int(axis))):
+                return self._name("xyz"[axis] if axis < 3 else f"x[{axis}]")
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return read(operand)
+            case ast.UnaryOp(op=op, operand=operand):
+                return tree.apply("negative" if isinstance(op, ast.USub) else "not", read(operand))
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr(), left=left, right=right) if not all(
+                isinstance(side, ast.Compare) or read(side).op in TRUTHS for side in (left, right)
+            ):
+                raise InputError("put each comparison beside & or | in brackets, or use and, or")
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                return tree.apply(_OPERATORS[type(op)], read(left), read(right))
+            case ast.BoolOp(op=op, values=values):
+                return self._chain(_OPERATORS[type(op)], [read(value) for value in values])
+            case ast.Compare(left=left, ops=ops, comparators=rest) if all(
+                type(op) in _OPERATORS for op in ops
+            ):
+                sides = [read(side) for side in (left, *rest)]
+                tests = zip(ops, sides, sides[1:], strict=False)
+                return self._chain("and", [tree.apply(_OPERATORS[type(o)], *s) for o, *s in tests])
+            case ast.Call(func=ast.Name(id=name), args=[arg], keywords=[]) if (
+                name.lower() in self.special
+            ):
+                return self.special[name.lower()](ast.get_source_segment(self.source, arg) or "")
+            case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
+                return tree.apply(self._function(name, len(args)), *map(read, args))
+            case ast.Tuple():
+                raise InputError(f"it holds a comma outside a function; {_DECIMAL_COMMA}")
+        raise _not_understood(self.source)
+
+    @staticmethod
+    def _chain(op: str, terms: list[Node]) -> Node:
+        if len(terms) > MAX_DEPTH:
+            raise InputError(f"it chains more than the limit of {MAX_DEPTH} conditions")
+        return functools.reduce(functools.partial(tree.apply, op), terms)
+
+    def _name(self, name: str) -> Node:
+        if name in self.names:
+            return tree.variable(name)
+        constants = CONSTANTS | self.parameters
+        # T or E is rarely meant as t or e, so only longer names are read in any letter case.
+        alike = [key for key in constants if len(key) > 1 and key.lower() == name.lower()]
+        if name in constants or len(alike) == 1:
+            return tree.number(constants[name if name in constants else alike[0]])
+        raise InputError(unknown("name", name, [*self.names, *constants]))
+
+    def _function(self, name: str, arguments: int) -> str:
+        function = _ALIASES.get(name.lower(), name.lower())
+        if function not in FUNCTIONS:
+            if name in (*self.names, *CONSTANTS, *self.parameters):
+                raise InputError(f"'{name}' is no function; write products with *")
+            raise InputError(unknown("function", name, [*FUNCTIONS, *self.special]))
+        if arguments != (arity := FUNCTIONS[function].arity):
+            hint = f"; {_DECIMAL_COMMA}" if re.search(r"\d,\d", self.source) else ""
+            raise InputError(f"{name} takes {arity} argument(s), not {arguments}{hint}")
+        return function

@@ -1,0 +1,117 @@
+"""Collective helpers: communicators, sums, and failing on all ranks at once."""
+
+import contextlib
+import functools
+import os
+import pickle
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dolfin_swe import checks
+from dolfin_swe.arrays import Array
+from dolfin_swe.errors import InputError, ModelWarning, SolverError
+
+type Comm = Any
+
+GRACE_SECONDS = 10.0
+
+
+def mesh_comm(mesh_ranks: int) -> Comm:
+    """The communicator on which to build a mesh so that `mesh_ranks` ranks share it.
+
+    The groups of that size then share out the samples. Collective on `COMM_WORLD`.
+    """
+    mesh_ranks, size = checks.count("mesh_ranks", mesh_ranks), MPI.COMM_WORLD.size
+    if size % mesh_ranks:
+        raise InputError(f"mesh_ranks = {mesh_ranks} does not divide the number of ranks, {size}")
+    return MPI.COMM_SELF if mesh_ranks == 1 else _split_world(mesh_ranks)
+
+
+@functools.cache
+def _split_world(mesh_ranks: int) -> Comm:
+    return MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank // mesh_ranks)
+
+
+def wait(requests: list[Any]) -> None:
+    """Finish `requests`, yielding the core so that ranks that share one do not starve."""
+    while not MPI.Request.Testall(requests):
+        os.sched_yield()
+
+
+def reduced(comm: Comm, values: Any, op: Any = MPI.SUM) -> Array:
+    """The elementwise sum, or other reduction, of `values` over `comm`. Collective."""
+    if comm.size == 1:
+        return np.asarray(values, dtype=np.float64)
+    result = np.array(values, dtype=np.float64, order="C")
+    wait([comm.Iallreduce(MPI.IN_PLACE, result, op)])
+    return result
+
+
+@contextlib.contextmanager
+def together(comm: Comm) -> Iterator[None]:
+    """Raise on every rank of `comm` what the block raises on any. Collective.
+
+    If the other ranks do not reach the end of the block soon after a failure, they are stuck in a
+    collective call that the failed rank never made. It then prints its error and aborts the job.
+    """
+    if comm.size == 1:
+        yield
+        return
+    private = comm.Dup()  # keeps this agreement from pairing with a call inside the block
+    failure: BaseException | None = None
+    try:
+        yield
+    except BaseException as error:
+        failure = error
+    failed = np.array([private.size if failure is None else private.rank], dtype=np.int32)
+    request = private.Iallreduce(MPI.IN_PLACE, failed, MPI.MIN)
+    deadline = time.monotonic() + GRACE_SECONDS
+    while not request.Test():
+        os.sched_yield()
+        if failure is not None and time.monotonic() > deadline:
+            _abort(failure)
+    first = int(failed[0])
+    shared = private.bcast(_portable(failure), root=first) if first < private.size else None
+    private.Free()
+    if shared is not None:
+        raise failure or shared
+
+
+def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
+    """Run `work` on rank 0, and return its value or raise its error on all. Collective."""
+    with together(comm):
+        value = work() if comm.rank == 0 else None
+    return comm.bcast(value)
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Issue each note once for the whole job."""
+    if MPI.COMM_WORLD.rank == 0:
+        for note in notes:
+            warnings.warn(note, ModelWarning, skip_file_prefixes=(_PACKAGE,), stacklevel=2)
+
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+
+
+def _portable(error: BaseException | None) -> BaseException | None:
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:  # a user's exception class need not survive pickling
+        return SolverError(f"{type(error).__name__} on another rank: {error}")
+
+
+def _abort(error: BaseException) -> None:
+    if not isinstance(error, InputError | SolverError):
+        traceback.print_exception(error)
+    print(f"error on rank {MPI.COMM_WORLD.rank}: {error}", file=sys.stderr, flush=True)
+    time.sleep(0.2)  # lets the launcher forward the message
+    MPI.COMM_WORLD.Abort(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,41 @@
+"""The memory and the threads that one rank may use."""
+
+import contextlib
+import os
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from dolfin_swe.errors import InputError
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_RANKS_ON_NODE = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE", "SLURM_NTASKS_PER_NODE")
+
+
+def memory_per_rank() -> float:
+    """This rank's share of its node's memory in bytes, or `DOLFIN_SWE_MEMORY_GIB` if set."""
+    if given := os.environ.get("DOLFIN_SWE_MEMORY_GIB"):
+        try:
+            return float(given) * 2**30
+        except ValueError:
+            raise InputError(f"DOLFIN_SWE_MEMORY_GIB must be a number, not '{given}'") from None
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    for limit in _CGROUP_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            total = min(total, int(Path(limit).read_text()))
+    told = [int(value) for name in _RANKS_ON_NODE if (value := os.getenv(name, "")).isdigit()]
+    return total / (told[0] if told else min(MPI.COMM_WORLD.size, os.cpu_count() or 1))
+
+
+def gib(size: float) -> str:
+    """A number of bytes, for a message."""
+    return f"{size / 2**30:,.2f} GiB"
+
+
+def single_thread() -> Any:
+    """A context in which BLAS uses one thread: the cores belong to the ranks."""
+    import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)

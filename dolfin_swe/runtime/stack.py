@@ -1,0 +1,36 @@
+"""Checks that a usable FEniCSx is installed, and reports its versions."""
+
+import importlib
+import platform
+import sys
+from importlib import metadata
+
+_ADVICE = (
+    "dolfin_swe needs DOLFINx 0.11 with petsc4py and slepc4py, built for real double-precision "
+    'scalars. On Linux x86-64, `pip install ".[binary]"` in a clone of dolfin_swe brings them into '
+    "a new environment. With conda: `conda install -c conda-forge fenics-dolfinx slepc4py "
+    "'petsc=*=real*'`."
+)
+
+
+def require() -> None:
+    """Import the stack in the order that it needs, or say what to install."""
+    try:
+        for name in ("mpi4py.MPI", "petsc4py.PETSc", "dolfinx", "slepc4py"):
+            importlib.import_module(name)
+    except (ImportError, RuntimeError) as error:
+        raise ImportError(f"cannot import {name} ({error}). {_ADVICE}") from None
+    scalar = sys.modules["petsc4py.PETSc"].ScalarType.__name__
+    if scalar != "float64":
+        raise ImportError(f"this PETSc is built for {scalar} scalars. {_ADVICE}")
+
+
+def versions() -> dict[str, str]:
+    """The versions of everything that a result depends on."""
+    libraries = ("dolfinx", "basix", "petsc4py", "slepc4py", "mpi4py", "numpy", "scipy")
+    found = {name: importlib.import_module(name).__version__ for name in libraries}
+    try:
+        own = metadata.version("dolfin-swe")
+    except metadata.PackageNotFoundError:
+        own = "not installed"
+    return {"dolfin_swe": own, "python": platform.python_version(), **found}
