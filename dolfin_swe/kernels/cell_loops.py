@@ -1,0 +1,133 @@
+"""Writes the C loops over cells: the fused load, and the integral of a formula.
+
+Quadrature is unrolled into straight-line code, and the innermost loop runs over the samples.
+A formula without a tree is evaluated by NumPy and passed in as a table.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.formulas.ccode import c_function
+from dolfin_swe.formulas.formula import Formula
+from dolfin_swe.kernels.compiler import library, pointer, source
+
+_LOOP = """
+EXPORT void cell_loop(long cells, long width, const int32_t *rows, const double *volumes,
+                      const double *root_volumes, const double *points, const double *numbers,
+                      double t, double duration, const double *u, const double *second,
+                      const double *f_table, const double *g_table, double *out) {{
+  FLUSH_SUBNORMALS;
+  double c[{constants} + 1];
+  memcpy(c, numbers, {constants} * sizeof(double));
+  for (long cell = 0; cell < cells; cell++) {{
+    const double volume = volumes[cell], root = root_volumes[cell];
+    {per_cell}
+    SIMD for (long l = 0; l < width; l++) {{
+      {per_sample}
+    }}
+  }}
+  RESTORE_SUBNORMALS;
+}}
+"""
+
+
+class CellLoop:
+    """A compiled loop, with the numbers that its formulas read."""
+
+    def __init__(self, barycentric: Array, formulas: dict[str, Formula | None]) -> None:
+        self.barycentric = barycentric
+        self.formulas = {name: f for name, f in formulas.items() if f is not None}
+        self.vertices = range(barycentric.shape[1])
+        self._constants: list[float] = []
+        self._per_cell = [
+            f"const long r{j} = rows[{len(self.vertices)} * cell + {j}];" for j in self.vertices
+        ]
+        for q, weights in enumerate(barycentric):
+            for axis, name in enumerate("xyz"):
+                position = _dot(weights, (f"points[3 * r{j} + {axis}]" for j in self.vertices))
+                self._per_cell.append(f"const double {name}{q} = {position};")
+        self._per_sample: list[str] = []
+        self.gather("u", "u")
+
+    def add(self, statement: str) -> None:
+        """Append to the body of the loop over samples."""
+        self._per_sample.append(statement)
+
+    def gather(self, name: str, block: str) -> None:
+        """Read a nodal block's values on the cell into `name0`, `name1`, …."""
+        for j in self.vertices:
+            self.add(f"const double {name}{j} = {block}[r{j} * width + l];")
+
+    def interpolated(self, name: str, q: int) -> str:
+        """A gathered block at point q."""
+        return _dot(self.barycentric[q], (f"{name}{j}" for j in self.vertices))
+
+    def value(self, name: str, q: int, v: str = "0") -> str:
+        """A formula at point q."""
+        if self.formulas[name].root is None:
+            return f"{name}_table[(cell * {len(self.barycentric)} + {q}) * width + l]"
+        return f"{name}({self.interpolated('u', q)}, {v}, x{q}, y{q}, z{q}, t, c)"
+
+    def compile(self) -> "CellLoop":
+        """Make `function` and `numbers`."""
+        functions = [
+            c_function(name, formula.root, self._constants)
+            for name, formula in self.formulas.items()
+            if formula.root is not None
+        ]
+        loop = _LOOP.format(
+            constants=len(self._constants),
+            per_cell="\n    ".join(self._per_cell),
+            per_sample="\n      ".join(self._per_sample),
+        )
+        self.function: Any = library(
+            source("functions.h") + "\n".join([*functions, loop])
+        ).cell_loop
+        self.numbers = pointer(np.array([*self._constants, 0.0]))
+        return self
+
+
+def load_loop(
+    barycentric: Array, weights: Array, f: Formula | None, g: Formula | None, basis: Array | None
+) -> CellLoop:
+    """out_i += ∫ (duration · f(u) + g(u) W) φ_i, where `second` holds W.
+
+    With a `basis` of shape (points, slots), W is given by its coefficients in the cell's
+    orthonormal polynomials; without one, by its values at the vertices.
+    """
+    loop = CellLoop(barycentric, {"f": f, "g": g})
+    slots = range(0 if basis is None else basis.shape[1])
+    for s in slots:
+        loop.add(f"const double w{s} = second[(cell * {len(slots)} + {s}) * width + l];")
+    if g is not None and basis is None:
+        loop.gather("w", "second")
+    for q in range(len(weights)):
+        terms = [f"duration * volume * {loop.value('f', q)}"] if f is not None else []
+        if g is not None and basis is None:
+            terms.append(f"volume * {loop.value('g', q)} * {loop.interpolated('w', q)}")
+        elif g is not None and basis is not None:
+            terms.append(
+                f"root * {loop.value('g', q)} * {_dot(basis[q], (f'w{s}' for s in slots))}"
+            )
+        loop.add(f"const double d{q} = {' + '.join(terms)};")
+    for j in loop.vertices:
+        tested = _dot(weights * barycentric[:, j], (f"d{q}" for q in range(len(weights))))
+        loop.add(f"out[r{j} * width + l] += {tested};")
+    return loop.compile()
+
+
+def integral_loop(barycentric: Array, weights: Array, integrand: Formula) -> CellLoop:
+    """out += ∫ integrand(u, v) for each sample, where `second` holds v."""
+    loop = CellLoop(barycentric, {"f": integrand})
+    loop.gather("v", "second")
+    values = (loop.value("f", q, loop.interpolated("v", q)) for q in range(len(weights)))
+    loop.add(f"out[l] += volume * {_dot(weights, values)};")
+    return loop.compile()
+
+
+def _dot(weights: Array, names: Iterable[str]) -> str:
+    terms = [f"{w!r} * {name}" for w, name in zip(weights.tolist(), names, strict=True) if w]
+    return f"({' + '.join(terms) or '0'})"

@@ -1,0 +1,39 @@
+/* Elementary functions that vectorise without fast-math. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define IN_LIBMVEC __attribute__((simd("notinbranch"), const))
+IN_LIBMVEC double exp(double), log(double), pow(double, double);
+#if __GLIBC_PREREQ(2, 35)
+IN_LIBMVEC double tan(double), asin(double), acos(double), atan(double), atan2(double, double),
+    sinh(double), cosh(double), tanh(double), asinh(double), acosh(double), atanh(double),
+    expm1(double), log1p(double), log10(double), erf(double);
+#endif
+#endif
+
+/* Adding this rounds to a whole number, whose parity lands in the last bit. */
+#define ROUNDER 0x1.8p52
+
+/* (-1)^n sin(x - half_turns * pi), with the parity of n in the last bit of `rounded`. The Taylor
+   series on [-pi/2, pi/2] is cut below the rounding error. Inline, it is about twice as fast as
+   a call to the vector library. Past 1e15 a double does not resolve the period. */
+INLINE double reduced_sine(double x, double half_turns, double rounded) {
+  const double r = (x - half_turns * 0x1.921fb54442d18p1) - half_turns * 0x1.1a62633145c07p-53;
+  const double s = r * r, s2 = s * s, s4 = s2 * s2;
+  const double low = (-1. / 6 + s * (1. / 120)) + s2 * (-1. / 5040 + s * (1. / 362880));
+  const double high = (-1. / 39916800 + s * (1. / 6227020800)) +
+                      s2 * (-1. / 1307674368000 + s * (1. / 355687428096000));
+  union { double real; uint64_t bits; } value, parity = {rounded};
+  value.real = r + r * s * (low + s4 * (high + s4 * (-1. / 121645100408832000.)));
+  value.bits ^= parity.bits << 63;
+  return value.real;
+}
+
+INLINE double inline_sin(double x) {
+  const double rounded = x * M_1_PI + ROUNDER;
+  return reduced_sine(x, rounded - ROUNDER, rounded);
+}
+
+INLINE double inline_cos(double x) {
+  const double rounded = (x * M_1_PI + 0.5) + ROUNDER;
+  return reduced_sine(x, (rounded - ROUNDER) - 0.5, rounded);
+}
+

@@ -1,0 +1,63 @@
+"""Calls the kernels for sparse products, triangular solves and sums of blocks on one rank."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dolfin_swe.arrays import Array, as_block, empty_block
+from dolfin_swe.kernels.compiler import ffi, library, pointer, source
+
+_LARGEST_TILE = 32
+
+
+@functools.cache
+def kernels(width: int, single: bool = False) -> Any:
+    """The library for blocks of `width` columns. In single precision it has only `sweep`."""
+    code = source("rows.h") + source("sweep.c") + ("" if single else source("blocks.c"))
+    real = "float" if single else "double"
+    return library(code, f"-DTILE={math.gcd(width, _LARGEST_TILE)}", f"-DREAL={real}")
+
+
+class Packed:
+    """A C structure of whole numbers and pointers, which keeps what it points to alive."""
+
+    def __init__(self, *members: Any) -> None:
+        self._members = members
+        self.words = np.array([self._word(member) for member in members], dtype=np.uintp)
+        self.pointer = pointer(self.words)
+
+    @staticmethod
+    def _word(member: Any) -> int:
+        if isinstance(member, int):
+            return member
+        return (member.words if isinstance(member, Packed) else member).ctypes.data
+
+
+def packed_rows(matrix: Any, dtype: type = np.float64) -> Packed:
+    """A SciPy CSR matrix as the kernels read it."""
+    return Packed(
+        int(matrix.shape[0]),
+        np.ascontiguousarray(matrix.indptr, dtype=np.int64),
+        np.ascontiguousarray(matrix.indices, dtype=np.int32),
+        np.ascontiguousarray(matrix.data, dtype=dtype),
+    )
+
+
+def column_dots(x: Array, y: Array) -> Array:
+    """The sum of x · y down each column."""
+    out = np.empty(width := x.shape[1])
+    kernels(width).column_dots(*x.shape, pointer(as_block(x)), pointer(as_block(y)), pointer(out))
+    return out
+
+
+def combine(weights: Sequence[float], blocks: Sequence[Array], out: Array | None = None) -> Array:
+    """Σ weight · block in one pass. `out` may be one of the blocks."""
+    rows, width = blocks[0].shape
+    out = empty_block(rows, width) if out is None else out
+    addresses = [pointer(block) for block in blocks]
+    factors, listed = ffi.new("double[]", list(weights)), ffi.new("void *[]", addresses)
+    kernels(width).combine(rows, width, len(blocks), factors, listed, pointer(out))
+    return out

@@ -1,0 +1,72 @@
+"""The one source of randomness: normal numbers addressed by seed, sample, step, cell and slot."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from dolfin_swe.arrays import Array, empty_block
+from dolfin_swe.kernels.compiler import library, pointer, source
+
+_WIDEST_VECTOR = 16
+
+# What a stream is for. With the seed and the level it gives the generator's key.
+WIENER, INITIAL_U, INITIAL_V, PROBING = range(4)
+
+
+@functools.cache
+def _kernels(width: int) -> Any:
+    tile = math.gcd(width, _WIDEST_VECTOR)
+    return library(source("random.c"), f"-DTILE={tile}", "-ffp-contract=off")
+
+
+@functools.lru_cache(maxsize=64)
+def _key(*address: int) -> int:
+    return int(np.random.SeedSequence(address[0], spawn_key=address[1:]).generate_state(1, "u8")[0])
+
+
+def philox(counter: list[int], key: int) -> list[int]:
+    """The four words that Philox4x32-10 gives for a counter and a 64-bit key."""
+    words = np.array(counter, dtype=np.uint32)
+    _kernels(_WIDEST_VECTOR).philox_words(key, pointer(words))
+    return words.tolist()
+
+
+class Stream:
+    """The random numbers of a block of `samples`. It has no state: equal calls give equal numbers.
+
+    Streams that differ in seed, purpose or level are independent.
+    """
+
+    def __init__(self, seed: int, samples: Array, purpose: int = WIENER, level: int = 0) -> None:
+        self.seed, self.samples, self.purpose, self.level = seed, samples, purpose, level
+        self.width = len(samples)
+        self._key = _key(seed, purpose, level)
+        self._samples = pointer(np.append(samples, [0] * _WIDEST_VECTOR).astype(np.uint32))
+
+    def for_purpose(self, purpose: int) -> "Stream":
+        """The same samples' independent stream for another use."""
+        return Stream(self.seed, self.samples, purpose, self.level)
+
+    def generator(self, column: int) -> np.random.Generator:
+        """A fresh NumPy generator that belongs to the sample in `column`."""
+        return np.random.Generator(np.random.Philox(key=[self._key, int(self.samples[column])]))
+
+    def normals(self, step: int, keys: Array, slots: int, variance: float) -> Array:
+        """Independent N(0, variance) numbers: `slots` rows for each of the 64-bit `keys`."""
+        out = empty_block(len(keys) * slots, self.width)
+        _kernels(self.width).normals(
+            self._key, step, len(keys), pointer(keys), slots,
+            self.width, self._samples, math.sqrt(variance), pointer(out),
+        )  # fmt: skip
+        return out
+
+    def scatter(
+        self, step: int, keys: Array, rows: Array, scales: Array, mix: Any, out: Array
+    ) -> None:
+        """Add scale · (mix[0] z_j + mix[1] Σz) to `out[rows[c, j]]`, z being the normals of key c."""
+        _kernels(self.width).scattered_normals(
+            self._key, step, len(keys), pointer(keys), rows.shape[1], pointer(rows),
+            pointer(scales), mix[0], mix[1], self.width, self._samples, pointer(out),
+        )  # fmt: skip

@@ -1,0 +1,1 @@
+"""Functions of the discrete Laplacian: solvers, and the three routes."""

@@ -1,0 +1,180 @@
+"""The pair (K, M) whose quotient is Λ_h = M⁻¹K: its spectral bounds and its solvers."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Protocol
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.errors import SolverError
+from dolfin_swe.meshes.cells import scrambled
+from dolfin_swe.operators import costs, rational
+from dolfin_swe.operators.factor import DistributedFactor, Factor, elimination_order
+from dolfin_swe.operators.jacobi import ChebyshevJacobi, Diagonal
+from dolfin_swe.operators.multigrid import Multigrid
+from dolfin_swe.runtime.parallel import reduced
+from dolfin_swe.space.matrix import BlockMatrix
+from dolfin_swe.space.space import Space
+
+type Operator = Callable[[Array], Array]
+
+_TIGHTEST_POWER = 1e-10  # rounding in the poles allows no better over a wide spectrum
+_MARGIN = 1.02  # over SLEPc's estimate of the largest eigenvalue, which comes from below
+
+
+class Solver(Protocol):
+    """Maps a block b to A⁻¹b. An iterative solver may stop at a looser `tolerance`."""
+
+    def __call__(self, b: Array, tolerance: float = 0.0) -> Array: ...
+
+
+class Pencil:
+    """Λ_h = −∇·(conductivity ∇) on a space. All calls are collective."""
+
+    def __init__(self, space: Space, conductivity: Array | float, tolerance: float) -> None:
+        self.space, self.comm, self.tolerance = space, space.comm, tolerance
+        self.conductivity = conductivity
+        self.mass, self.stiffness = space.mass, space.stiffness(conductivity)
+        self.shape = costs.Shape(space.cells.dimension, space.dofs, self.comm.size, space.lumped)
+        self._solvers: dict[tuple[float, float], Solver] = {}
+
+    def close(self) -> None:
+        """Free the solvers."""
+        for solver in self._solvers.values():
+            if isinstance(solver, DistributedFactor):
+                solver.close()
+        self._solvers.clear()
+
+    def solver(self, a: float, b: float, siblings: int = 1, once: bool = False) -> Solver:
+        """(aM + bK)⁻¹, set up once. Memory must hold `siblings` such solvers at the same time.
+
+        With `once`, it is for a single block, so set-up time counts and it is not kept.
+        """
+        if (a, b) in self._solvers:
+            return self._solvers[a, b]
+        rows = a * self.mass.rows + b * self.stiffness.rows if a else b * self.stiffness.rows
+        matrix = BlockMatrix(self.comm, rows if b else a * self.mass.rows)
+        bounds = self._jacobi_bounds(matrix, a, b)
+        solver: Solver
+        match costs.solver_kind(self.shape, bounds, b == 0, siblings, once):
+            case "diagonal":
+                solver = Diagonal(matrix)
+            case "jacobi":
+                solver = ChebyshevJacobi(matrix, *bounds, self.tolerance / 10)
+            case "factor" if self.comm.size == 1:
+                solver = Factor(matrix.rows, self._elimination_order)
+            case "factor":
+                solver, once = DistributedFactor(matrix), False
+            case _:
+                solver = Multigrid(matrix, self.tolerance)
+        if not once:
+            self._solvers[a, b] = solver
+        return solver
+
+    @property
+    def solve_mass(self) -> Solver:
+        """M⁻¹."""
+        return self.solver(1.0, 0.0)
+
+    def apply(self, x: Array, tolerance: float = 0.0) -> Array:
+        """Λ_h x."""
+        solver = self.solve_mass
+        if isinstance(solver, ChebyshevJacobi):
+            return solver.solve_scaled(self._scaled_stiffness @ x, tolerance)
+        return solver(self.stiffness @ x)
+
+    def power(self, shift: float, exponent: float) -> Operator:
+        """b ↦ (shift + Λ_h)^-exponent M⁻¹b, by solves with shifted matrices."""
+        whole = math.floor(exponent + 1e-12)
+        stages = [[self.solver(shift, 1.0)] for _ in range(whole)]
+        if (fraction := exponent - whole) > 1e-12:
+            lower = shift or self._smallest_bound()
+            tolerance = max(self.tolerance, _TIGHTEST_POWER)
+            terms = rational.fractional_power(fraction, lower, shift + self.largest, tolerance)
+            stages.append([self.solver(a + b * shift, b, len(terms)) for a, b in terms.tolist()])
+
+        def apply(load: Array) -> Array:
+            x = None
+            for first, *others in stages or [[self.solve_mass]]:
+                load = load if x is None else self.mass @ x
+                x = first(load)
+                for solve in others:
+                    x += solve(load)
+            assert x is not None
+            return x
+
+        return apply
+
+    @cached_property
+    def largest(self) -> float:
+        """An upper bound on the eigenvalues of Λ_h, within a few per cent of the largest."""
+        return _MARGIN * self.largest_eigenvalue(5e-3)
+
+    def largest_eigenvalue(self, tolerance: float) -> float:
+        """λ_max, by SLEPc's Krylov–Schur method."""
+        from slepc4py import SLEPc
+
+        # SLEPc's tests for breakdown are absolute, so it gets matrices of order one.
+        scales = [
+            float(reduced(self.comm, m.diagonal().sum())) for m in (self.stiffness, self.mass)
+        ]
+        stiffness, mass = self.stiffness.petsc(), self.mass.petsc()
+        stiffness.scale(self.space.dofs / scales[0])
+        mass.scale(self.space.dofs / scales[1])
+        start = mass.createVecRight()
+        start.array[:] = scrambled(self.space.keys) / 2.0**64 - 0.5
+        eps = SLEPc.EPS().create(self.comm)
+        eps.setOperators(stiffness, mass)
+        eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
+        eps.setDimensions(1, min(24, self.space.dofs))
+        eps.setTolerances(tolerance, 10_000)
+        eps.setInitialSpace(start)
+        transform = eps.getST()
+        inner = transform.getKSP()
+        preconditioner = inner.getPC()
+        inner.setType("cg")
+        preconditioner.setType("jacobi")
+        inner.setTolerances(rtol=tolerance / 30)
+        eps.solve()
+        value = eps.getEigenvalue(0).real if eps.getConverged() else None
+        for item in (preconditioner, inner, transform, eps, start, mass, stiffness):
+            item.destroy()
+        PETSc.garbage_cleanup(self.comm)
+        if value is None:
+            raise SolverError("SLEPc did not find the largest eigenvalue")
+        return value * scales[0] / scales[1]
+
+    def _smallest_bound(self) -> float:
+        """Half the Rayleigh quotient after inverse iteration from a positive vector."""
+        solve, x = self.solver(0.0, 1.0, once=True), np.ones((self.space.size, 1))
+        for _ in range(8):
+            x = solve(self.mass @ x, 1e-3)
+            x /= np.sqrt(self.space.norm2(x))
+        return float(self.space.dots(x, self.stiffness @ x)[0]) / 2
+
+    def _jacobi_bounds(self, matrix: BlockMatrix, a: float, b: float) -> tuple[float, float]:
+        """Bounds on the eigenvalues of diag(A)⁻¹A. Those of M hold on any simplex mesh (Wathen)."""
+        least, most = self.shape.mass_bounds
+        if b == 0:
+            return least, most
+        diagonal = matrix.diagonal()
+        share = np.min(a * self.mass.diagonal() / diagonal, initial=1)
+        gershgorin = np.max(abs(matrix.rows).sum(axis=1) / diagonal, initial=0)
+        lower, upper = reduced(self.comm, [-least * share, gershgorin], MPI.MAX)
+        return -lower, 1.001 * upper
+
+    @cached_property
+    def _elimination_order(self) -> Array | None:
+        pattern = BlockMatrix(self.comm, abs(self.mass.rows) + abs(self.stiffness.rows))
+        return elimination_order(pattern, self.shape.dimension)
+
+    @cached_property
+    def _scaled_stiffness(self) -> BlockMatrix:
+        assert isinstance(solver := self.solve_mass, ChebyshevJacobi)
+        return BlockMatrix(self.comm, self.stiffness.scaled_rows(solver.row_scales))

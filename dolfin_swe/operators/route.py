@@ -1,0 +1,27 @@
+"""What the three routes have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.operators.pencil import Operator, Pencil
+from dolfin_swe.operators.symbols import Symbol
+
+type BlockOperator = Callable[..., tuple[Array, ...]]
+
+
+class Route(ABC):
+    """A way to apply functions of Λ_h to blocks. All calls are collective."""
+
+    name: str
+
+    def __init__(self, pencil: Pencil) -> None:
+        self.pencil = pencil
+
+    @abstractmethod
+    def operator(self, symbol: Symbol) -> BlockOperator:
+        """The map from the blocks x_j to the blocks Σ_j entries[i, j](Λ_h) x_j."""
+
+    def power(self, shift: float, exponent: float) -> Operator:
+        """b ↦ (shift + Λ_h)^-exponent M⁻¹b."""
+        return self.pencil.power(shift, exponent)

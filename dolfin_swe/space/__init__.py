@@ -1,0 +1,1 @@
+"""The P1 space on the free dofs: matrices, integrals, projections and point values."""

@@ -1,0 +1,68 @@
+"""The mass and stiffness matrices, assembled by DOLFINx."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import ffcx
+import numpy as np
+import scipy.sparse
+import ufl
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.errors import SolverError
+from dolfin_swe.meshes.cells import summed_over_ranks
+from dolfin_swe.runtime.cache import cached_folder
+
+_ROUNDING = 1e-13
+
+
+def assemble(space: Any, numbers: Array, mass: float, conductivity: Array | float) -> Any:
+    """This rank's rows of mass · ∫φ_i φ_j + ∫conductivity ∇φ_i·∇φ_j, on the free dofs. Collective.
+
+    `numbers` holds each local dof's global number among the free ones, or −1.
+    `conductivity` is constant on each cell.
+    """
+    mesh, trial, test = space.mesh, ufl.TrialFunction(space), ufl.TestFunction(space)
+    weight = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0)))
+    cells = mesh.topology.index_map(mesh.topology.dim).size_local
+    weight.x.array[weight.function_space.dofmap.list[:cells, 0]] = conductivity
+    integrand = dolfinx.fem.Constant(mesh, float(mass)) * trial * test
+    integrand += weight * ufl.inner(ufl.grad(trial), ufl.grad(test))
+    matrix = dolfinx.fem.assemble_matrix(_compiled(integrand * ufl.dx))
+    matrix.scatter_reverse()
+
+    owned = space.dofmap.index_map.size_local
+    starts = matrix.indptr[: owned + 1]
+    values, local_columns = matrix.data[: starts[-1]], matrix.indices[: starts[-1]]
+    rows = np.repeat(np.arange(owned), np.diff(starts))
+    renumbered = summed_over_ranks(matrix.index_map(1), np.arange(owned), numbers[:owned])
+    columns, free = renumbered[local_columns], numbers[:owned] >= 0
+    # Right angles make entries vanish; dropping them shortens every product.
+    diagonal = np.abs(values[rows == local_columns])
+    size = np.repeat(diagonal, np.diff(starts))
+    keep = free[rows] & (columns >= 0) & (np.abs(values) > _ROUNDING * size)
+    kept_starts = np.append(0, np.cumsum(np.bincount(rows[keep], minlength=owned)[free]))
+    shape = (int(free.sum()), mesh.comm.allreduce(int(free.sum())))
+    return scipy.sparse.csr_array(
+        (values[keep], columns[keep].astype(np.int32), kept_starts), shape
+    )
+
+
+def _compiled(form: Any) -> Any:
+    """Compile through this package's cache: in FFCx's own, a killed job leaves a lock behind."""
+
+    def compile_in(folder: Path) -> Any:
+        try:
+            return dolfinx.fem.form(form, jit_comm=MPI.COMM_SELF, jit_options={"cache_dir": folder})
+        except Exception as error:  # cffi and setuptools have no common error class
+            raise SolverError(
+                f"FFCx could not compile a form ({error}). It needs a C compiler, Python's headers "
+                "and setuptools. On Debian or Ubuntu: sudo apt-get install gcc python3-dev"
+            ) from error
+
+    key = [form.signature(), ffcx.__version__, str(ffcx.get_options()), sys.version]
+    return compile_in(cached_folder("\n".join(key), compile_in))
