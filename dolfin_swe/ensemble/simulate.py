@@ -1,0 +1,252 @@
+"""An ensemble's statistics, and a single sample's path."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dolfin_swe import checks
+from dolfin_swe.arrays import Array
+from dolfin_swe.ensemble.checkpoint import Checkpoint
+from dolfin_swe.ensemble.experiment import Experiment, Flight, Path
+from dolfin_swe.ensemble.job import Job, started
+from dolfin_swe.ensemble.observables import Meter, Observable, describe, require_finite
+from dolfin_swe.ensemble.results import Result, SamplePath, Statistic
+from dolfin_swe.ensemble.statistics import Moments, wilson_interval
+from dolfin_swe.errors import InputError
+from dolfin_swe.noise.trace import trace
+from dolfin_swe.problem import Problem
+from dolfin_swe.runtime import resources
+from dolfin_swe.runtime.parallel import Comm
+from dolfin_swe.schemes import Scheme, scheme_class
+from dolfin_swe.schemes.scheme import time_order
+from dolfin_swe.wave import description
+from dolfin_swe.wave.plan import Demand
+from dolfin_swe.wave.settings import Solver
+
+_DEFAULT_RECORDS = 100
+
+
+class SinglePath(Experiment):
+    """One scheme on the problem's own mesh, looked at every `every` steps and at both ends."""
+
+    def __init__(
+        self, job: Job, scheme: Any, end: float, step: float, samples: int, every: int | None
+    ) -> None:
+        self.scheme, self.steps = scheme_class(scheme), checks.step_count(end, step)
+        default = math.ceil(self.steps / _DEFAULT_RECORDS)
+        self.every = checks.count("every", default if every is None else every)
+        self.looks = math.ceil(self.steps / self.every) + 1
+        own = samples / len(job.layout.groups)
+        self.wave = job.hierarchy.add_level(Demand(step, self.steps, own, self.scheme._rotations))
+        parts = self.scheme.increments
+        path = Path(0, self.scheme(self.wave, end / self.steps), parts)
+        super().__init__(job.hierarchy, [path], float(end), self.steps * parts, job.seed)
+
+    def times(self) -> Array:
+        """When the path is looked at."""
+        return self.end * np.minimum(np.arange(self.looks) * self.every, self.steps) / self.steps
+
+    def look(self, flight: Flight) -> int | None:
+        """The number of the look that is due, if one is."""
+        step = flight.tick // self.period
+        return (
+            math.ceil(step / self.every) if step % self.every == 0 or step == self.steps else None
+        )
+
+    def require_room(self, size: float) -> None:
+        """Refuse records of `size` bytes in all that would not fit."""
+        if size > resources.memory_per_rank() / 2:
+            raise InputError(
+                f"recording {self.looks:,} times needs about {resources.gib(size)}; raise `every`"
+            )
+
+
+class _Ensemble(SinglePath):
+    """Records each observable at each look, and then the growth of the energy."""
+
+    field = True
+
+    def observe(self, observables: Mapping[str, Observable], probes: Sequence[Any]) -> None:
+        self.meter = Meter(self.wave, observables, probes)
+        self.names = list(self.meter.measures)
+        self.rows = self.looks * len(self.names) + 1
+        self.require_room(8.0 * self.rows * (3 * self.width + 20))
+
+    def record(self, flight: Flight) -> None:
+        if (look := self.look(flight)) is None or (state := flight.states[0]) is None:
+            return
+        table, t = (
+            flight.records[:-1].reshape(len(self.names), self.looks, -1),
+            self.time(flight.tick),
+        )
+        table[:, look] = self.meter(*state, t)
+        require_finite(self.names, table[:, look], flight.samples, t)
+        energy = table[self.names.index("energy")]
+        flight.records[-1] = (energy[look] - energy[0]) / self.end
+
+
+def simulate(
+    problem: Problem,
+    end: float,
+    step: float,
+    samples: int,
+    seed: int = 0,
+    *,
+    scheme: str | type[Scheme] = "trigonometric",
+    every: int | None = None,
+    probes: Sequence[Any] = (),
+    observables: Mapping[str, Observable] | None = None,
+    keep_values: bool = False,
+    solver: Solver | None = None,
+    checkpoint: Checkpoint | None = None,
+    progress: bool = False,
+    comm: Comm = MPI.COMM_WORLD,
+) -> Result:
+    """The statistics of the samples 0, …, `samples` − 1 on [0, `end`]. Collective on `comm`.
+
+    Args:
+        every: Record the observables every that many steps, and at both ends. By default about
+            100 times in all.
+        probes: Points at which u is recorded, as `probe_0`, `probe_1`, ….
+        observables: Further ones by name: text such as "integral(u^4)" or "max(abs(u)) > 1", or
+            functions of a `State`.
+        keep_values: Keep each sample's observables, and not only their statistics.
+        progress: Report progress on standard error.
+        comm: All ranks that work on the ensemble.
+
+    Raises:
+        InputError: The input is at fault.
+        BlowUp: A sample left the finite range.
+    """
+    with started(problem, solver, comm, seed, progress, checkpoint) as job:
+        samples = checks.count("samples", samples)
+        ensemble = _Ensemble(job, scheme, end, step, samples, every)
+        ensemble.observe(observables or {}, probes)
+        ensemble.require_room(32.0 * ensemble.rows * samples * keep_values)
+        example = ensemble.launch((0, 1)).states[0]
+        assert example is not None
+        truths = [value.dtype == bool for value in ensemble.meter(*example, 0.0)]
+        tables = {
+            "time": {"end": float(end), "step": float(step), "scheme": ensemble.scheme.name},
+            "output": {"every": ensemble.every, "values": bool(keep_values)},
+        }
+        job.begin(describe(tables, observables or {}, probes), checkpoint)
+        job.case["sampling"]["samples"] = samples
+        campaign = job.campaign("run", ensemble, keep_values)
+        job.run(campaign, samples, "simulating")
+
+        records, (field, first) = campaign.all_records(), campaign.all_fields()
+        if samples == 1 and _is_deterministic(problem):
+            records.count = field.count = 2  # the variance is 0, and needs no second sample
+        elif samples == 1:
+            job.note("one sample gives no variance and no standard error")
+        values = campaign.all_values() if keep_values else None
+        fields = {
+            "mean": field.mean,
+            "variance": field.variance,
+            "stderr": field.stderr,
+            "sample": first,
+        }
+        return Result(
+            **{name: ensemble.wave._space.function(x, name) for name, x in fields.items()},
+            times=ensemble.times(),
+            observables={
+                name: _statistic(
+                    records,
+                    values,
+                    slice(i * ensemble.looks, (i + 1) * ensemble.looks),
+                    samples * truth,
+                )
+                for i, (name, truth) in enumerate(zip(ensemble.names, truths, strict=True))
+            },
+            samples=samples,
+            **_theory(problem, ensemble, records),
+            **job.finish(),
+        )
+
+
+def _is_deterministic(problem: Problem) -> bool:
+    random_start = any(getattr(given, "random", False) for given in (problem.u0, problem.v0))
+    return problem.g.constant == 0 and not (problem.u0_noise or problem.v0_noise or random_start)
+
+
+def _statistic(records: Moments, values: Array | None, rows: slice, trials: int) -> Statistic:
+    interval = wilson_interval(records.mean[rows], trials) if trials else None
+    own = None if values is None else values[rows].T.copy()
+    return Statistic(
+        records.mean[rows], records.variance[rows], records.stderr[rows], interval, own
+    )
+
+
+def _theory(problem: Problem, ensemble: _Ensemble, records: Moments) -> dict[str, Any]:
+    """The discretisation, and what theory expects of it."""
+    wave, beta = ensemble.wave, problem.beta
+    cells, total, error, kept = wave._space.cells, 0.0, 0.0, None
+    if problem.g.constant != 0:
+        probes = 32 if wave._space.dofs < 50_000 else 4
+        total, error = trace(wave._noise, wave._pencil.solve_mass, probes)
+        kept = wave._noise.kept_trace
+    return {
+        "dofs": wave._space.dofs,
+        "mesh": {"dimension": cells.dimension, "cells": cells.total, "measure": cells.measure},
+        "propagator": wave._plan.route,
+        "beta": beta if math.isfinite(beta) else None,
+        "expected_rates": {
+            "space": description.space_order(beta),
+            "time": time_order(ensemble.scheme, beta),
+        },
+        "noise_trace": total,
+        "noise_trace_stderr": error,
+        "noise_trace_kept": kept,
+        "energy_includes_potential": problem.potential is not None,
+        "energy_drift": {
+            "measured": float(records.mean[-1]),
+            "stderr": float(records.stderr[-1]) if records.count > 1 else None,
+            "expected": description.expected_drift(problem, total),
+        },
+    }
+
+
+class _Replay(SinglePath):
+    rows = 0
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.require_room(16.0 * self.looks * self.wave._space.dofs / self.comm.size)
+        self.frames: list[list[Any]] = []
+
+    def record(self, flight: Flight) -> None:
+        if self.look(flight) is not None and (state := flight.states[0]):
+            function = self.wave._space.function
+            self.frames.append([function(x, name) for x, name in zip(state, "uv", strict=True)])
+
+
+def sample_path(
+    problem: Problem,
+    index: int,
+    end: float,
+    step: float,
+    seed: int = 0,
+    *,
+    scheme: str | type[Scheme] = "trigonometric",
+    every: int | None = None,
+    solver: Solver | None = None,
+) -> SamplePath:
+    """Sample `index` of the ensemble with these arguments, replayed alone.
+
+    Collective on the mesh's communicator only.
+    """
+    with started(problem, solver, problem.mesh.comm, seed) as job:
+        index = checks.count("index", index, 0)
+        replay = _Replay(job, scheme, end, step, 1, every)
+        flight = replay.launch((index, index + 1))
+        job.note(*(note for field in replay.wave._start for note in field.notes))
+        stream = replay.stream(flight)
+        while flight.tick < replay.ticks:
+            replay.advance(flight, stream)
+        u, v = map(list, zip(*replay.frames, strict=True))
+        return SamplePath(index, replay.times(), u, v)

@@ -1,0 +1,130 @@
+"""Covariances that are functions of the discrete Laplacian."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from dolfin_swe import checks
+from dolfin_swe.errors import InputError
+from dolfin_swe.noise.samplers import CellWhite, DiscreteLaplacian, Filtered, Sampler
+from dolfin_swe.operators.pencil import Operator
+
+_MOST_SMOOTHNESS = 20
+
+
+class Covariance:
+    """A covariance Q. Subclass it with `root` and `regularity` to add one.
+
+    The noise is `amplitude` · Q^½ applied to white noise.
+    """
+
+    amplitude: float = 1.0
+
+    def root(self, laplacian: DiscreteLaplacian) -> Operator:
+        """Q^½, from `laplacian.power` or `laplacian.function`. Collective."""
+        raise NotImplementedError(f"{type(self).__name__} must define root(laplacian)")
+
+    def regularity(self, dimension: int) -> float:
+        """The supremum of the β with ‖Λ^((β−1)/2) Q^½‖_HS < ∞."""
+        raise NotImplementedError(f"{type(self).__name__} must define regularity(dimension)")
+
+    def _sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
+        return Filtered(laplacian.space, self.amplitude, self.root(laplacian))
+
+    def _exponent(self, dimension: int) -> float:
+        """The power of Λ_h in Q^½, for the cost model."""
+        return 0.0
+
+    def _description(self) -> dict[str, Any]:
+        plain = (bool, int, float, str)
+        settings = {k: v for k, v in vars(self).items() if isinstance(v, plain) and k[0] != "_"}
+        return {"kind": type(self).__name__.lower(), **settings}
+
+
+@dataclass
+class Scaled(Covariance):
+    """The settings that all built-in covariances share."""
+
+    amplitude: float = field(default=1.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self.amplitude = checks.number("amplitude", self.amplitude, 0)
+
+
+@dataclass
+class White(Scaled):
+    """Space-time white noise: Q = I, and β < 1 − d/2."""
+
+    def regularity(self, dimension: int) -> float:
+        return 1 - dimension / 2
+
+    def _sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
+        return CellWhite(laplacian.space, self.amplitude, multiplicative)
+
+
+@dataclass
+class Laplacian(Scaled):
+    """Q = Λ_h^-s for a real s ≥ 0, and β < s + 1 − d/2. With s = 0 it is white noise itself."""
+
+    s: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.s = _smoothness("s", checks.number("s", self.s, 0))
+
+    def root(self, laplacian: DiscreteLaplacian) -> Operator:
+        if laplacian.space.has_zero_mode:
+            raise InputError(
+                "laplacian noise needs a Dirichlet boundary on each part of the mesh: without one "
+                "Λ has the eigenvalue 0, and Λ^-s does not exist; take matern noise"
+            )
+        return laplacian.power(0.0, self.s / 2)
+
+    def regularity(self, dimension: int) -> float:
+        return self.s + 1 - dimension / 2
+
+    def _sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
+        if self.s == 0:
+            return CellWhite(laplacian.space, self.amplitude, multiplicative)
+        return super()._sampler(laplacian, multiplicative)
+
+    def _exponent(self, dimension: int) -> float:
+        return self.s / 2
+
+
+@dataclass
+class Matern(Scaled):
+    """Q = τ² (κ² + Λ_h)^-(ν + d/2), with ν = `smoothness` and κ = √(2ν)/`length`; β < ν + 1.
+
+    Away from the boundary the covariance at distance r is variance · 2^(1−ν)/Γ(ν) (κr)^ν K_ν(κr).
+    """
+
+    length: float
+    smoothness: float = 1.0
+    variance: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.length = checks.positive("length", self.length)
+        self.smoothness = _smoothness("smoothness", checks.positive("smoothness", self.smoothness))
+        self.variance = checks.positive("variance", self.variance)
+
+    def root(self, laplacian: DiscreteLaplacian) -> Operator:
+        nu, half = self.smoothness, laplacian.dimension / 2
+        kappa2 = 2 * nu / self.length**2
+        ratio = math.gamma(nu + half) / math.gamma(nu) * (4 * math.pi) ** half
+        tau = math.sqrt(self.variance * ratio) * kappa2 ** (nu / 2)
+        power = laplacian.power(kappa2, self._exponent(laplacian.dimension))
+        return lambda load: power(tau * load)
+
+    def regularity(self, dimension: int) -> float:
+        return self.smoothness + 1
+
+    def _exponent(self, dimension: int) -> float:
+        return (self.smoothness + dimension / 2) / 2
+
+
+def _smoothness(name: str, value: float) -> float:
+    if value > _MOST_SMOOTHNESS:
+        raise InputError(f"{name} must be at most {_MOST_SMOOTHNESS}, not {value:g}")
+    return value

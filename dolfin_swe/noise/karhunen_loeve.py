@@ -1,0 +1,77 @@
+"""The leading eigenfunctions of a covariance function, by Nyström's method."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.errors import InputError
+from dolfin_swe.meshes.cells import Cells, scrambled
+from dolfin_swe.runtime.parallel import on_root, reduced
+
+# The covariance of points x and y, whose coordinates run along the first axis.
+type CovarianceFunction = Callable[[Array, Array], Array]
+
+POINTS = (600, 1500, 2000)  # by dimension
+
+
+class Expansion:
+    """Modes √μ_j e_j that can be evaluated anywhere, and so on every refinement. Collective.
+
+    It keeps the fewest that hold the share `keep` of the trace, and at most `most`.
+    """
+
+    def __init__(self, cells: Cells, function: CovarianceFunction, keep: float, most: int) -> None:
+        self.function = function
+        self.points, weights = _quadrature(cells, POINTS[cells.dimension - 1])
+        self.coefficients = on_root(cells.comm, lambda: self._solve(weights, keep, most))
+
+    def __call__(self, x: Array) -> Array:
+        """The modes at points x of shape (axes, n), as an array (n, modes)."""
+        chunks = np.array_split(x, 1 + x.shape[1] // 500, axis=1)
+        parts = [
+            self.function(c[:, :, None], self.points[:, None]) @ self.coefficients for c in chunks
+        ]
+        return np.concatenate(parts)
+
+    def _solve(self, weights: Array, keep: float, most: int) -> Array:
+        root = np.sqrt(weights)[:, None]
+        matrix = root * self.function(self.points[:, :, None], self.points[:, None]) * root.T
+        if not np.isfinite(matrix).all() or matrix.trace() <= 0:
+            raise InputError("the covariance function must be finite, and positive at distance 0")
+        if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
+            raise InputError("the covariance function is not symmetric")
+        values, vectors = np.linalg.eigh(matrix)
+        if values[0] < -1e-8 * values[-1]:
+            raise InputError("the covariance function is not positive semidefinite on this domain")
+        values, vectors = values[::-1], vectors[:, ::-1]
+        count = min(most, np.searchsorted(np.cumsum(values), keep * values.sum()) + 1)
+        count = min(count, (values > 1e-10 * values[0]).sum())
+        values, vectors = values[:count], vectors[:, :count]
+        # Turning the modes towards a fixed matrix leaves their law, and removes the signs and
+        # rotations that the eigensolver happened to pick.
+        fixed = _uniform(np.arange(vectors.size, dtype=np.uint64) + 1).reshape(vectors.shape) - 0.5
+        left, _, right = np.linalg.svd(vectors.T @ fixed)
+        return root * vectors / np.sqrt(values) @ (left @ right)
+
+
+def _uniform(keys: Array) -> Array:
+    return (scrambled(keys) / 2.0**64).clip(1e-300)
+
+
+def _quadrature(cells: Cells, count: int) -> tuple[Array, Array]:
+    """About `count` points spread by volume, and weights. They depend on the cells' keys alone."""
+    expected = count * cells.volumes / cells.measure
+    numbers = np.floor(expected + _uniform(cells.keys)).astype(int)
+    owners = np.repeat(np.arange(cells.count), numbers)
+    within = np.arange(len(owners)) - np.repeat(np.cumsum(numbers) - numbers, numbers)
+    # In each cell, a shifted Kronecker sequence; sorted coordinates map the cube to the simplex.
+    strides = np.array([0.6180339887498949, 0.4142135623730951, 0.7320508075688772])
+    axes = np.arange(1, cells.dimension + 1, dtype=np.uint64)
+    shifts = _uniform(cells.keys[owners, None] + axes)
+    cube = np.sort((shifts + within[:, None] * strides[: cells.dimension]) % 1, axis=1)
+    barycentric = np.diff(cube, axis=1, prepend=0, append=1)
+    own = np.einsum("pj,pja->pa", barycentric, cells.corners(owners))
+    keys = np.concatenate(cells.comm.allgather(cells.keys[owners] + within.astype(np.uint64)))
+    points = np.concatenate(cells.comm.allgather(own))[np.argsort(keys)]
+    return points.T.copy(), np.full(len(points), cells.measure / reduced(cells.comm, len(own)))

@@ -1,0 +1,157 @@
+"""Draws increments of a Wiener process on one space."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.formulas.formula import formula
+from dolfin_swe.kernels.random import Stream
+from dolfin_swe.operators import symbols
+from dolfin_swe.operators.pencil import Operator
+from dolfin_swe.operators.route import Route
+from dolfin_swe.space.integrals import Load
+from dolfin_swe.space.space import Space
+from dolfin_swe.space.transfer import Transfer
+
+
+class DiscreteLaplacian:
+    """Λ_h = −Δ with the problem's boundary conditions, as a covariance sees it.
+
+    Its operators act on the load vector of white noise, ∫ξφ_i, and return the block F(Λ_h) P_h ξ.
+    """
+
+    def __init__(self, space: Space, route: Callable[[], Route]) -> None:
+        self.space, self._route = space, route
+        self.dimension = space.cells.dimension
+
+    def power(self, shift: float, exponent: float) -> Operator:
+        """F(λ) = (shift + λ)^-exponent."""
+        return self._route().power(shift, exponent)
+
+    def function(self, function: Callable[[Array], Array]) -> Operator:
+        """F = `function`, which must be smooth for λ ≥ 0."""
+        route = self._route()
+        operator = route.operator(symbols.scalar(function))
+        return lambda load: operator(route.pencil.solve_mass(load))[0]
+
+
+class Sampler(ABC):
+    """Turns a *source* of independent normals into an increment. All calls are collective.
+
+    Increments add up like the Wiener process. They have `slots` rows for each cell or, if that is
+    0, the rows of a block or of an extended block.
+    """
+
+    slots = 0
+    kept_trace: float | None = None  # the share of Tr Q that a truncated expansion holds
+
+    def __init__(self, space: Space, amplitude: float) -> None:
+        self.space, self.amplitude = space, amplitude
+
+    @abstractmethod
+    def source(self, stream: Stream, tick: int, duration: float) -> Array:
+        """The normals behind the increment over the `tick`-th interval of length `duration`."""
+
+    @abstractmethod
+    def coarsened(self, source: Array, transfer: Transfer) -> Array:
+        """The source that drives the next coarser space along the same path."""
+
+    @abstractmethod
+    def from_source(self, source: Array) -> Array:
+        """The increment."""
+
+    def increment(self, stream: Stream, tick: int, duration: float) -> Array:
+        """The increment, when no other space needs its source."""
+        return self.from_source(self.source(stream, tick, duration))
+
+    def for_load(self, increment: Array) -> Array:
+        """The increment as `Load` reads it."""
+        return increment
+
+    def load(self, increment: Array) -> Array:
+        """∫ increment φ_i."""
+        nothing = np.zeros((self.space.size, increment.shape[1]))
+        return self._unit_load(nothing, 0.0, 0.0, self.for_load(increment))
+
+    @cached_property
+    def _unit_load(self) -> Load:
+        return Load(self.space, None, formula("g", 1, "", 1), self.slots)
+
+
+class CellWhite(Sampler):
+    """White noise, as its coefficients in each cell's orthonormal polynomials.
+
+    For a constant g, those of degree 1 give the load its exact law. For an affine g, g(u)φ is
+    quadratic, and so degree 2 does.
+    """
+
+    def __init__(self, space: Space, amplitude: float, quadratic: bool) -> None:
+        super().__init__(space, amplitude)
+        vertices = space.cells.dimension + 1
+        self.slots = math.comb(vertices + 1, 2) if quadratic and not space.lumped else vertices
+
+    def source(self, stream: Stream, tick: int, duration: float) -> Array:
+        return stream.normals(tick, self.space.cells.keys, self.slots, duration * self.amplitude**2)
+
+    def coarsened(self, source: Array, transfer: Transfer) -> Array:
+        return transfer.restrict(source, self.slots)
+
+    def from_source(self, source: Array) -> Array:
+        return source
+
+    def direct_load(self, stream: Stream, tick: int, duration: float) -> Array:
+        """The load of the increment, without storing the normals."""
+        space, vertices = self.space, self.space.cells.dimension + 1
+        # The square root of a cell's mass matrix is own · I + shared · (a matrix of ones).
+        own = 1 / math.sqrt(vertices * (1 if space.lumped else vertices + 1))
+        shared = (1 / math.sqrt(vertices) - own) / vertices
+        mix = math.sqrt(duration) * self.amplitude * np.array([own, shared])
+        out = space.zero_extended(stream.width)
+        stream.scatter(tick, space.cells.keys, space.cell_rows, space.root_volumes, mix, out)
+        return space.owned_sum(out)
+
+
+class Filtered(Sampler):
+    """`root` applied to the load of white noise. It gives a block."""
+
+    def __init__(self, space: Space, amplitude: float, root: Operator) -> None:
+        super().__init__(space, amplitude)
+        self.root, self.white = root, CellWhite(space, amplitude, quadratic=False)
+
+    def source(self, stream: Stream, tick: int, duration: float) -> Array:
+        return self.white.source(stream, tick, duration)
+
+    def coarsened(self, source: Array, transfer: Transfer) -> Array:
+        return self.white.coarsened(source, transfer)
+
+    def from_source(self, source: Array) -> Array:
+        return self.root(self.white.load(source))
+
+    def increment(self, stream: Stream, tick: int, duration: float) -> Array:
+        return self.root(self.white.direct_load(stream, tick, duration))
+
+    def for_load(self, increment: Array) -> Array:
+        return self.space.extended(increment)
+
+
+class Modal(Sampler):
+    """Σ_j β_j modes[:, j] with independent Brownian motions β_j. It gives an extended block."""
+
+    def __init__(self, space: Space, amplitude: float, modes: Array, kept: float | None) -> None:
+        super().__init__(space, amplitude)
+        self.modes, self.kept_trace = modes, kept
+        self._keys = np.arange(-(-modes.shape[1] // 4), dtype=np.uint64)
+
+    def source(self, stream: Stream, tick: int, duration: float) -> Array:
+        normals = stream.normals(tick, self._keys, 4, duration * self.amplitude**2)
+        return normals[: self.modes.shape[1]]
+
+    def coarsened(self, source: Array, transfer: Transfer) -> Array:
+        return source
+
+    def from_source(self, source: Array) -> Array:
+        return self.modes @ source

@@ -1,0 +1,1 @@
+"""Results on disk: JSON, CSV, fields for ParaView, and figures."""

@@ -1,0 +1,37 @@
+"""Time integrators."""
+
+from typing import Any
+
+from dolfin_swe import checks
+from dolfin_swe.errors import InputError
+from dolfin_swe.schemes.classical import (
+    BackwardEuler,
+    CrankNicolson,
+    Euler,
+    SemiImplicitEuler,
+    Verlet,
+)
+from dolfin_swe.schemes.exponential import DriftPreserving, Trigonometric
+from dolfin_swe.schemes.scheme import Scheme
+
+SCHEMES: dict[str, type[Scheme]] = {
+    scheme.name: scheme
+    for scheme in (
+        Trigonometric,
+        Euler,
+        SemiImplicitEuler,
+        BackwardEuler,
+        CrankNicolson,
+        Verlet,
+        DriftPreserving,
+    )
+}
+
+
+def scheme_class(given: Any) -> type[Scheme]:
+    """The scheme of that name, or `given` itself if it is a subclass of `Scheme`."""
+    if isinstance(given, str):
+        return SCHEMES[checks.choice("scheme", given, SCHEMES)]
+    if not (isinstance(given, type) and issubclass(given, Scheme)):
+        raise InputError(f"scheme must be a name or a subclass of Scheme, not {given!r}")
+    return given

@@ -1,0 +1,93 @@
+"""The Euler–Maruyama family and Störmer–Verlet."""
+
+from typing import Any
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.errors import UnstableStep
+from dolfin_swe.schemes.scheme import Scheme
+from dolfin_swe.wave.wave import Wave
+
+
+class _Theta(Scheme):
+    """X⁺ = X + kA(θX⁺ + (1 − θ)X) + kF(X) + G(X)ΔW, as one solve for w = θv⁺ + (1 − θ)v."""
+
+    theta: float
+    _rotations = 0.0
+
+    def __init__(self, wave: Wave, step: float) -> None:
+        super().__init__(wave, step)
+        self.solve = wave.solver(1 + self.theta * step * wave.damping, (self.theta * step) ** 2)
+
+    @staticmethod
+    def order(beta: float) -> float:
+        return min(beta / 2, 1.0)
+
+    def advance(self, u: Array, v: Array, t: float, dW: Any) -> tuple[Array, Array]:
+        wave, k, theta = self.wave, self.step, self.theta
+        w = self.solve(wave.mass @ v + theta * (wave.load(u, t, k, dW) - k * (wave.stiffness @ u)))
+        return u + k * w, v + (w - v) / theta
+
+
+class SemiImplicitEuler(_Theta):
+    """X⁺ = X + kAX⁺ + kF(X) + G(X)ΔW."""
+
+    name, theta = "semi-implicit-euler", 1.0
+
+
+class CrankNicolson(_Theta):
+    """X⁺ = X + kA(X⁺ + X)/2 + kF(X) + G(X)ΔW."""
+
+    name, theta = "crank-nicolson", 0.5
+
+    @staticmethod
+    def order(beta: float) -> float:
+        return min(2 * beta / 3, 1.0)
+
+
+class BackwardEuler(_Theta):
+    """X⁺ = X + kAX⁺ + kF(X⁺) + G(X)ΔW, by fixed-point iteration."""
+
+    name, theta = "backward-euler", 1.0
+
+    def advance(self, u: Array, v: Array, t: float, dW: Any) -> tuple[Array, Array]:
+        wave, k = self.wave, self.step
+        free = u + k * self.solve(wave.mass @ v + wave.load(u, t, 0, dW) - k * (wave.stiffness @ u))
+        new = wave.fixed_point(lambda x: free + k * self.solve(wave.load(x, t + k, k)), free)
+        return new, (new - u) / k
+
+
+class Euler(Scheme):
+    """X⁺ = X + kAX + kF(X) + G(X)ΔW. It is unstable for every step, so no order is uniform in h."""
+
+    name, _rotations = "euler", 0.0
+
+    def advance(self, u: Array, v: Array, t: float, dW: Any) -> tuple[Array, Array]:
+        wave, k = self.wave, self.step
+        return u + k * v, v - k * (wave.laplacian(u) + wave.damping * v) + wave.kick(u, t, k, dW)
+
+
+class Verlet(Scheme):
+    """Half a drift, a full kick with −Λ_h u + f and the noise, and half a drift."""
+
+    name, _rotations = "verlet", 0.0
+
+    def __init__(self, wave: Wave, step: float) -> None:
+        super().__init__(wave, step)
+        if step * wave.max_frequency > 2:
+            raise UnstableStep(
+                f"verlet is unstable at step = {step:.6g}, where k·ω_max = "
+                f"{step * wave.max_frequency:.4g} exceeds 2; the largest stable step is "
+                f"{2 / wave.max_frequency * (1 - 1e-5):.6g}, and the trigonometric scheme has no limit"
+            )
+        self.solve = wave.solver(1 + step * wave.damping / 2, 0.0)
+
+    order = staticmethod(CrankNicolson.order)
+
+    def advance(self, u: Array, v: Array, t: float, dW: Any) -> tuple[Array, Array]:
+        wave, k = self.wave, self.step
+        u = u + k / 2 * v
+        friction = k * wave.damping / (1 + k * wave.damping / 2)  # by the trapezoidal rule
+        v = (1 - friction) * v + self.solve(
+            wave.load(u, t + k / 2, k, dW) - k * (wave.stiffness @ u)
+        )
+        return u + k / 2 * v, v

@@ -1,0 +1,1 @@
+"""Questions that take several coupled discretisations: rates, and answers to a tolerance."""

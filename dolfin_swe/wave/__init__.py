@@ -1,0 +1,1 @@
+"""A problem discretised in space: what a scheme steps."""
