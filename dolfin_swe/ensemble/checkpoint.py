@@ -20,21 +20,29 @@ from dolfin_swe.runtime import files
 from dolfin_swe.runtime.parallel import on_root, together
 
 _MANIFEST = "manifest.json"
+_NUMBERED = "[0-9]" * 8
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     """Write a checkpoint to `folder` every `seconds`, on SIGTERM or Ctrl-C, and at the end.
 
-    With `resume`, continue from the one that is there, on any number and layout of ranks.
+    With `resume`, continue from the one that is there, on any number and layout of ranks. With
+    `overwrite`, start again; the old one stays until the first new one is written.
     """
 
     folder: str | os.PathLike[str]
     seconds: float = 600.0
     resume: bool = False
+    overwrite: bool = False
 
     def __post_init__(self) -> None:
         checks.positive("checkpoint seconds", self.seconds)
+
+
+def manifests(folder: Path) -> list[Path]:
+    """Those of the finished checkpoints in `folder`, the oldest first."""
+    return sorted(folder.glob(f"{_NUMBERED}/{_MANIFEST}"))
 
 
 class StoredGroup:
@@ -75,9 +83,11 @@ class Store:
         self.manifest: dict[str, Any] | None = None
         self._latest: Path | None = None
         on_root(self.world, lambda: files.require_writable(self.folder, size))
-        complete = on_root(self.world, lambda: sorted(self.folder.glob(f"[0-9]*/{_MANIFEST}")))
+        complete = on_root(self.world, lambda: manifests(self.folder))
+        if options.overwrite and not options.resume:
+            return
         if complete and not options.resume:
-            raise InputError(f"{self.folder} holds a checkpoint; resume it, or take another folder")
+            raise InputError(f"{self.folder} holds a checkpoint; resume or overwrite it")
         for path in reversed(complete):
             if manifest := self._intact(path):
                 self._require_same_job(manifest["identity"])
@@ -85,7 +95,9 @@ class Store:
                 return
             self.notes.append(f"the checkpoint {path.parent} is damaged, and was passed over")
         if complete:
-            raise InputError(f"the checkpoint in {self.folder} is damaged; start again without it")
+            raise InputError(
+                f"the checkpoint in {self.folder} is damaged; overwrite it to start again"
+            )
 
     @contextlib.contextmanager
     def stored(self, campaign: str) -> Iterator[list[StoredGroup]]:
@@ -123,7 +135,7 @@ class Store:
         self._latest = folder
 
     def _numbered(self) -> list[Path]:
-        return sorted(self.folder.glob("[0-9]" * 8))
+        return sorted(self.folder.glob(_NUMBERED))
 
     def _new_folder(self) -> Path:
         number = max((int(path.name) for path in self._numbered()), default=0) + 1

@@ -39,7 +39,7 @@ class Job:
         self.hierarchy, self.world, self.progress = hierarchy, world, progress
         self.seed = checks.count("seed", seed, 0, checks.MAX_SEED)
         self.layout = Layout(hierarchy.problem.domain.cells, world)
-        self.notes = list(hierarchy.problem.domain.notes)
+        self.notes: list[str] = []
         self.case: dict[str, Any] = {}
         self.plan: Any = None  # whatever else must survive in a checkpoint
         self.deadline = math.inf
@@ -56,7 +56,9 @@ class Job:
     def begin(self, tables: dict[str, Any], checkpoint: Checkpoint | None) -> None:
         """Once level 0 exists: warn, and open the checkpoint. `tables` must not change on resuming."""
         hierarchy, solver = self.hierarchy, self.hierarchy.solver
-        self.note(*description.cautions(hierarchy))
+        self.note(
+            *description.cautions(hierarchy.problem), *description.discrete_cautions(hierarchy)
+        )
         self.case = description.settings(hierarchy.problem) | tables
         self.case |= {"sampling": {"seed": self.seed}, "solver": {"mass": solver.mass}}
         if checkpoint is not None:

@@ -6,87 +6,21 @@ from typing import Any
 
 from mpi4py import MPI
 
-import numpy as np
-
 from dolfin_swe import checks
 from dolfin_swe.arrays import Array
 from dolfin_swe.ensemble.checkpoint import Checkpoint
-from dolfin_swe.ensemble.experiment import Experiment, Flight, Path
-from dolfin_swe.ensemble.job import Job, started
-from dolfin_swe.ensemble.observables import Meter, Observable, describe, require_finite
+from dolfin_swe.ensemble.job import started
+from dolfin_swe.ensemble.observables import Observable, describe
 from dolfin_swe.ensemble.results import Result, SamplePath, Statistic
+from dolfin_swe.ensemble.single import Ensemble, Replay, demand
 from dolfin_swe.ensemble.statistics import Moments, wilson_interval
-from dolfin_swe.errors import InputError
 from dolfin_swe.noise.trace import trace
 from dolfin_swe.problem import Problem
-from dolfin_swe.runtime import resources
 from dolfin_swe.runtime.parallel import Comm
-from dolfin_swe.schemes import Scheme, scheme_class
+from dolfin_swe.schemes import Scheme
 from dolfin_swe.schemes.scheme import time_order
 from dolfin_swe.wave import description
-from dolfin_swe.wave.plan import Demand
 from dolfin_swe.wave.settings import Solver
-
-_DEFAULT_RECORDS = 100
-
-
-class SinglePath(Experiment):
-    """One scheme on the problem's own mesh, looked at every `every` steps and at both ends."""
-
-    def __init__(
-        self, job: Job, scheme: Any, end: float, step: float, samples: int, every: int | None
-    ) -> None:
-        self.scheme, self.steps = scheme_class(scheme), checks.step_count(end, step)
-        default = math.ceil(self.steps / _DEFAULT_RECORDS)
-        self.every = checks.count("every", default if every is None else every)
-        self.looks = math.ceil(self.steps / self.every) + 1
-        own = samples / len(job.layout.groups)
-        self.wave = job.hierarchy.add_level(Demand(step, self.steps, own, self.scheme._rotations))
-        parts = self.scheme.increments
-        path = Path(0, self.scheme(self.wave, end / self.steps), parts)
-        super().__init__(job.hierarchy, [path], float(end), self.steps * parts, job.seed)
-
-    def times(self) -> Array:
-        """When the path is looked at."""
-        return self.end * np.minimum(np.arange(self.looks) * self.every, self.steps) / self.steps
-
-    def look(self, flight: Flight) -> int | None:
-        """The number of the look that is due, if one is."""
-        step = flight.tick // self.period
-        return (
-            math.ceil(step / self.every) if step % self.every == 0 or step == self.steps else None
-        )
-
-    def require_room(self, size: float) -> None:
-        """Refuse records of `size` bytes in all that would not fit."""
-        if size > resources.memory_per_rank() / 2:
-            raise InputError(
-                f"recording {self.looks:,} times needs about {resources.gib(size)}; raise `every`"
-            )
-
-
-class _Ensemble(SinglePath):
-    """Records each observable at each look, and then the growth of the energy."""
-
-    field = True
-
-    def observe(self, observables: Mapping[str, Observable], probes: Sequence[Any]) -> None:
-        self.meter = Meter(self.wave, observables, probes)
-        self.names = list(self.meter.measures)
-        self.rows = self.looks * len(self.names) + 1
-        self.require_room(8.0 * self.rows * (3 * self.width + 20))
-
-    def record(self, flight: Flight) -> None:
-        if (look := self.look(flight)) is None or (state := flight.states[0]) is None:
-            return
-        table, t = (
-            flight.records[:-1].reshape(len(self.names), self.looks, -1),
-            self.time(flight.tick),
-        )
-        table[:, look] = self.meter(*state, t)
-        require_finite(self.names, table[:, look], flight.samples, t)
-        energy = table[self.names.index("energy")]
-        flight.records[-1] = (energy[look] - energy[0]) / self.end
 
 
 def simulate(
@@ -124,8 +58,8 @@ def simulate(
     """
     with started(problem, solver, comm, seed, progress, checkpoint) as job:
         samples = checks.count("samples", samples)
-        ensemble = _Ensemble(job, scheme, end, step, samples, every)
-        ensemble.observe(observables or {}, probes)
+        job.hierarchy.add_level(demand(job, scheme, end, step, samples))
+        ensemble = Ensemble(job, scheme, end, step, every, observables or {}, probes)
         ensemble.require_room(32.0 * ensemble.rows * samples * keep_values)
         example = ensemble.launch((0, 1)).states[0]
         assert example is not None
@@ -182,7 +116,7 @@ def _statistic(records: Moments, values: Array | None, rows: slice, trials: int)
     )
 
 
-def _theory(problem: Problem, ensemble: _Ensemble, records: Moments) -> dict[str, Any]:
+def _theory(problem: Problem, ensemble: Ensemble, records: Moments) -> dict[str, Any]:
     """The discretisation, and what theory expects of it."""
     wave, beta = ensemble.wave, problem.beta
     cells, total, error, kept = wave._space.cells, 0.0, 0.0, None
@@ -211,20 +145,6 @@ def _theory(problem: Problem, ensemble: _Ensemble, records: Moments) -> dict[str
     }
 
 
-class _Replay(SinglePath):
-    rows = 0
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.require_room(16.0 * self.looks * self.wave._space.dofs / self.comm.size)
-        self.frames: list[list[Any]] = []
-
-    def record(self, flight: Flight) -> None:
-        if self.look(flight) is not None and (state := flight.states[0]):
-            function = self.wave._space.function
-            self.frames.append([function(x, name) for x, name in zip(state, "uv", strict=True)])
-
-
 def sample_path(
     problem: Problem,
     index: int,
@@ -242,7 +162,8 @@ def sample_path(
     """
     with started(problem, solver, problem.mesh.comm, seed) as job:
         index = checks.count("index", index, 0)
-        replay = _Replay(job, scheme, end, step, 1, every)
+        job.hierarchy.add_level(demand(job, scheme, end, step, 1))
+        replay = Replay(job, scheme, end, step, every)
         flight = replay.launch((index, index + 1))
         job.note(*(note for field in replay.wave._start for note in field.notes))
         stream = replay.stream(flight)

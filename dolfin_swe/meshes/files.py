@@ -32,18 +32,18 @@ def read(path: PathLike, size: float | None = None, comm: Comm = MPI.COMM_SELF) 
 
     `size` bounds the cells made from a `.geo` file.
     """
-    return read_domain(path, size, comm).mesh
+    domain = read_domain(path, size, comm)
+    warn(domain.notes)  # a plain mesh cannot carry them to the result
+    return domain.mesh
 
 
 def read_domain(path: PathLike, size: float | None = None, comm: Comm = MPI.COMM_SELF) -> Domain:
-    """As `read`, with the file's cell and boundary tags."""
+    """As `read`, with the file's tags. Notes on the file go to `notes`, and on to the results."""
     file = Path(path)
     if size is not None and file.suffix.lower() != ".geo":
         raise InputError(f"size applies to .geo files only, and {file.name} is meshed already")
     bound = 0.0 if size is None else checks.positive("size", size)
-    domain = _distributed(comm, lambda: _read_here(file, bound))
-    warn(domain.notes)
-    return domain
+    return _distributed(comm, lambda: _read_here(file, bound))
 
 
 def polygon(vertices: Sequence[Sequence[float]], size: float, comm: Comm = MPI.COMM_SELF) -> Any:

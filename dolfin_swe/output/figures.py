@@ -106,14 +106,15 @@ def fields(raster: Raster, end: float) -> Any:
     return figure
 
 
-def draw_series(axes: Any, series: Series, label: str, velocity: bool = False) -> None:
-    """Errors with their 95 % bars on logarithmic axes, and a line of the expected slope."""
+def draw_series(axes: Any, series: Series, label: str, velocity: bool, levels: slice) -> None:
+    """Errors with 95 % bars, their rate over `levels`, and a line of the expected slope."""
     prefix = "v_" if velocity else ""
     errors, stderr = (
         getattr(series, f"{prefix or 'u_'}{part}") for part in ("error", "error_stderr")
     )
-    rate, spread, expected = (
-        getattr(series, prefix + part) for part in ("rate", "rate_stderr", "expected_rate")
+    (rate, spread), expected = (
+        series.fit(levels, velocity),
+        getattr(series, f"{prefix}expected_rate"),
     )
     shown = errors > 0
     label += (
@@ -139,7 +140,7 @@ def convergence(study: Convergence) -> Any:
     figure, all_axes = panels(2, size=(5.6, 4.4))
     for axes, name in zip(all_axes, "uv", strict=True):
         for series in study.series:
-            draw_series(axes, series, series.scheme, name == "v")
+            draw_series(axes, series, series.scheme, name == "v", slice(None))
         title(axes, f"root mean square error of {name}, with fitted rates")
         axes.set_xlabel("step k" if study.variable == "time" else "mesh size h")
         legend(axes)

@@ -57,11 +57,9 @@ def fingerprints(hierarchy: Hierarchy) -> dict[str, Any]:
             "dirichlet (facets)": space.cells.fingerprint(labels), **found}  # fmt: skip
 
 
-def cautions(hierarchy: Hierarchy) -> list[str]:
+def cautions(problem: Problem) -> list[str]:
     """What a user should know before trusting the results. Collective."""
-    problem, wave = hierarchy.problem, hierarchy.waves[0]
-    cells = problem.domain.cells
-    notes = [note for field in wave._start for note in field.notes]
+    cells, notes = problem.domain.cells, list(problem.domain.notes)
     if problem.beta <= 0:
         notes.append(
             f"the noise has β < {problem.beta:g} in {cells.dimension}D, so the solution has no limit "
@@ -77,7 +75,14 @@ def cautions(hierarchy: Hierarchy) -> list[str]:
         f, force = _tried(problem, problem.f), _tried(problem, problem.potential.force())
         if not np.allclose(f, force, 1e-6, 1e-6 * np.nanmax(np.abs(f), initial=0), equal_nan=True):
             notes.append("f is not −∂V/∂u of the potential, so the trace formula does not hold")
-    kept = wave._noise.kept_trace if problem.g.constant != 0 else None
+    return notes
+
+
+def discrete_cautions(hierarchy: Hierarchy) -> list[str]:
+    """What the set-up of level 0 adds to them. Collective."""
+    wave = hierarchy.waves[0]
+    notes = [note for field in wave._start for note in field.notes]
+    kept = wave._noise.kept_trace if hierarchy.problem.g.constant != 0 else None
     if kept is not None and kept < _MUCH_OF_THE_TRACE:
         share = f"{kept:.1%} of the trace" if kept else "a finite part of an infinite trace"
         notes.append(f"the modes of the noise hold only {share}")

@@ -1,0 +1,1 @@
+"""Case files: from bytes, through checked tables, to calls of the Python API."""

@@ -1,0 +1,1 @@
+"""The `dolfin-swe` command."""

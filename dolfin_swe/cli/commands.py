@@ -1,0 +1,176 @@
+"""The commands. Each is collective on all ranks, and its docstring is its help."""
+
+import dataclasses
+import shutil
+from argparse import Namespace
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mpi4py import MPI
+
+from dolfin_swe import checks
+from dolfin_swe.cli import reports
+from dolfin_swe.ensemble.checkpoint import Checkpoint, manifests
+from dolfin_swe.ensemble.forecast import forecast
+from dolfin_swe.ensemble.simulate import sample_path, simulate
+from dolfin_swe.errors import InputError
+from dolfin_swe.output import figures, storage, tables
+from dolfin_swe.paper import findings
+from dolfin_swe.paper.experiments import BEYOND, SECTION_5
+from dolfin_swe.runtime import files
+from dolfin_swe.runtime.parallel import on_root
+from dolfin_swe.studies import convergence, multilevel
+
+if TYPE_CHECKING:
+    from dolfin_swe.casefile.build import Setup
+
+_WORLD = MPI.COMM_WORLD
+_PAPER_SEED = 1
+
+
+def run(options: Namespace) -> None:
+    """an ensemble: statistics, fields and figures"""
+    setup = _setup(options)
+    case, folder, problem, job = setup.case, *_prepared(options, setup)
+    job |= {"every": case.output.every, "keep_values": case.output.values}
+    result = simulate(problem, samples=case.sampling.samples, **job, **setup.observing())
+    _finish(setup, result, folder)
+    for index in case.output.paths:
+        if setup.comm.allreduce(_WORLD.rank == 0):
+            path = sample_path(
+                problem,
+                index,
+                scheme=case.time.scheme,
+                every=case.output.every,
+                **setup.arguments(),
+            )
+            storage.save(path, folder / "paths" / str(index), overwrite=True, comm=setup.comm)
+    reports.ensemble(result)
+    reports.written(folder)
+
+
+def converge(options: Namespace) -> None:
+    """a convergence study in time or in space"""
+    setup = _setup(options, "convergence")
+    case, folder, problem, job = setup.case, *_prepared(options, setup)
+    assert case.convergence is not None
+    job |= {"schemes": [case.time.scheme]} | case.convergence.given()
+    result = convergence.converge(problem, samples=case.sampling.samples, **job)
+    _finish(setup, result, folder)
+    reports.convergence(result)
+    reports.written(folder)
+
+
+def estimate(options: Namespace) -> None:
+    """an expectation to a tolerance, by multilevel Monte Carlo"""
+    setup = _setup(options, "estimate")
+    case, folder, problem, job = setup.case, *_prepared(options, setup)
+    assert case.estimate is not None
+    result = multilevel.estimate(problem, **job, **setup.observing(), **case.estimate.given())
+    _finish(setup, result, folder)
+    reports.estimate(result)
+    reports.written(folder)
+
+
+def check(options: Namespace) -> None:
+    """what `run` would do and cost"""
+    setup = _setup(options)
+    case, problem = setup.case, setup.problem()
+    sizes: dict[str, Any] = {"samples": case.sampling.samples, "every": case.output.every}
+    outlook = forecast(problem, **sizes, **setup.arguments(), **setup.observing(), comm=_WORLD)
+    reports.forecast(problem, case, outlook)
+
+
+def paper(options: Namespace) -> None:
+    """the experiments of the paper by Anton, Cohen, Larsson and Wang"""
+    experiments = SECTION_5 | BEYOND
+    asked = [checks.choice("experiment", name, [*experiments, "beyond"]) for name in options.names]
+    names = [n for name in asked for n in (BEYOND if name == "beyond" else [name])] or SECTION_5
+    folder, rows = options.output or Path("results", "paper"), []
+    for part in on_root(
+        _WORLD, lambda: [p for name in names for p in folder.glob(f"{name}/[0-9]")]
+    ):
+        _claim(part, options)
+    for name in dict.fromkeys(names):
+        print(f"{name} …", flush=True)
+        runs, results = experiments[name](options.quick), []
+        for number, each in enumerate(runs):
+            part = folder / name / str(number)
+            checkpoint = _claim(part, options)
+            results.append(
+                result := each.job(seed=_PAPER_SEED, checkpoint=checkpoint, progress=True)
+            )
+            storage.save(result, part, overwrite=True, pictures=False)
+            rows += findings.findings(name, each, result)
+        if _WORLD.rank == 0:
+            own = [dataclasses.asdict(row) for row in rows if row.experiment == name]
+            tables.write_csv(folder / f"{name}.csv", list(own[0]), (list(r.values()) for r in own))
+            figures.write_png(folder / f"{name}.png", findings.figure(name, runs, results))
+    reports.findings(rows)
+    print(f"Figures and tables are in {folder}")
+
+
+def examples(options: Namespace) -> None:
+    """list the example cases, or write one out"""
+    shipped = {
+        file.name.removesuffix(".toml"): file.read_text(encoding="utf-8")
+        for file in sorted(resources.files("dolfin_swe").joinpath("examples").iterdir(), key=str)
+        if file.name.endswith(".toml")
+    }
+    if options.name is None:
+        reports.table(
+            ["example", "what it is"], [[n, t.splitlines()[0][2:]] for n, t in shipped.items()]
+        )
+        print("Write one out with: dolfin-swe examples NAME")
+        return
+    name = checks.choice("example", options.name.removesuffix(".toml"), shipped)
+    path = options.output or Path(f"{name}.toml")
+
+    def write() -> Path:
+        target = path / f"{name}.toml" if path.is_dir() else path
+        if target.exists() and target.read_bytes() != shipped[name].encode():
+            raise InputError(f"{target} exists; name another file with -o")
+        files.require_writable(target.parent)
+        target.write_text(shipped[name], encoding="utf-8")
+        return target
+
+    print(f"Wrote {on_root(_WORLD, write)}")
+
+
+def _setup(options: Namespace, table: str | None = None) -> "Setup":
+    from dolfin_swe.casefile.build import Setup
+
+    setup = Setup(options.case, options.set)
+    if table and getattr(setup.case, table) is None:
+        raise InputError(f"the table [{table}] is missing")
+    return setup
+
+
+def _prepared(options: Namespace, setup: "Setup") -> tuple[Path, Any, dict[str, Any]]:
+    """The output folder, the problem, and the arguments that every job takes."""
+    folder = options.output or Path("results", options.case.stem)
+    checkpoint = _claim(folder, options, setup.case.output.checkpoint_seconds)
+    return folder, setup.problem(), setup.arguments() | {"checkpoint": checkpoint, "progress": True}
+
+
+def _claim(folder: Path, options: Namespace, seconds: float = 600.0) -> Checkpoint:
+    """Check, before any work, that the folder may be written and that nothing is lost unasked."""
+
+    def inspect() -> None:
+        files.require_writable(folder)
+        results, resumable = storage.existing(folder), manifests(folder / "checkpoint")
+        if (results or resumable) and not (options.overwrite or (options.resume and resumable)):
+            advice = "--resume continues them, and " if resumable else "they have no checkpoint; "
+            raise InputError(f"{folder} holds earlier results: {advice}--overwrite replaces them")
+
+    on_root(_WORLD, inspect)
+    return Checkpoint(folder / "checkpoint", seconds, options.resume, options.overwrite)
+
+
+def _finish(setup: "Setup", result: Any, folder: Path) -> None:
+    result.case = files.plain(setup.resolved(result.case))
+    storage.save(result, folder, overwrite=True, pictures=setup.case.output.figures)
+    if _WORLD.rank == 0:
+        for earlier in folder.glob("paths/*/path.json"):
+            shutil.rmtree(earlier.parent)

@@ -1,0 +1,161 @@
+"""What the commands print."""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from dolfin_swe.ensemble.forecast import Forecast
+from dolfin_swe.ensemble.results import Result
+from dolfin_swe.output import storage
+from dolfin_swe.paper.findings import Finding
+from dolfin_swe.problem import Problem
+from dolfin_swe.runtime import resources
+from dolfin_swe.schemes import scheme_class
+from dolfin_swe.schemes.scheme import time_order
+from dolfin_swe.studies.levels import Estimate
+from dolfin_swe.studies.rates import Convergence
+from dolfin_swe.wave.description import space_order
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Aligned plain text, which reads the same in a log file."""
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    print()
+    for line in lines:
+        print("  " + "   ".join(map(str.ljust, line, widths)).rstrip())
+    print()
+
+
+def measured(value: float | None, stderr: float | None = None) -> str:
+    """A value to the digits that its standard error supports."""
+    if value is None or math.isnan(value):
+        return "–"
+    if not stderr or math.isnan(stderr):
+        return f"{value:.6g}"
+    digits = 2 + math.floor(math.log10(max(abs(value), stderr))) - math.floor(math.log10(stderr))
+    return f"{value:#.{min(digits, 10)}g}".rstrip(".") + f" ± {stderr:.2g}"
+
+
+def _rate(value: float | None) -> str:
+    return "–" if value is None else f"{value:.3g}"
+
+
+def _regularity(beta: float | None, space: float | None, time: float | None) -> str:
+    noise = "no noise" if beta in (None, math.inf) else f"β < {beta:g}"
+    if space is None:
+        return f"{noise}, so there is no limit as h → 0"
+    return f"{noise}; expected strong order {_rate(space)} in h and {_rate(time)} in k"
+
+
+def ensemble(result: Result) -> None:
+    """The observables at the end, and the drift of the energy."""
+    seconds, drift = result.seconds, result.energy_drift
+    print(
+        f"{result.samples:,} samples on {result.dofs:,} dofs, {result.propagator} propagator: "
+        f"{seconds['setup']:.1f} s to set up, {seconds['stepping']:.1f} s to step"
+    )
+    print(_regularity(result.beta, **result.expected_rates))
+    rows = []
+    for name, each in result.observables.items():
+        value = measured(each.mean[-1], each.stderr[-1])
+        if each.interval is not None:
+            value += "  (95 %: {:.3g} to {:.3g})".format(*each.interval[:, -1])
+        quadratic = name == "energy" and not result.energy_includes_potential
+        rows.append([name + " (quadratic part)" * quadratic, value])
+    rows.append(["energy drift, measured", measured(drift["measured"], drift["stderr"])])
+    if drift["expected"] is not None:
+        spread = drift["expected"] * result.noise_trace_stderr / (result.noise_trace or 1)
+        rows.append(["½ g² Tr(P_h Q P_h)", measured(drift["expected"], spread)])
+    if result.noise_trace_kept is not None:
+        rows.append(["share of Tr Q lost to truncation", f"{1 - result.noise_trace_kept:.3g}"])
+    table([f"at t = {result.times[-1]:g}", "mean ± standard error"], rows)
+
+
+def convergence(study: Convergence) -> None:
+    """The errors and the rates."""
+    errors, rates = [], []
+    for series in study.series:
+        for level, size in enumerate(series.sizes):
+            u = measured(series.u_error[level], series.u_error_stderr[level])
+            v = measured(series.v_error[level], series.v_error_stderr[level])
+            errors.append(
+                [series.scheme, f"{size:.5g}", "diverged" if series.diverged[level] else u, v]
+            )
+        rates.append([
+            series.scheme, measured(series.rate, series.rate_stderr), _rate(series.expected_rate),
+            measured(series.v_rate, series.v_rate_stderr), _rate(series.v_expected_rate),
+        ])  # fmt: skip
+    table(["scheme", "k" if study.variable == "time" else "h", "error of u", "error of v"], errors)
+    table(["scheme", "rate of u", "expected", "rate of v", "expected"], rates)
+
+
+def estimate(result: Estimate) -> None:
+    """The levels, and the value with its two errors."""
+    rows = [
+        [
+            str(number), f"{level.dofs:,}", f"{level.step:.4g}", f"{level.samples:,}",
+            f"{level.mean:.3e}", f"{level.variance:.2e}", _rate(level.consistency),
+            _rate(level.kurtosis), f"{level.seconds:.1f}",
+        ]
+        for number, level in enumerate(result.levels)
+    ]  # fmt: skip
+    header = "level dofs step samples mean variance consistency kurtosis seconds"
+    table(header.split(), rows)
+    print("Rates per level: " + ", ".join(f"{name} {_rate(r)}" for name, r in result.rates.items()))
+    print(
+        f"E[{result.observable}] = {measured(result.value, result.stderr)}, with a bias of about {_rate(result.bias)}"
+    )
+    print(f"The tolerance {result.tolerance:g} was {'met' if result.converged else 'NOT met'}.")
+
+
+def forecast(problem: Problem, case: Any, outlook: Forecast) -> None:
+    """What a run would do."""
+    cells, plan, time = problem.domain.cells, outlook.plan, case.time
+    orders = space_order(problem.beta), time_order(scheme_class(time.scheme), problem.beta)
+    source = "from a trial of a few steps" if outlook.trial else "from the cost model"
+    rows = [
+        [
+            "mesh",
+            f"{cells.dimension}D, {cells.total:,} cells, {outlook.dofs:,} dofs, measure {cells.measure:.6g}",
+        ],
+        ["noise", f"{case.noise.kind}: {_regularity(problem.beta, *orders)}"],
+        [
+            "scheme",
+            f"{time.scheme}, {round(time.end / time.step):,} steps, k·ω_max = {plan.phase:.3g}",
+        ],
+        ["propagator", f"{plan.route}, {case.solver.mass} mass"],
+        ["samples", f"{case.sampling.samples:,}, in blocks of {plan.width}"],
+        ["ranks", f"{outlook.groups} group(s) of {cells.comm.size}"],
+        ["time", f"about {outlook.seconds:,.1f} s, {source}"],
+        ["memory", f"about {resources.gib(outlook.memory)} on each rank"],
+    ]
+    table(["run", "would use"], rows)
+
+
+def findings(rows: list[Finding]) -> None:
+    """Claims beside measurements."""
+    lines = (
+        [
+            row.experiment,
+            row.case,
+            _rate(row.claim),
+            measured(row.measured, row.stderr),
+            row.fitted,
+            _rate(row.all_levels),
+        ]
+        for row in rows
+    )
+    table(["experiment", "case", "claim", "measured", "fitted over", "all levels"], lines)
+
+
+def written(folder: Path) -> None:
+    """Where the results are."""
+    paths = storage.existing(folder)
+    print(
+        f"Results: {folder} ({', '.join(p.name for p in paths if p.suffix not in ('.png', '.h5'))})"
+    )
+    if pictures := [str(path) for path in paths if path.suffix == ".png"]:
+        print(f"Figures: {', '.join(pictures)}")
