@@ -1,11 +1,15 @@
 """Blocks: C-ordered arrays with one row for each dof and one column for each sample."""
 
+import ctypes
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 type Array = NDArray[Any]
+type Operator = Callable[[Array], Array]
+type BlockOperator = Callable[..., tuple[Array, ...]]  # from several blocks to as many
 
 _CACHE_LINE = 64
 
@@ -14,7 +18,7 @@ def empty_block(rows: int, width: int, dtype: type = np.float64) -> Array:
     """An uninitialised block that starts on a cache line, so no vector load straddles two."""
     size = rows * width
     raw: Array = np.empty(size + _CACHE_LINE // 4, dtype)
-    start = -raw.ctypes.data % _CACHE_LINE // raw.itemsize
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % _CACHE_LINE // raw.itemsize
     return raw[start : start + size].reshape(rows, width)
 
 

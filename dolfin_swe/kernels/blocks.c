@@ -46,14 +46,7 @@ EXPORT void from_single(long rows, long width, const float *x, const double *sca
     }
 }
 
-/* L D L^T in the order of elimination. Row k belongs to dof order[k], the columns are dofs, and
-   the entries off the diagonal are negated. */
-typedef struct {
-  const sparse *lower, *upper;
-  const int32_t *order;
-  const double *inverse_pivots;
-} factor;
-
+/* In a real factor, the columns of the triangles are dofs. */
 INLINE void back_substitute(part *sum, factor f, sparse upper, long k, double *x, long width,
                             long first) {
   part *row = ROW(x, f.order[k]);

@@ -14,6 +14,9 @@ from dolfin_swe.formulas.ccode import c_function
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.kernels.compiler import library, pointer, source
 
+# Interleaves the quadrature points, whose chains of dependent operations are long.
+_INTERLEAVE = ("-fschedule-insns", "-fsched-pressure")
+
 _LOOP = """
 EXPORT void cell_loop(long cells, long width, const int32_t *rows, const double *volumes,
                       const double *root_volumes, const double *points, const double *numbers,
@@ -83,9 +86,8 @@ class CellLoop:
             per_cell="\n    ".join(self._per_cell),
             per_sample="\n      ".join(self._per_sample),
         )
-        self.function: Any = library(
-            source("functions.h") + "\n".join([*functions, loop])
-        ).cell_loop
+        code = source("functions.h") + "\n".join([*functions, loop])
+        self.function: Any = library(code, *_INTERLEAVE).cell_loop
         self.numbers = pointer(np.array([*self._constants, 0.0]))
         return self
 

@@ -12,17 +12,21 @@ IN_LIBMVEC double tan(double), asin(double), acos(double), atan(double), atan2(d
 /* Adding this rounds to a whole number, whose parity lands in the last bit. */
 #define ROUNDER 0x1.8p52
 
-/* (-1)^n sin(x - half_turns * pi), with the parity of n in the last bit of `rounded`. The Taylor
-   series on [-pi/2, pi/2] is cut below the rounding error. Inline, it is about twice as fast as
-   a call to the vector library. Past 1e15 a double does not resolve the period. */
+/* (-1)^n sin(x - half_turns * pi), with the parity of n in the last bit of `rounded`. The polynomial
+   interpolates at Chebyshev's points of [-pi/2, pi/2], to rounding error. Past 1e15 a double does not resolve the period. */
 INLINE double reduced_sine(double x, double half_turns, double rounded) {
   const double r = (x - half_turns * 0x1.921fb54442d18p1) - half_turns * 0x1.1a62633145c07p-53;
-  const double s = r * r, s2 = s * s, s4 = s2 * s2;
-  const double low = (-1. / 6 + s * (1. / 120)) + s2 * (-1. / 5040 + s * (1. / 362880));
-  const double high = (-1. / 39916800 + s * (1. / 6227020800)) +
-                      s2 * (-1. / 1307674368000 + s * (1. / 355687428096000));
+  const double s = r * r;
+  double p = 2.7314447669863995e-15;
+  p = p * s - 7.643970296798572e-13;
+  p = p * s + 1.6058977312464087e-10;
+  p = p * s - 2.5052107616996182e-08;
+  p = p * s + 2.7557319219163234e-06;
+  p = p * s - 0.00019841269841254974;
+  p = p * s + 0.008333333333333316;
+  p = p * s - 0.16666666666666666;
   union { double real; uint64_t bits; } value, parity = {rounded};
-  value.real = r + r * s * (low + s4 * (high + s4 * (-1. / 121645100408832000.)));
+  value.real = r + r * s * p;
   value.bits ^= parity.bits << 63;
   return value.real;
 }

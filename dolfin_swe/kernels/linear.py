@@ -21,6 +21,14 @@ def kernels(width: int, single: bool = False) -> Any:
     return library(code, f"-DTILE={math.gcd(width, _LARGEST_TILE)}", f"-DREAL={real}")
 
 
+@functools.cache
+def allpass_kernel(width: int, chain: bool) -> tuple[Any, int]:
+    """The rational rotation, and its scratch values for each dof. Complex sums narrow the tiles."""
+    tile = math.gcd(width, _LARGEST_TILE // (4 if chain else 2))
+    compiled = library(source("rows.h") + source("allpass.c"), f"-DTILE={tile}", "-DREAL=double")
+    return (compiled.chain_stages, 4 * tile) if chain else (compiled.sparse_stages, 2 * tile)
+
+
 class Packed:
     """A C structure of whole numbers and pointers, which keeps what it points to alive."""
 

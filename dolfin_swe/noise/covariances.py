@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dolfin_swe import checks
+from dolfin_swe.arrays import Operator
 from dolfin_swe.errors import InputError
 from dolfin_swe.noise.samplers import CellWhite, DiscreteLaplacian, Filtered, Sampler
-from dolfin_swe.operators.pencil import Operator
 
 _MOST_SMOOTHNESS = 20
 

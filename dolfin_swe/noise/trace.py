@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.arrays import Array, Operator
 from dolfin_swe.kernels.random import PROBING, Stream
 from dolfin_swe.noise.samplers import Filtered, Modal, Sampler
-from dolfin_swe.operators.pencil import Operator
 
 EXACT_DOFS = 2000
 _WIDTH = 32

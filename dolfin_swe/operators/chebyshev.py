@@ -1,24 +1,48 @@
-"""The Chebyshev route: one fixed polynomial on [0, λ_max], summed by Clenshaw's recurrence."""
+"""The Chebyshev route: one fixed approximation on [0, λ_max], with no inner products."""
 
 import numpy as np
 
-from dolfin_swe.arrays import Array, as_block, empty_block
+from dolfin_swe.arrays import Array, BlockOperator, as_block, empty_block
 from dolfin_swe.errors import SolverError
 from dolfin_swe.kernels.compiler import pointer
 from dolfin_swe.kernels.linear import combine, kernels
-from dolfin_swe.operators.factor import Factor
+from dolfin_swe.operators import allpass, overlap
+from dolfin_swe.operators.factor import Factor, elimination_order
 from dolfin_swe.operators.pencil import Pencil
-from dolfin_swe.operators.route import BlockOperator, Route
+from dolfin_swe.operators.route import Route
 from dolfin_swe.operators.symbols import Symbol
+from dolfin_swe.space.matrix import BlockMatrix
 
 _MOST_POINTS = 2**17
 _ROUNDING = 4e-16
 
 
 class Chebyshev(Route):
-    """Needs only products with K and solves with M."""
+    """The polynomial needs only products with K and solves with M."""
 
     name = "chebyshev"
+
+    def rotation(self, step: float, damping: float, uses: float) -> BlockOperator:
+        """By the polynomial, or by a rational interpolant where factors make that cheaper."""
+        pencil, tolerance = self.pencil, self.pencil.tolerance
+        phase, design = step * pencil.largest**0.5, None
+        if pencil.costs.prefers_rational(phase, uses):
+            design = allpass.design(step, damping, pencil.largest, tolerance)
+        if design and pencil.comm.size == 1:
+            return allpass.AllPass(design, pencil.mass, pencil.stiffness, pencil.elimination_order)
+        polynomial = super().rotation(step, damping, uses)
+        if design is None:
+            return polynomial
+
+        def build(mass: BlockMatrix, stiffness: BlockMatrix) -> BlockOperator:
+            order = elimination_order(mass, stiffness, pencil.costs.dimension)
+            return allpass.AllPass(design, mass, stiffness, order)
+
+        layers, scales = overlap.expected_layers(phase, tolerance), (1.0, phase / step)
+        found = overlap.checked(
+            pencil.space, pencil.stiffness, layers, build, polynomial, scales, tolerance
+        )
+        return found or polynomial
 
     def operator(self, symbol: Symbol) -> BlockOperator:
         pencil = self.pencil

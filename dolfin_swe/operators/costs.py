@@ -1,7 +1,7 @@
 """A model of time and memory, from which solvers and routes are chosen.
 
-It counts the matrix entries that a block is multiplied by, and reads no clock, so it makes the same
-choice on every rank and in every run. `benchmarks/routes.py` compares it with measurements.
+It reads no clock, so it makes the same choice on every rank and in every run. The constants were
+fitted on one machine, and only their ratios matter; `benchmarks/routes.py` tests the choices.
 """
 
 import math
@@ -10,86 +10,212 @@ from dataclasses import dataclass
 from petsc4py import PETSc
 
 from dolfin_swe.errors import InputError
-from dolfin_swe.operators import jacobi, rational
+from dolfin_swe.operators import allpass, jacobi, overlap, rational
 from dolfin_swe.runtime import resources
 
 ROUTES = ("spectral", "krylov", "chebyshev")
 
-ENTRY = 0.15e-9  # seconds for one matrix entry and one sample
-CALL = 6e-6  # seconds for one call of a kernel from Python
-_DENSE_ENTRY = 0.055e-9
-_EIGENPAIRS = 0.45e-9  # times dofs³
-_FACTOR_BYTES = 2**32  # all factors of one kind together; larger ones take too long to compute
-_MULTIGRID_PRODUCTS = 250
+CALL = 7e-6  # seconds for one call of a kernel from Python
+LANCZOS_BYTES = 2**28  # a longer basis is not stored but generated twice
 
 
 @dataclass(frozen=True)
-class Shape:
-    """What the cost of linear algebra depends on."""
+class Cost:
+    """Seconds to set up, seconds for each use on one sample, and bytes on one rank."""
+
+    setup: float = 0.0
+    each: float = 0.0
+    memory: float = 0.0
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(self.setup + other.setup, self.each + other.each, self.memory + other.memory)
+
+    def times(self, copies: float, uses: float = 1.0) -> "Cost":
+        """That many copies, each used that many times as often."""
+        return Cost(copies * self.setup, copies * uses * self.each, copies * self.memory)
+
+    def total(self, uses: float) -> float:
+        """The seconds in all."""
+        return self.setup + uses * self.each
+
+
+@dataclass(frozen=True)
+class Model:
+    """The costs on a space, for blocks of `width` and `uses` steps of a sample in all."""
 
     dimension: int
     dofs: int
     ranks: int
     lumped: bool
+    tolerance: float
+    width: int = 32
+    uses: float = 1e6
 
     @property
     def mass_bounds(self) -> tuple[float, float]:
-        """Bounds on the eigenvalues of diag(M)⁻¹M."""
+        """Bounds on the eigenvalues of diag(M)⁻¹M, which hold on any simplex mesh (Wathen)."""
         return (1.0, 1.0) if self.lumped else (0.5, (self.dimension + 2) / 2)
 
     @property
-    def product(self) -> float:
-        """Entries per dof that one sparse product costs, its vector traffic included."""
-        return 2 ** (self.dimension + 1) + 2
+    def local(self) -> float:
+        """The dofs of one rank."""
+        return self.dofs / self.ranks
+
+    def per_dof(self, nanoseconds: float, calls: float = 0) -> float:
+        """Seconds for one sample. Narrow blocks do not fill the vector units."""
+        call = CALL * (1 if self.ranks == 1 else 3)
+        return 1e-9 * nanoseconds * self.local * (0.85 + 5 / self.width) + calls * call / self.width
 
     @property
-    def fill(self) -> float:
-        """Entries per dof in a Cholesky factor."""
-        by_dimension = (1, 3.4 * math.log2(self.dofs) - 17, 7.5 * self.dofs ** (1 / 3) - 30)
-        return max(by_dimension[self.dimension - 1], self.dimension**2)
+    def product(self) -> float:
+        """Nanoseconds per dof for a sparse product, which slows down outside the cache."""
+        return (0.5, 0.9, 1.5)[self.dimension - 1] * (1 + min(1, self.local * self.width / 3e6))
 
+    def factor(self, like_mass: bool, complex_: bool = False) -> Cost:
+        """A factor on one rank. Of a matrix like M, much of the fill is too small to be kept."""
+        size = self.local
+        fill = (1, 3.2 * math.log2(size) - 16, 7.8 * size ** (1 / 3) - 25)[self.dimension - 1]
+        fill = max(fill, self.dimension**2)
+        kept = min(fill, 25) if like_mass and self.dimension == 2 else fill
+        entry = (0.2 + 0.25 * min(1, size / 1e4)) * (2.8 if complex_ else 1)
+        setup = (2e-3 + size * (4e-6 + 3e-9 * fill**2) / (1 + 3 * (fill == 1))) * (
+            1 + 0.6 * complex_
+        )
+        each = self.per_dof(0.6 + kept * entry + 2 * self.product * complex_, not complex_)
+        return Cost(setup, each, size * kept * (40 if complex_ else 24))
 
-def solver_kind(
-    shape: Shape, bounds: tuple[float, float], is_mass: bool, siblings: int = 1, once: bool = False
-) -> str:
-    """The cheapest solver for a matrix whose Jacobi-scaled spectrum lies within `bounds`."""
-    costs = _solver_costs(shape, bounds, is_mass, siblings, 1e-10)
-    if once and shape.dofs > (math.inf, 50_000, 5_000)[shape.dimension - 1]:
-        costs.pop("factor", None)
-    return min(costs, key=costs.__getitem__)
+    def fits(self, cost: Cost) -> bool:
+        """Whether factors may take that much. Computing one briefly takes several times more."""
+        return cost.memory <= resources.memory_per_rank() / 4
 
+    def overlapped(self, cost: Cost, phase: float = 0.0) -> Cost | None:
+        """The cost on a rank's dofs and the overlap around them, unless that is most of the work."""
+        if self.ranks == 1:
+            return cost
+        sides = min(2 * self.dimension, self.ranks - 1)
+        growth = 1 + sides * overlap.expected_layers(phase, self.tolerance) / self.local ** (
+            1 / self.dimension
+        )
+        return cost.times(growth) + Cost(0.05, self.per_dof(2, 2)) if growth < 3 else None
 
-def _solver_costs(
-    shape: Shape, bounds: tuple[float, float], is_mass: bool, siblings: int, tolerance: float
-) -> dict[str, float]:
-    """Entries per dof for one solve by each solver that applies."""
-    if is_mass and shape.lumped:
-        return {"diagonal": 4}
-    costs = {"multigrid": _MULTIGRID_PRODUCTS * shape.product}
-    if bounds[0] > bounds[1] / 200:
-        # The mass matrix is mostly solved inside a polynomial, to half the digits on average.
-        counts = jacobi.passes(*bounds, tolerance**0.7 if is_mass else tolerance)
-        costs["jacobi"] = sum(0.55 * count + 2.5 for count in counts) * shape.product
-    fits = 24 * shape.fill * shape.dofs * siblings <= min(
-        _FACTOR_BYTES * shape.ranks / (1, 1, 8)[shape.dimension - 1] * siblings**0.5,
-        resources.memory_per_rank() * shape.ranks / 4,
-    )
-    if fits and shape.ranks == 1:
-        costs["factor"] = 2 * shape.fill * (1 + min(1, shape.dofs / 100_000)) + 6
-    elif fits and not is_mass and PETSc.Sys.hasExternalPackage("mumps"):
-        costs["factor"] = 8 * shape.fill + 200
-    return costs
+    def solvers(
+        self, bounds: tuple[float, float], is_mass: bool, siblings: int = 1
+    ) -> dict[str, Cost]:
+        """The solvers for a matrix whose Jacobi-scaled spectrum lies within `bounds`."""
+        if is_mass and self.lumped:
+            return {"diagonal": Cost(0, self.per_dof(1, 1))}
+        found = {
+            "multigrid": Cost(
+                0.02 + 5e-6 * self.local, self.per_dof(220 * self.product, 600), 500 * self.local
+            )
+        }
+        if bounds[0] > bounds[1] / 200:
+            found["jacobi"] = self.jacobi(bounds, self.tolerance / 10)
+        factor = self.factor(is_mass)
+        if self.fits(factor.times(2 + siblings)):
+            if self.ranks == 1:
+                found["factor"] = factor
+            elif not is_mass and PETSc.Sys.hasExternalPackage("mumps"):
+                found["mumps"] = Cost(
+                    factor.setup, 3 * factor.each + self.per_dof(30, 30), factor.memory
+                )
+            elif is_mass and (cost := self.overlapped(factor)):
+                found["overlap"] = cost
+        return found
 
+    def jacobi(self, bounds: tuple[float, float], tolerance: float) -> Cost:
+        """Chebyshev–Jacobi iteration."""
+        counts = jacobi.passes(*bounds, tolerance)
+        sweeps = sum(0.6 * count + 2.5 for count in counts)
+        return Cost(
+            0, self.per_dof(sweeps * self.product, sum(counts) + 5), 30 * self.width * self.local
+        )
 
-def solve_entries(shape: Shape, is_mass: bool, siblings: int, tolerance: float) -> float:
-    """Entries per dof for one solve with M, or with a matrix like K."""
-    bounds = shape.mass_bounds if is_mass else (0.0, 1.0)
-    return min(_solver_costs(shape, bounds, is_mass, siblings, tolerance).values())
+    def solver(
+        self,
+        bounds: tuple[float, float],
+        is_mass: bool,
+        siblings: int = 1,
+        uses: float | None = None,
+    ) -> tuple[str, Cost]:
+        """The cheapest of `solvers`, set-up included."""
+        found = self.solvers(bounds, is_mass, siblings).items()
+        return min(found, key=lambda item: item[1].total(self.uses if uses is None else uses))
+
+    def polynomial(self, phase: float) -> Cost:
+        """One rotation by a polynomial, whose small terms need only loose mass solves."""
+        kind, solve = self.solver(self.mass_bounds, True)
+        applications = 2 * polynomial_degree(phase, self.tolerance)
+        if self.ranks == 1 and kind != "jacobi":
+            each = solve.each - self.per_dof(0, 1) + self.per_dof(self.product + 0.5)
+            return Cost(2e-3, applications * each + self.per_dof(0, 4))
+        loose = self.jacobi(self.mass_bounds, self.tolerance**0.6) if kind == "jacobi" else solve
+        return Cost(2e-3, applications * (loose.each + self.per_dof(3 * self.product, 2)))
+
+    def rational(self, phase: float) -> Cost | None:
+        """One rotation by the rational interpolant, if its factors fit."""
+        stages = allpass.expected_stages(phase, self.tolerance)
+        cost = self.factor(True, complex_=True).times(stages, allpass.substeps(phase))
+        cost += Cost(4e-3, self.per_dof(0, 2))
+        return self.overlapped(cost, phase) if self.fits(cost) else None
+
+    def prefers_rational(self, phase: float, uses: float) -> bool:
+        """Whether the Chebyshev route should rotate by the rational interpolant."""
+        cost = self.rational(phase)
+        return cost is not None and cost.total(uses) < self.polynomial(phase).total(uses)
+
+    def route(self, route: str, phase: float, rotations: float, exponent: float) -> Cost:
+        """A step's `rotations` by k·ω_max = `phase`, and the noise's power Λ_h^-exponent."""
+        dofs, block = self.dofs, 8.0 * self.width * self.local
+        if route == "spectral":
+            dense = 0.075e-9 * dofs * self.local * (0.7 + 11 / self.width)
+            each = (2 * rotations + bool(exponent)) * (2 * dense + self.per_dof(10, 7))
+            return Cost(
+                2e-3 + 2.5e-7 * dofs**2 + 0.4e-9 * dofs**3, each, 56.0 * dofs**2 + 8 * block
+            )
+        if route == "chebyshev":
+            better = self.prefers_rational(phase, self.uses * rotations) and self.rational(phase)
+            rotation = (better or self.polynomial(phase)) + Cost(0, 0, 4 * block)
+        else:
+            size = min(polynomial_degree(phase, self.tolerance), dofs) + 3
+            iteration = self.solver(self.mass_bounds, True)[1].each + self.per_dof(14, 10)
+            each = 2 * size * iteration + 4e-7 * size**2 + self.per_dof(0, 150)
+            memory = min(size * block, LANCZOS_BYTES) + 8 * block + 24 * self.width * size**2
+            rotation = Cost(0, each, memory)
+        whole, fraction = divmod(exponent, 1)
+        terms = (
+            rational.expected_terms(8 * dofs ** (2 / self.dimension), self.tolerance)
+            if fraction
+            else 0
+        )
+        solve = self.solver((0.0, 1.0), False, terms + 1)[1]
+        noise = solve.times(bool(whole), whole) + solve.times(terms)
+        return rotation.times(bool(rotations), rotations) + noise
+
+    def choose(
+        self, asked: str, phase: float, rotations: float, exponent: float
+    ) -> tuple[str, Cost]:
+        """The route `asked` for if it fits in memory, or for "auto" the fastest that does."""
+        costs = {route: self.route(route, phase, rotations, exponent) for route in ROUTES}
+        memory = resources.memory_per_rank()
+        fitting = [route for route in reversed(ROUTES) if costs[route].memory <= memory]
+        fitting.sort(key=lambda route: costs[route].total(self.uses))
+        if asked == "auto":
+            asked = fitting[0] if fitting else min(ROUTES, key=lambda route: costs[route].memory)
+        if asked in fitting:
+            return asked, costs[asked]
+        way_out = (
+            f"propagator = '{fitting[0]}' fits" if fitting else "share the mesh among more nodes"
+        )
+        raise InputError(
+            f"the {asked} propagator needs about {resources.gib(costs[asked].memory)} for "
+            f"{self.dofs:,} dofs, and a rank has {resources.gib(memory)}; {way_out}"
+        )
 
 
 def polynomial_degree(phase: float, tolerance: float) -> int:
     """The degree in Λ_h for a rotation by k·ω_max = `phase`: where Bessel's J_2n drops that low."""
-    degree = math.floor(phase / 2) + 1
+    degree, phase = math.floor(phase / 2) + 1, max(phase, 1e-30)
     while True:
         order = 2 * degree + 2
         root = math.sqrt(1 - (phase / order) ** 2)
@@ -97,79 +223,3 @@ def polynomial_degree(phase: float, tolerance: float) -> int:
         if log_bessel < math.log(tolerance / 8):
             return degree
         degree += 1 + degree // 200
-
-
-@dataclass(frozen=True)
-class Workload:
-    """What one group of ranks has to do."""
-
-    step: float
-    sample_steps: float
-    width: int
-    rotations: float = 1.0  # in each step
-    noise_exponent: float = 0.0  # of Λ_h, in each step
-
-
-@dataclass(frozen=True)
-class Cost:
-    """Seconds to set up, seconds for one step of one sample, and bytes on one rank."""
-
-    setup: float
-    sample_step: float
-    memory: float
-
-
-def route_cost(route: str, shape: Shape, largest: float, work: Workload, tolerance: float) -> Cost:
-    """The cost of the functions of Λ_h in a run."""
-    dofs, local, block = shape.dofs, shape.dofs / shape.ranks, 8.0 * work.width
-    lanes = max(1, (6 / work.width) ** 0.75)  # narrow blocks do not fill the vector units
-    entry, call = ENTRY * local * lanes, CALL / work.width
-    if route == "spectral":
-        products = 4 * work.rotations + 2 * bool(work.noise_exponent)
-        dense = _DENSE_ENTRY * max(1, 12 / work.width) ** 0.7 * dofs * local
-        each = products * (dense + 12 * entry + 3 * call)
-        return Cost(_EIGENPAIRS * dofs**3 + 2e-5 * dofs, each, 56.0 * dofs**2 + 8 * block * local)
-
-    degree = polynomial_degree(work.step * math.sqrt(largest), tolerance)
-    laplacian = solve_entries(shape, True, 1, tolerance) + shape.product
-    fused = solver_kind(shape, shape.mass_bounds, True) == "factor"
-    calls = 2 if fused or shape.lumped else 20
-    if route == "chebyshev":
-        each = 2 * degree * (laplacian * entry + (0 if fused else calls * call)) + 4 * call
-        memory = 7 * block * local
-    else:
-        size = min(degree, dofs) + 3
-        each = 2 * size * ((1.5 * laplacian + 70) * entry + (calls + 8) * call)
-        each += 8 * (0.12e-6 * size**2 + 25 * call)
-        memory = (min(size, 2**28 / (block * local)) + 8) * block * local + 3 * block * size**2
-    each, setup = each * work.rotations, 0.0
-    if work.noise_exponent:
-        terms = math.floor(work.noise_exponent)
-        factors = 1
-        if work.noise_exponent % 1:
-            factors = rational.expected_terms(8 * dofs ** (2 / shape.dimension), tolerance)
-            terms += factors
-        each += terms * (solve_entries(shape, False, factors, tolerance) * entry + 2 * call)
-        factored = solver_kind(shape, (0.0, 1.0), False, factors) == "factor"
-        stored = 24 * shape.fill if factored else 70 * shape.product
-        setup = factors * (
-            2e-3 + local * (1e-7 * shape.fill + 1e-10 * shape.fill**2 if factored else 1e-5)
-        )
-        memory += local * stored * (factors + 2)
-    return Cost(setup, each, memory)
-
-
-def choose_route(asked: str, shape: Shape, largest: float, work: Workload, tolerance: float) -> str:
-    """The route `asked` for if it fits in memory, or for "auto" the fastest that does."""
-    costs = {route: route_cost(route, shape, largest, work, tolerance) for route in ROUTES}
-    memory = resources.memory_per_rank()
-    fitting = [route for route in ROUTES if costs[route].memory <= memory]
-    fitting.sort(key=lambda r: costs[r].setup + costs[r].sample_step * work.sample_steps)
-    if asked in fitting or (asked == "auto" and fitting):
-        return asked if asked in fitting else fitting[0]
-    route = min(ROUTES, key=lambda r: costs[r].memory) if asked == "auto" else asked
-    way_out = f"propagator = '{fitting[0]}' fits" if fitting else "share the mesh among more nodes"
-    raise InputError(
-        f"the {route} propagator needs about {resources.gib(costs[route].memory)} for "
-        f"{shape.dofs:,} dofs, and a rank has {resources.gib(memory)}; {way_out}"
-    )

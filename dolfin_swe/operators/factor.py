@@ -13,14 +13,18 @@ from dolfin_swe.kernels.linear import Packed, kernels, packed_rows
 from dolfin_swe.space.matrix import BlockMatrix
 
 _DISSECT_ABOVE = 500  # dofs
-_NEGLIGIBLE = 1e-17
+_NEGLIGIBLE = 1e-4  # of the tolerance
 
 
-def elimination_order(matrix: BlockMatrix, dimension: int) -> Array | None:
-    """METIS's nested dissection, if it is at hand and worth it."""
-    if dimension == 1 or matrix.size < _DISSECT_ABOVE or not PETSc.Sys.hasExternalPackage("metis"):
+def elimination_order(mass: BlockMatrix, stiffness: BlockMatrix, dimension: int) -> Array | None:
+    """In 1D along the line; otherwise METIS's nested dissection, if it is at hand and worth it."""
+    if dimension == 1:
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+        return reverse_cuthill_mckee(stiffness.rows, symmetric_mode=True)
+    if mass.size < _DISSECT_ABOVE or not PETSc.Sys.hasExternalPackage("metis"):
         return None
-    copy = matrix.petsc()
+    copy = BlockMatrix(mass.comm, abs(mass.rows) + abs(stiffness.rows)).petsc()
     rows, columns = copy.getOrdering("metisnd")
     order = np.array(rows.getIndices())
     for item in (rows, columns, copy):
@@ -28,32 +32,40 @@ def elimination_order(matrix: BlockMatrix, dimension: int) -> Array | None:
     return order
 
 
+def triangles(matrix: Any, order: Array | None, tolerance: float, by_dof: bool) -> Packed:
+    """L D Lᵀ of a symmetric SciPy matrix that needs no pivoting, by SuperLU.
+
+    The columns of L count dofs if `by_dof`, and otherwise follow the order of elimination.
+    """
+    from scipy.sparse.linalg import splu
+
+    size, method = matrix.shape[0], "MMD_AT_PLUS_A" if order is None else "NATURAL"
+    order = np.arange(size) if order is None else order
+    try:
+        ordered = matrix[order][:, order].tocsc()
+        lu = splu(ordered, method, diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise SolverError(f"a sparse factorisation failed: {error}") from None
+    if (lu.perm_r != lu.perm_c).any():
+        raise SolverError("a matrix that should be definite is not")
+    pivots, order = lu.U.diagonal(), order[np.argsort(lu.perm_c)].astype(np.int32)
+    lower = -scipy.sparse.tril(lu.L, -1, format="csr")
+    # The fill of a matrix like M decays fast, and what is far below the tolerance is dropped.
+    rows, scales = np.repeat(np.arange(size), np.diff(lower.indptr)), np.sqrt(np.abs(pivots))
+    small = np.abs(lower.data) * scales[lower.indices] < _NEGLIGIBLE * tolerance * scales[rows]
+    lower.data[small] = 0
+    lower.eliminate_zeros()
+    both = lower, lower.T.tocsr()
+    for triangle in both if by_dof else ():
+        triangle.indices = order[triangle.indices]
+    return Packed(*(packed_rows(triangle, lower.dtype) for triangle in both), order, 1 / pivots)
+
+
 class Factor:
-    """L D Lᵀ of a positive definite SciPy matrix, computed by SuperLU."""
+    """The inverse of a positive definite SciPy matrix."""
 
-    def __init__(self, matrix: Any, order: Array | None) -> None:
-        from scipy.sparse.linalg import splu
-
-        size, method = matrix.shape[0], "MMD_AT_PLUS_A" if order is None else "NATURAL"
-        order = np.arange(size) if order is None else order
-        try:
-            ordered = matrix[order][:, order].tocsc()
-            lu = splu(ordered, method, diag_pivot_thresh=0, options={"SymmetricMode": True})
-        except RuntimeError as error:
-            raise SolverError(f"a sparse factorisation failed: {error}") from None
-        pivots = lu.U.diagonal()
-        if not (pivots > 0).all() or (lu.perm_r != lu.perm_c).any():
-            raise SolverError("a matrix that should be positive definite is not")
-        order = order[np.argsort(lu.perm_c)].astype(np.int32)
-        lower = -scipy.sparse.tril(lu.L, -1, format="csr")
-        # The fill of a mass matrix decays fast; what is far below rounding need not be multiplied.
-        rows = np.repeat(np.arange(size), np.diff(lower.indptr))
-        lower.data[lower.data**2 * pivots[lower.indices] < _NEGLIGIBLE**2 * pivots[rows]] = 0
-        lower.eliminate_zeros()
-        upper = lower.T.tocsr()
-        for triangle in (lower, upper):
-            triangle.indices = order[triangle.indices]
-        self.packed = Packed(packed_rows(lower), packed_rows(upper), order, 1 / pivots)
+    def __init__(self, matrix: Any, order: Array | None, tolerance: float) -> None:
+        self.packed = triangles(matrix, order, tolerance, by_dof=True)
 
     def __call__(self, b: Array, tolerance: float = 0.0) -> Array:
         x = empty_block(*(b := as_block(b)).shape)

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dolfin_swe.arrays import Array, as_block
+from dolfin_swe.arrays import Array, BlockOperator, as_block
 from dolfin_swe.errors import SolverError
+from dolfin_swe.operators.costs import LANCZOS_BYTES
 from dolfin_swe.operators.pencil import Pencil
-from dolfin_swe.operators.route import BlockOperator, Route
+from dolfin_swe.operators.route import Route
 from dolfin_swe.operators.symbols import Symbol
 
 MAX_DIMENSION = 3000
-BASIS_BYTES = 2**28  # a longer basis is not stored but generated twice
 _BREAKDOWN = 1e-14
 
 
@@ -44,7 +44,7 @@ class _Column:
         usable = np.isfinite(norms) & (norms > 0)  # a blow-up is for the time loop to report
         start = np.where(usable, x, 0) / np.where(usable, norms, 1)
         # The same on all ranks, since a second pass is collective.
-        room = BASIS_BYTES * space.comm.size // (8 * space.dofs * x.shape[1])
+        room = LANCZOS_BYTES * space.comm.size // (8 * space.dofs * x.shape[1])
         basis, diagonal, below, next_check = [], [], [], max(3, self.expected - 1)
         for vector, alpha, beta in self._lanczos(start):
             basis += [vector] * (len(diagonal) < room)

@@ -1,7 +1,6 @@
 """The pair (K, M) whose quotient is Λ_h = M⁻¹K: its spectral bounds and its solvers."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import Protocol
 
@@ -10,18 +9,17 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.arrays import Array, BlockOperator, Operator
 from dolfin_swe.errors import SolverError
 from dolfin_swe.meshes.cells import scrambled
-from dolfin_swe.operators import costs, rational
+from dolfin_swe.operators import overlap, rational
+from dolfin_swe.operators.costs import Model
 from dolfin_swe.operators.factor import DistributedFactor, Factor, elimination_order
 from dolfin_swe.operators.jacobi import ChebyshevJacobi, Diagonal
 from dolfin_swe.operators.multigrid import Multigrid
 from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.space.matrix import BlockMatrix
 from dolfin_swe.space.space import Space
-
-type Operator = Callable[[Array], Array]
 
 _TIGHTEST_POWER = 1e-10  # rounding in the poles allows no better over a wide spectrum
 _MARGIN = 1.02  # over SLEPc's estimate of the largest eigenvalue, which comes from below
@@ -36,11 +34,15 @@ class Solver(Protocol):
 class Pencil:
     """Λ_h = −∇·(conductivity ∇) on a space. All calls are collective."""
 
-    def __init__(self, space: Space, conductivity: Array | float, tolerance: float) -> None:
-        self.space, self.comm, self.tolerance = space, space.comm, tolerance
+    def __init__(self, space: Space, conductivity: Array | float, costs: Model) -> None:
+        self.space, self.comm, self.costs, self.tolerance = (
+            space,
+            space.comm,
+            costs,
+            costs.tolerance,
+        )
         self.conductivity = conductivity
         self.mass, self.stiffness = space.mass, space.stiffness(conductivity)
-        self.shape = costs.Shape(space.cells.dimension, space.dofs, self.comm.size, space.lumped)
         self._solvers: dict[tuple[float, float], Solver] = {}
 
     def close(self) -> None:
@@ -61,14 +63,17 @@ class Pencil:
         matrix = BlockMatrix(self.comm, rows if b else a * self.mass.rows)
         bounds = self._jacobi_bounds(matrix, a, b)
         solver: Solver
-        match costs.solver_kind(self.shape, bounds, b == 0, siblings, once):
+        match self.costs.solver(bounds, b == 0, siblings, 1 if once else None)[0]:
             case "diagonal":
-                solver = Diagonal(matrix)
+                # As a factor, it takes part in the fused sweeps.
+                solver = Diagonal(matrix) if self.comm.size > 1 else Factor(matrix.rows, None, 0)
+            case "factor":
+                solver = Factor(matrix.rows, self.elimination_order, self.tolerance * (b == 0))
             case "jacobi":
                 solver = ChebyshevJacobi(matrix, *bounds, self.tolerance / 10)
-            case "factor" if self.comm.size == 1:
-                solver = Factor(matrix.rows, self._elimination_order)
-            case "factor":
+            case "overlap":
+                solver = self._overlapped(a, ChebyshevJacobi(matrix, *bounds, self.tolerance / 100))
+            case "mumps":
                 solver, once = DistributedFactor(matrix), False
             case _:
                 solver = Multigrid(matrix, self.tolerance)
@@ -159,8 +164,8 @@ class Pencil:
         return float(self.space.dots(x, self.stiffness @ x)[0]) / 2
 
     def _jacobi_bounds(self, matrix: BlockMatrix, a: float, b: float) -> tuple[float, float]:
-        """Bounds on the eigenvalues of diag(A)⁻¹A. Those of M hold on any simplex mesh (Wathen)."""
-        least, most = self.shape.mass_bounds
+        """Bounds on the eigenvalues of diag(A)⁻¹A."""
+        least, most = self.costs.mass_bounds
         if b == 0:
             return least, most
         diagonal = matrix.diagonal()
@@ -170,9 +175,23 @@ class Pencil:
         return -lower, 1.001 * upper
 
     @cached_property
-    def _elimination_order(self) -> Array | None:
-        pattern = BlockMatrix(self.comm, abs(self.mass.rows) + abs(self.stiffness.rows))
-        return elimination_order(pattern, self.shape.dimension)
+    def elimination_order(self) -> Array | None:
+        """The order for all factors on one rank."""
+        return elimination_order(self.mass, self.stiffness, self.costs.dimension)
+
+    def _overlapped(self, a: float, iteration: Solver) -> Solver:
+        """(aM)⁻¹ by factors on an overlap, or by `iteration` if that is not accurate."""
+
+        def build(mass: BlockMatrix, stiffness: BlockMatrix) -> BlockOperator:
+            order = elimination_order(mass, stiffness, self.costs.dimension)
+            factor = Factor(a * mass.rows, order, self.tolerance)
+            return lambda b: (factor(b),)
+
+        found = overlap.checked(
+            self.space, self.stiffness, overlap.expected_layers(0, self.tolerance / 10), build,
+            lambda b: (iteration(b),), (1.0,), self.tolerance / 10,
+        )  # fmt: skip
+        return iteration if found is None else lambda b, tolerance=0.0: found(b)[0]
 
     @cached_property
     def _scaled_stiffness(self) -> BlockMatrix:

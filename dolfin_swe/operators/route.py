@@ -1,13 +1,11 @@
 """What the three routes have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
-from dolfin_swe.arrays import Array
-from dolfin_swe.operators.pencil import Operator, Pencil
+from dolfin_swe.arrays import BlockOperator, Operator
+from dolfin_swe.operators import symbols
+from dolfin_swe.operators.pencil import Pencil
 from dolfin_swe.operators.symbols import Symbol
-
-type BlockOperator = Callable[..., tuple[Array, ...]]
 
 
 class Route(ABC):
@@ -21,6 +19,10 @@ class Route(ABC):
     @abstractmethod
     def operator(self, symbol: Symbol) -> BlockOperator:
         """The map from the blocks x_j to the blocks Σ_j entries[i, j](Λ_h) x_j."""
+
+    def rotation(self, step: float, damping: float, uses: float) -> BlockOperator:
+        """The linear flow (u, v) ↦ (u, v) over a step, which about `uses` samples will take."""
+        return self.operator(symbols.rotation(step, damping))
 
     def power(self, shift: float, exponent: float) -> Operator:
         """b ↦ (shift + Λ_h)^-exponent M⁻¹b."""

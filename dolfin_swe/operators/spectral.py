@@ -7,10 +7,10 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.arrays import Array, BlockOperator, Operator
 from dolfin_swe.errors import SolverError
-from dolfin_swe.operators.pencil import Operator, Pencil
-from dolfin_swe.operators.route import BlockOperator, Route
+from dolfin_swe.operators.pencil import Pencil
+from dolfin_swe.operators.route import Route
 from dolfin_swe.operators.symbols import Symbol
 from dolfin_swe.runtime.parallel import reduced, together
 from dolfin_swe.space.matrix import BlockMatrix

@@ -8,18 +8,20 @@ from dolfin_swe.errors import InputError
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.noise import Kernel, Modes, Sine
-from dolfin_swe.operators import costs
+from dolfin_swe.operators.costs import Model
 from dolfin_swe.operators.pencil import Pencil
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime import resources
+from dolfin_swe.space.space import Space
 from dolfin_swe.wave.settings import Solver
 
-_INTERPRETER_BYTES = 230 * 2**20
+_INTERPRETER_BYTES = 190 * 2**20
 _BYTES_PER_CELL = 650
-_BLOCK_VALUES = (
-    2**14
-)  # in a block of a small mesh: Python's share is then small, and it is in cache
-_NORMAL = 1.3e-9  # seconds
+_BLOCK_VALUES = 2**15  # in a block of a small mesh: Python's share is small, and it is in the cache
+_WIDE_BELOW = (
+    30_000  # dofs; above, 16 columns already share a matrix well, and less leaves the cache
+)
+_STATE_BYTES = 3 * 2**30
 
 
 @dataclass(frozen=True)
@@ -45,41 +47,48 @@ class Plan:
     memory: float
 
 
+def cost_model(problem: Problem, space: Space, solver: Solver, demand: Demand) -> Model:
+    """The model for the block width that suits the mesh, the samples and the memory."""
+    dofs, samples = space.dofs / space.comm.size, math.ceil(demand.samples)
+    fixed, per_sample = _memory(problem, space, demand)
+    memory = resources.memory_per_rank()
+    narrowest = 32 if dofs < _WIDE_BELOW else 16
+    width = solver.block or max(narrowest, min(1024, 2 ** round(math.log2(_BLOCK_VALUES / dofs))))
+    while not solver.block and width > 1 and width * per_sample > min(memory / 4, _STATE_BYTES):
+        width = width // 2 if width > 4 else 1
+    width = min(width, padded_width(samples))
+    if (needed := fixed + width * per_sample) > memory:
+        raise InputError(
+            f"this run needs about {resources.gib(needed)} on each rank, which has "
+            f"{resources.gib(memory)}; share the mesh among more nodes"
+        )
+    sizes = space.cells.dimension, space.dofs, space.comm.size
+    return Model(*sizes, space.lumped, solver.tolerance, width, demand.steps * max(samples, width))
+
+
 def plan(problem: Problem, pencil: Pencil, solver: Solver, demand: Demand) -> Plan:
     """The plan for a wave on the pencil's space. Collective."""
-    shape, dimension = pencil.shape, pencil.shape.dimension
-    cells, dofs = pencil.space.cells.total / shape.ranks, shape.dofs / shape.ranks
-    exponent, modes, slots = _noise_size(problem, dimension)
-    fixed = _INTERPRETER_BYTES + _BYTES_PER_CELL * cells + 24 * modes * dofs
-    per_sample = 8 * ((10 + 3 * demand.paths) * dofs + (1 + demand.paths) * slots * cells)
-
-    width = solver.block or max(32, min(1024, 2 ** round(math.log2(_BLOCK_VALUES / dofs))))
-    room = min(resources.memory_per_rank() / 4, 2**31)
-    while not solver.block and width > 1 and width * per_sample > room:
-        width = width // 2 if width > 4 else 1
-    width = min(width, padded_width(math.ceil(demand.samples)))
-    if fixed + width * per_sample > resources.memory_per_rank():
-        raise InputError(
-            f"this run needs about {resources.gib(fixed + width * per_sample)} on each rank, which "
-            f"has {resources.gib(resources.memory_per_rank())}; share the mesh among more nodes"
-        )
-
-    sample_steps = demand.steps * padded_width(math.ceil(demand.samples))
-    work = costs.Workload(demand.step, sample_steps, width, demand.rotations, exponent)
-    route = costs.choose_route(solver.propagator, shape, pencil.largest, work, solver.tolerance)
-    cost = costs.route_cost(route, shape, pencil.largest, work, solver.tolerance)
-
-    points = len(pencil.space.rule.weights)
-    per_cell = points * (0.45e-9 + _evaluation(problem.f) + _evaluation(problem.g))
-    per_cell += _NORMAL * 4 * math.ceil(max(slots, 4 * bool(exponent)) / 4)
-    per_dof = (
-        costs.ENTRY * costs.solve_entries(shape, True, 1, solver.tolerance**1.4) + 6e-11 * modes
-    )
-    kick = (cells * per_cell + dofs * per_dof) * max(1, 4 / width) + 12 * costs.CALL / width
-    setup = cost.setup + 0.3 + cells * (6e-6, 1.2e-5, 2e-5)[dimension - 1]
-    memory = fixed + width * per_sample + cost.memory
+    model, space = pencil.costs, pencil.space
+    exponent, modes, slots = _noise_size(problem, model.dimension)
     phase = demand.step * math.sqrt(pencil.largest)
-    return Plan(route, width, phase, setup, (cost.sample_step + kick) * sample_steps, memory)
+    route, cost = model.choose(solver.propagator, phase, demand.rotations, exponent)
+    cost += model.solver(model.mass_bounds, True)[1]
+
+    per_point = 1.2 + _nanoseconds(problem.f) + _nanoseconds(problem.g)
+    per_cell = len(space.rule.weights) * per_point + 7 * math.ceil(max(slots, bool(exponent)) / 4)
+    kick = model.per_dof(per_cell * space.cells.total / space.dofs + 3 + 0.07 * modes, 10)
+    setup = cost.setup + 0.3 + 1.2e-5 * space.cells.total / model.ranks
+    fixed, per_sample = _memory(problem, space, demand)
+    memory = fixed + model.width * per_sample + cost.memory
+    return Plan(route, model.width, phase, setup, (cost.each + kick) * model.uses, memory)
+
+
+def _memory(problem: Problem, space: Space, demand: Demand) -> tuple[float, float]:
+    """Bytes on one rank outside the route: in all, and for each sample of a block."""
+    cells, dofs = space.cells.total / space.comm.size, space.dofs / space.comm.size
+    _, modes, slots = _noise_size(problem, space.cells.dimension)
+    fixed = _INTERPRETER_BYTES + _BYTES_PER_CELL * cells + 24 * modes * dofs
+    return fixed, 8 * ((10 + 3 * demand.paths) * dofs + (1 + demand.paths) * slots * cells)
 
 
 def _noise_size(problem: Problem, dimension: int) -> tuple[float, int, int]:
@@ -89,16 +98,14 @@ def _noise_size(problem: Problem, dimension: int) -> tuple[float, int, int]:
         return 0.0, 0, 0
     if isinstance(noise, Sine | Kernel | Modes):
         return 0.0, len(noise.functions) if isinstance(noise, Modes) else noise.modes, 0
-    exponent = noise._exponent(dimension)
-    return (
-        exponent,
-        0,
-        0 if exponent else math.comb(dimension + 1 + (problem.g.constant is None), dimension),
-    )
+    exponent, degree = noise._exponent(dimension), 1 + (problem.g.constant is None)
+    return exponent, 0, 0 if exponent else math.comb(dimension + degree, degree)
 
 
-def _evaluation(formula: Formula) -> float:
-    """Seconds for one value."""
+def _nanoseconds(formula: Formula) -> float:
+    """For one value."""
     if formula.root is None:
-        return 25e-9
-    return tree.fold(formula.root, lambda n, inner: sum(inner) + 1e-9 * (n.op in tree.FUNCTIONS))
+        return 25.0
+    return tree.fold(
+        formula.root, lambda n, inner: max(inner, default=0) + (n.op in tree.FUNCTIONS)
+    )

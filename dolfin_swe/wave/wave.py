@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.arrays import Array, BlockOperator, Operator
 from dolfin_swe.errors import NotConverged
 from dolfin_swe.meshes.domain import Domain
 from dolfin_swe.noise import Covariance
@@ -14,15 +14,15 @@ from dolfin_swe.noise.samplers import DiscreteLaplacian, Filtered, Sampler
 from dolfin_swe.operators import symbols
 from dolfin_swe.operators.chebyshev import Chebyshev
 from dolfin_swe.operators.krylov import Krylov
-from dolfin_swe.operators.pencil import Operator, Pencil
-from dolfin_swe.operators.route import BlockOperator, Route
+from dolfin_swe.operators.pencil import Pencil
+from dolfin_swe.operators.route import Route
 from dolfin_swe.operators.spectral import Spectral
 from dolfin_swe.problem import Problem
 from dolfin_swe.space.integrals import Load
 from dolfin_swe.space.space import Space
 from dolfin_swe.wave import medium
 from dolfin_swe.wave.initial import InitialField
-from dolfin_swe.wave.plan import Demand, Plan, plan
+from dolfin_swe.wave.plan import Demand, cost_model, plan
 from dolfin_swe.wave.settings import Solver
 
 _ROUTES: dict[str, Callable[[Pencil], Route]] = {r.name: r for r in (Spectral, Krylov, Chebyshev)}
@@ -41,10 +41,11 @@ class Wave:
         self._space = Space(
             domain, medium.dirichlet_facets(problem, domain), solver.mass == "lumped"
         )
-        self._pencil = Pencil(self._space, medium.conductivity(problem, domain), solver.tolerance)
+        costs = cost_model(problem, self._space, solver, demand)
+        self._pencil = Pencil(self._space, medium.conductivity(problem, domain), costs)
         self._pencils = [self._pencil]
         self.mass, self.stiffness = self._pencil.mass, self._pencil.stiffness
-        self._plan: Plan = plan(problem, self._pencil, solver, demand)
+        self._demand, self._plan = demand, plan(problem, self._pencil, solver, demand)
         self._loads: dict[tuple[bool, bool], Load] = {}
 
     @cached_property
@@ -84,7 +85,8 @@ class Wave:
 
     def rotation(self, step: float) -> BlockOperator:
         """The exact linear flow over `step`, as a map (u, v) ↦ (u, v)."""
-        return self._route.operator(symbols.rotation(step, self.damping))
+        uses = self._pencil.costs.uses * self._demand.step / step
+        return self._route.rotation(step, self.damping, uses)
 
     def function(self, function: Callable[[Array], Array]) -> Operator:
         """The map x ↦ F(Λ_h) x, for a NumPy function F that is smooth for λ ≥ 0."""
@@ -124,7 +126,7 @@ class Wave:
         """Covariances are functions of −Δ, whatever the wave speed."""
         if isinstance(speed2 := self._pencil.conductivity, float) and speed2 == 1:
             return self._route
-        self._pencils.append(Pencil(self._space, 1.0, self.tolerance))
+        self._pencils.append(Pencil(self._space, 1.0, self._pencil.costs))
         return _ROUTES[self._plan.route](self._pencils[-1])
 
     def _sampler(self, covariance: Covariance, multiplicative: bool = False) -> Sampler:

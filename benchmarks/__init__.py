@@ -1,0 +1,1 @@
+"""Benchmarks. Every figure is a ratio of medians of alternating repeats, with one thread a rank."""

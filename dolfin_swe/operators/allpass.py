@@ -1,0 +1,161 @@
+"""The rotation as a rational Chebyshev interpolant, for meshes on which factors are cheap.
+
+e^z ≈ Π_j (σ_j + z)(σ̄_j + z) / ((σ_j − z)(σ̄_j − z)) on the imaginary axis. Each factor has modulus
+one, so it conserves the energy exactly, and costs one complex solve for u and v together. A
+polynomial of the same accuracy takes four to five times as many real solves.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from dolfin_swe.arrays import Array, as_block, empty_block
+from dolfin_swe.kernels.compiler import pointer
+from dolfin_swe.kernels.linear import Packed, allpass_kernel
+from dolfin_swe.operators import symbols
+from dolfin_swe.operators.factor import triangles
+from dolfin_swe.space.matrix import BlockMatrix
+
+_LONGEST_PHASE = 16.0  # of one substep; past it the poles are not found reliably
+_MOST_STAGES = 10
+
+
+class Design(NamedTuple):
+    """A rotation as `parts` substeps of length `step`, each with a stage for every pole."""
+
+    step: float
+    damping: float
+    tolerance: float
+    parts: int
+    poles: Array
+
+
+def substeps(phase: float) -> int:
+    """Into how many equal parts a rotation by k·ω_max = `phase` is cut. They share their factors."""
+    return max(1, math.ceil(phase / _LONGEST_PHASE))
+
+
+def expected_stages(phase: float, tolerance: float) -> int:
+    """The stages of one substep, from the leading term of the error."""
+    parts = substeps(phase)
+    for stages in range(1, _MOST_STAGES):
+        m = 2 * stages
+        constant = 2 * math.factorial(m) ** 2 / math.factorial(2 * m) / math.factorial(2 * m + 1)
+        if constant * (phase / parts / 2) ** (2 * m + 1) * parts <= tolerance:
+            break
+    return stages
+
+
+def poles(phase: float, stages: int) -> Array:
+    """The σ_j in the upper half-plane that interpolate e^z at Chebyshev's points of i[−phase, phase]."""
+    degree = 2 * stages
+    nodes = np.cos(np.pi * (np.arange(degree) + 0.5) / (2 * degree + 1))
+    # The numerator is even + i·odd, and its argument must be half that of e^z.
+    odd = np.arange(degree + 1) % 2
+    half = phase * nodes[:, None] / 2
+    conditions = chebyshev.chebvander(nodes, degree) * np.where(odd, np.cos(half), -np.sin(half))
+    numerator = np.linalg.svd(conditions)[2][-1] * 1j**odd
+    roots = -1j * phase * chebyshev.chebroots(numerator)
+    return roots[np.argsort(-roots.imag)[:stages]]
+
+
+def stage_numbers(
+    pole: complex, step: float, damping: float, share: float
+) -> tuple[Array, Array, Array]:
+    """The input row, the output column and the real matrix of one stage.
+
+    In the variables (u, w), w = k(v + γu/2), the equation is undamped with the operator
+    L = k²(Λ_h − γ²/4), and the stage is 1 − (4 Re σ/Im σ) Im[σ (σ − Z)⁻¹], Z(u, w) = (w, −Lu).
+    It also takes its `share` of the decay e^(−γk/2).
+    """
+    change = np.array([[1, 0], [step * damping / 2, step]])
+    back = np.linalg.inv(change) * math.exp(-share * step * damping / 2)
+    output = 4j * pole.real / pole.imag * np.array([pole, pole**2])
+    direct = np.array([[1, 0], [4 * pole.real, 1]])
+    return np.array([pole, 1]) @ change, back @ output, back @ direct @ change
+
+
+@functools.lru_cache(maxsize=256)
+def design(step: float, damping: float, largest: float, tolerance: float) -> Design | None:
+    """The substeps and the fewest poles that meet the tolerance on [0, largest], if any do."""
+    phase = step * math.sqrt(largest)
+    parts = substeps(phase)
+    step, symbol = step / parts, symbols.rotation(step / parts, damping)
+    grid = largest * np.linspace(0.002, 1, 500) ** 2
+    exact, weights = symbol.entries(grid), symbol.weights(grid)
+    for stages in range(max(1, expected_stages(phase, tolerance) - 1), _MOST_STAGES + 1):
+        found, flow = poles(max(phase / parts, 1e-3), stages), np.eye(2)
+        if not (np.isfinite(found).all() and (found.real > 0).all() and (found.imag > 0).all()):
+            continue
+        for pole in found:
+            row, column, direct = stage_numbers(pole, step, damping, 1 / stages)
+            resolvent = 1 / (pole**2 + step**2 * (grid - damping**2 / 4))
+            flow = (direct + (resolvent[:, None, None] * np.outer(column, row)).real) @ flow
+        if parts * np.abs(weights * (flow.transpose(1, 2, 0) - exact)).max() <= tolerance:
+            return Design(step, damping, tolerance, parts, found)
+    return None
+
+
+class AllPass:
+    """The map (u, v) ↦ (u, v) of a `design`, on one rank."""
+
+    def __init__(
+        self, design: Design, mass: BlockMatrix, stiffness: BlockMatrix, order: Array | None
+    ) -> None:
+        step, damping, tolerance, parts, found = design
+        self.size, self.chain = mass.size, _is_tridiagonal(stiffness.rows, order)
+        factors, numbers = [], []
+        for pole in found:
+            row, column, direct = stage_numbers(pole, step, damping, 1 / len(found))
+            # Scaling the matrix gives the input row and the output column the kernel's form.
+            matrix = (pole**2 - (step * damping / 2) ** 2) * mass.rows + step**2 * stiffness.rows
+            matrix = matrix / (row[0].imag * column[0])
+            ratio = column[1] / column[0]
+            numbers += [
+                *(row.real / row[0].imag),
+                direct[0, 0],
+                direct[1, 0],
+                ratio.real,
+                -ratio.imag,
+            ]
+            factors.append(
+                _links(matrix, mass.rows, order)
+                if self.chain
+                else triangles(matrix, order, tolerance, False)
+            )
+        self._factors, self._mass = Packed(*factors), mass.local
+        mesh = (
+            (self.size, pointer(np.array(order, np.int32))) if self.chain else (mass.local.pointer,)
+        )
+        self._fixed = (len(found), self._factors.pointer, pointer(np.array(numbers)), parts, *mesh)
+
+    def __call__(self, u: Array, v: Array) -> tuple[Array, Array]:
+        width = u.shape[-1]
+        if not u.shape == v.shape == (self.size, width):
+            raise ValueError(f"two blocks of {self.size} rows and one width are needed")
+        new_u, new_v = empty_block(self.size, width), empty_block(self.size, width)
+        stages, scratch = allpass_kernel(width, self.chain)
+        blocks = as_block(u), as_block(v), empty_block(self.size + 1, scratch), new_u, new_v
+        stages(width, *self._fixed, *map(pointer, blocks))
+        return new_u, new_v
+
+
+def _is_tridiagonal(matrix: Any, order: Array | None) -> bool:
+    if order is None:
+        return False
+    place, entries = np.argsort(order), matrix.tocoo()
+    return bool((np.abs(place[entries.row] - place[entries.col]) <= 1).all())
+
+
+def _links(matrix: Any, mass: Any, order: Any) -> Array:
+    """The factor of a matrix that is tridiagonal in `order`, as `chain_stages` reads it."""
+    matrix, mass = (each[order][:, order] for each in (matrix, mass))
+    beside, pivots = np.append(matrix.diagonal(1), 0), matrix.diagonal().tolist()
+    for k, entry in enumerate(beside[:-1].tolist()):
+        pivots[k + 1] -= entry * entry / pivots[k]
+    inverses = 1 / np.array(pivots)
+    real = mass.diagonal() + 1j * np.append(mass.diagonal(1), 0)
+    return np.vstack([np.column_stack([real, -beside * inverses, inverses]), np.zeros(3)])
