@@ -55,8 +55,15 @@ def steady(equation: swe.Problem, step: float, steps: int, uses: float = 1e6) ->
         setup = time.perf_counter() - began
         each = statistics.median(clocked(advance)() for _ in range(steps)) / run.width
         form = "rational" if not inspect.isfunction(run.paths[0].scheme.rotate) else "polynomial"
-        return {"setup": setup, "each": each, "dofs": wave._space.dofs, "form": form, "width": run.width,
-                "predicted": wave._plan.stepping / uses, "predicted_memory": wave._plan.memory}  # fmt: skip
+        return {
+            "setup": setup,
+            "each": each,
+            "dofs": wave._space.dofs,
+            "form": form,
+            "width": run.width,
+            "predicted": wave._plan.stepping / uses,
+            "predicted_memory": wave._plan.memory,
+        }
 
 
 if __name__ == "__main__":

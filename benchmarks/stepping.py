@@ -79,7 +79,8 @@ def compare(name: str) -> None:
     times = side_by_side(rivals)
     print(
         f"{name}: {times['ours'] * 1e6:,.1f} µs, baseline {times['baseline'] * 1e6:,.1f} µs, "
-        f"{times['baseline'] / times['ours']:.1f}×; lumped {times['lumped'] * 1e6:,.1f} µs\n  {shares(ours)}"
+        f"{times['baseline'] / times['ours']:.1f}×; "
+        f"lumped {times['lumped'] * 1e6:,.1f} µs\n  {shares(ours)}"
     )
     if "fractional" in times:
         print(f"  s = 1.5 costs {times['fractional'] / times['ours']:.2f}× as much")

@@ -21,7 +21,27 @@ from dolfin_swe.studies.rates import Convergence
 from dolfin_swe.wave.settings import Solver
 
 __all__ = [
-    "BlowUp", "Checkpoint", "Convergence", "Estimate", "InputError", "Interrupted", "ModelWarning",
-    "Problem", "Result", "SamplePath", "Scheme", "Solver", "SolverError", "State",
-    "converge", "estimate", "load", "mesh_comm", "meshes", "noise", "sample_path", "save", "simulate",
-]  # fmt: skip
+    "BlowUp",
+    "Checkpoint",
+    "Convergence",
+    "Estimate",
+    "InputError",
+    "Interrupted",
+    "ModelWarning",
+    "Problem",
+    "Result",
+    "SamplePath",
+    "Scheme",
+    "Solver",
+    "SolverError",
+    "State",
+    "converge",
+    "estimate",
+    "load",
+    "mesh_comm",
+    "meshes",
+    "noise",
+    "sample_path",
+    "save",
+    "simulate",
+]

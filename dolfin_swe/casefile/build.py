@@ -33,7 +33,7 @@ class Setup:
         with _naming("solver", case.solver):
             self.solver = Solver(**case.solver.given("mesh_ranks"))
             self.comm = mesh_comm(case.solver.mesh_ranks)
-        self.covariances = {
+        self.covariances: dict[str, Any] = {
             name: _covariance(name, table)
             for name in ("noise", "u0_noise", "v0_noise")
             if (table := getattr(case, name))

@@ -84,10 +84,15 @@ def convergence(study: Convergence) -> None:
             errors.append(
                 [series.scheme, f"{size:.5g}", "diverged" if series.diverged[level] else u, v]
             )
-        rates.append([
-            series.scheme, measured(series.rate, series.rate_stderr), _rate(series.expected_rate),
-            measured(series.v_rate, series.v_rate_stderr), _rate(series.v_expected_rate),
-        ])  # fmt: skip
+        rates.append(
+            [
+                series.scheme,
+                measured(series.rate, series.rate_stderr),
+                _rate(series.expected_rate),
+                measured(series.v_rate, series.v_rate_stderr),
+                _rate(series.v_expected_rate),
+            ]
+        )
     table(["scheme", "k" if study.variable == "time" else "h", "error of u", "error of v"], errors)
     table(["scheme", "rate of u", "expected", "rate of v", "expected"], rates)
 
@@ -106,7 +111,8 @@ def estimate(result: Estimate) -> None:
     table(header.split(), rows)
     print("Rates per level: " + ", ".join(f"{name} {_rate(r)}" for name, r in result.rates.items()))
     print(
-        f"E[{result.observable}] = {measured(result.value, result.stderr)}, with a bias of about {_rate(result.bias)}"
+        f"E[{result.observable}] = {measured(result.value, result.stderr)}, "
+        f"with a bias of about {_rate(result.bias)}"
     )
     print(f"The tolerance {result.tolerance:g} was {'met' if result.converged else 'NOT met'}.")
 
@@ -117,9 +123,10 @@ def forecast(problem: Problem, case: Any, outlook: Forecast) -> None:
     orders = space_order(problem.beta), time_order(scheme_class(time.scheme), problem.beta)
     source = "from a trial of a few steps" if outlook.trial else "from the cost model"
     rows = [
+        ["mesh", f"{cells.dimension}D, {cells.total:,} cells, measure {cells.measure:.6g}"],
         [
-            "mesh",
-            f"{cells.dimension}D, {cells.total:,} cells, {outlook.dofs:,} dofs, measure {cells.measure:.6g}",
+            "dofs",
+            f"{outlook.dofs:,}",
         ],
         ["noise", f"{case.noise.kind}: {_regularity(problem.beta, *orders)}"],
         [

@@ -114,7 +114,7 @@ class Store:
             yield [group for group in found if "done" in group]
 
     def write(self, snapshots: dict[str, dict[str, Any]], plan: Any, last: bool) -> None:
-        """Add a checkpoint. The one before stays in case this one is damaged, unless it is `last`."""
+        """Add a checkpoint. Unless it is the `last`, the one before stays as a fallback."""
         folder = on_root(self.world, self._new_folder)
         arrays = {f"{c}/{name}": a for c, state in snapshots.items() for name, a in state.items()}
         with together(self.world):

@@ -36,9 +36,18 @@ class Forecast:
 
 
 def forecast(
-    problem: Problem, end: float, step: float, samples: int, seed: int, scheme: str, every: int | None,
-    probes: Sequence[Any], observables: Mapping[str, Observable], solver: Solver, comm: Comm,
-) -> Forecast:  # fmt: skip
+    problem: Problem,
+    end: float,
+    step: float,
+    samples: int,
+    seed: int,
+    scheme: str,
+    every: int | None,
+    probes: Sequence[Any],
+    observables: Mapping[str, Observable],
+    solver: Solver,
+    comm: Comm,
+) -> Forecast:
     """For the arguments of `simulate`. Collective on `comm`."""
     with started(problem, solver, comm, seed) as job:
         wave = job.hierarchy.add_level(asked := demand(job, scheme, end, step, samples))
@@ -55,7 +64,7 @@ def forecast(
         ensemble = Ensemble(job, scheme, end, step, every, observables, probes)
         job.begin({}, None)
         flight = ensemble.launch((0, plan.width))
-        stream, spent = ensemble.stream(flight), []
+        stream, spent = ensemble.stream(flight), list[float]()
         while flight.tick < ensemble.ticks and (len(spent) < 3 or sum(spent[1:]) < _TRIAL):
             before = time.perf_counter()
             ensemble.advance(flight, stream)

@@ -54,7 +54,7 @@ class Job:
         self.notes += notes
 
     def begin(self, tables: dict[str, Any], checkpoint: Checkpoint | None) -> None:
-        """Once level 0 exists: warn, and open the checkpoint. `tables` must not change on resuming."""
+        """Once level 0 exists: warn, and open the checkpoint, to which `tables` must match."""
         hierarchy, solver = self.hierarchy, self.hierarchy.solver
         self.note(
             *description.cautions(hierarchy.problem), *description.discrete_cautions(hierarchy)
@@ -151,9 +151,9 @@ def started(
         scope.enter_context(resources.single_thread())
         scope.enter_context(np.errstate(over="ignore", invalid="ignore"))  # blow-ups are reported
         display = scope.enter_context(contextlib.closing(Progress(progress and world.rank == 0)))
-        hierarchy = scope.enter_context(Hierarchy(problem, solver or Solver()))
         scope.enter_context(together(world))
-        job = Job(hierarchy, world, seed, display)
+        resources.keep_freed_memory()
+        job = Job(Hierarchy(problem, solver or Solver()), world, seed, display)
         if checkpoint is not None and threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 before = signal.signal(number, lambda given, _: setattr(job, "stop_signal", given))

@@ -78,7 +78,7 @@ class Meter:
         self, wave: Wave, observables: Mapping[str, Observable], probes: Sequence[Any]
     ) -> None:
         self.wave, problem, space = wave, wave._problem, wave._space
-        self.potential = problem.potential and Integral(space, problem.potential)
+        self.potential = Integral(space, problem.potential) if problem.potential else None
         self.formula = functools.lru_cache(256)(functools.partial(_integrand, problem))
         read = self.formula
         self.integral = functools.lru_cache(256)(lambda given: Integral(space, read(given)))

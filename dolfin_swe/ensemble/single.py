@@ -51,7 +51,8 @@ class SinglePath(Experiment):
         """Refuse records of `size` bytes in all that would not fit."""
         if size > resources.memory_per_rank() / 2:
             raise InputError(
-                f"recording at {self.looks:,} times needs about {resources.gib(size)}; raise `every`"
+                f"recording at {self.looks:,} times needs about {resources.gib(size)}; "
+                "raise `every`"
             )
 
 

@@ -41,7 +41,7 @@ class Formula:
         flat["x"] = np.stack([np.broadcast_to(axis, shape).ravel() for axis in x])
         with np.errstate(all="ignore"):
             values = np.asarray(self.function(flat))
-        if values.dtype.kind not in "biuf" or values.size not in (1, flat["x"].shape[1]):
+        if values.dtype.kind not in "biuf" or values.size not in (1, np.prod(shape)):
             raise InputError(f"{self.name} must return one real number for each point it is given")
         values = values.astype(np.float64, copy=False)
         return np.full(shape, values.item()) if values.size == 1 else values.reshape(shape)

@@ -33,12 +33,14 @@ _OPERATORS: dict[type, str] = {
     ast.And: "and", ast.Or: "or", ast.BitAnd: "and", ast.BitOr: "or",
 }  # fmt: skip
 _DECIMAL_COMMA = "write decimals with a point, as in 0.5"
+_PRODUCT = "write products with *, as in 2*u or pi*x"
 _HINTS = (
-    (r"(?<![\w.])[\d.]+\s*(?![eE][-+]?\d)[^\W\d]|[\d)]\s*\(|\)\s*\w", "write products with *, as in 2*u"),
+    (r"(?<![\w.])[\d.]+\s*(?![eE][-+]?\d)[^\W\d]", _PRODUCT),
+    (r"(\b\d+|\))\s*\(|\)\s*\w", _PRODUCT),
     (r"\d,\d", _DECIMAL_COMMA),
     (r"(?<![<>=!])=(?!=)", "give the right-hand side alone, and compare with =="),
     (r"\|", "write |u| as abs(u)"),
-    (r"\w\s+\w", "write products with *, as in pi*x"),
+    (r"\w\s+\w", _PRODUCT),
 )  # fmt: skip
 
 type Special = Mapping[str, Callable[[str], Node]]

@@ -65,7 +65,7 @@ class Stream:
     def scatter(
         self, step: int, keys: Array, rows: Array, scales: Array, mix: Any, out: Array
     ) -> None:
-        """Add scale · (mix[0] z_j + mix[1] Σz) to `out[rows[c, j]]`, z being the normals of key c."""
+        """Add scale · (mix[0] z_j + mix[1] Σz) to `out[rows[c, j]]`, for the normals z of c."""
         _kernels(self.width).scattered_normals(
             self._key, step, len(keys), pointer(keys), rows.shape[1], pointer(rows),
             pointer(scales), mix[0], mix[1], self.width, self._samples, pointer(out),

@@ -36,7 +36,8 @@ def clean(raw: dict[str, Any]) -> CleanMesh:
     points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
     notes = ["its periodicity is ignored: those sides are ordinary boundary"] * raw["periodic"]
 
-    parts, cell_members, facet_members = [], defaultdict(list), defaultdict(list)
+    parts: list[Array] = []
+    cell_members, facet_members = defaultdict(list), defaultdict(list)
     surface_vertices = [np.empty(0, dtype=np.int64)]
     for family, nodes, groups in blocks:
         own_dimension, corners = simplices.FAMILIES[family]

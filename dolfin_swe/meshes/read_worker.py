@@ -103,7 +103,7 @@ def by_meshio(path: str, file_format: str | None = None) -> dict[str, Any]:
 
 
 def by_xdmf_grids(path: str) -> dict[str, Any]:
-    """Read XDMF with several grids, which meshio refuses: DOLFINx writes one for each set of tags."""
+    """Read XDMF with several grids, which meshio refuses. DOLFINx writes tags that way."""
     import h5py
 
     def data(parent: Any) -> Any:

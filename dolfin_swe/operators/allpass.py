@@ -34,7 +34,7 @@ class Design(NamedTuple):
 
 
 def substeps(phase: float) -> int:
-    """Into how many equal parts a rotation by k·ω_max = `phase` is cut. They share their factors."""
+    """The equal parts, which share their factors, of a rotation by k·ω_max = `phase`."""
     return max(1, math.ceil(phase / _LONGEST_PHASE))
 
 
@@ -50,7 +50,7 @@ def expected_stages(phase: float, tolerance: float) -> int:
 
 
 def poles(phase: float, stages: int) -> Array:
-    """The σ_j in the upper half-plane that interpolate e^z at Chebyshev's points of i[−phase, phase]."""
+    """The σ_j with Im σ > 0 that interpolate e^z at Chebyshev's points of i[−phase, phase]."""
     degree = 2 * stages
     nodes = np.cos(np.pi * (np.arange(degree) + 0.5) / (2 * degree + 1))
     # The numerator is even + i·odd, and its argument must be half that of e^z.

@@ -7,14 +7,13 @@ fitted on one machine, and only their ratios matter; `benchmarks/routes.py` test
 import math
 from dataclasses import dataclass
 
-from petsc4py import PETSc
-
 from dolfin_swe.errors import InputError
 from dolfin_swe.operators import allpass, jacobi, overlap, rational
 from dolfin_swe.runtime import resources
 
 ROUTES = ("spectral", "krylov", "chebyshev")
 
+_LARGEST_INTERFACE = 4000  # dofs, for which a dense matrix is inverted on every rank
 CALL = 7e-6  # seconds for one call of a kernel from Python
 LANCZOS_BYTES = 2**28  # a longer basis is not stored but generated twice
 
@@ -61,6 +60,12 @@ class Model:
         """The dofs of one rank."""
         return self.dofs / self.ranks
 
+    @property
+    def interface(self) -> float:
+        """About how many dofs separate the ranks' parts."""
+        root = 1 / self.dimension
+        return 1.2 * self.dimension * (self.ranks**root - 1) * self.dofs ** (1 - root)
+
     def per_dof(self, nanoseconds: float, calls: float = 0) -> float:
         """Seconds for one sample. Narrow blocks do not fill the vector units."""
         call = CALL * (1 if self.ranks == 1 else 3)
@@ -89,7 +94,7 @@ class Model:
         return cost.memory <= resources.memory_per_rank() / 4
 
     def overlapped(self, cost: Cost, phase: float = 0.0) -> Cost | None:
-        """The cost on a rank's dofs and the overlap around them, unless that is most of the work."""
+        """The cost on a rank's dofs and their overlap, unless that is most of the work."""
         if self.ranks == 1:
             return cost
         sides = min(2 * self.dimension, self.ranks - 1)
@@ -115,12 +120,11 @@ class Model:
         if self.fits(factor.times(2 + siblings)):
             if self.ranks == 1:
                 found["factor"] = factor
-            elif not is_mass and PETSc.Sys.hasExternalPackage("mumps"):
-                found["mumps"] = Cost(
-                    factor.setup, 3 * factor.each + self.per_dof(30, 30), factor.memory
-                )
             elif is_mass and (cost := self.overlapped(factor)):
                 found["overlap"] = cost
+            if self.ranks > 1 and (size := self.interface) < _LARGEST_INTERFACE:
+                dense = Cost(size * factor.each + 1e-10 * size**3, 1e-10 * size**2, 8 * size**2)
+                found["substructuring"] = factor.times(1, 2) + dense + Cost(0, self.per_dof(2, 6))
         return found
 
     def jacobi(self, bounds: tuple[float, float], tolerance: float) -> Cost:

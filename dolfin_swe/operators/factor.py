@@ -1,17 +1,21 @@
-"""Sparse Cholesky factors: on one rank with this package's block kernels, on several with MUMPS."""
+"""Sparse factors, computed by SuperLU and applied to blocks by this package's kernels."""
 
 from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
-from dolfin_swe.arrays import Array, as_block, empty_block
+from dolfin_swe.arrays import Array, Operator, as_block, empty_block
 from dolfin_swe.errors import SolverError
 from dolfin_swe.kernels.compiler import pointer
 from dolfin_swe.kernels.linear import Packed, kernels, packed_rows
+from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.space.matrix import BlockMatrix
 
+_WIDTH = 32
 _DISSECT_ABOVE = 500  # dofs
 _NEGLIGIBLE = 1e-4  # of the tolerance
 
@@ -74,37 +78,50 @@ class Factor:
 
 
 class DistributedFactor:
-    """MUMPS's factor of a positive definite matrix. All calls are collective."""
+    """The inverse of a positive definite matrix on several ranks, by substructuring. Collective.
 
-    def __init__(self, matrix: BlockMatrix) -> None:
-        self._comm, self._matrix = matrix.comm, matrix.petsc()
-        self._matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._solver = PETSc.PC().create(matrix.comm)
-        self._solver.setType("cholesky")
-        self._solver.setFactorSolverType("mumps")
-        self._solver.setOperators(self._matrix)
-        self._solver.setUp()
-        self._dense: dict[int, tuple[Any, Any]] = {}
-        if reason := self._solver.getFailedReason():
-            self.close()
-            raise SolverError(f"MUMPS could not factor a matrix (PETSc's reason {reason})")
+    The dofs that are coupled to a lower rank form the interface. Each rank factors the rest of its
+    own, and all hold the inverse of the interface's dense Schur complement. A solve is two local
+    ones and one sum. On blocks this is several times faster than MUMPS.
+    """
+
+    def __init__(self, matrix: BlockMatrix, dimension: int) -> None:
+        self.comm, rows, first = matrix.comm, matrix.rows, matrix.first
+        shared = np.diff(rows[:, :first].indptr) > 0
+        self._own = np.flatnonzero(shared)
+        parts = self.comm.allgather(first + self._own)
+        interface, start = np.concatenate(parts), sum(map(len, parts[: self.comm.rank]))
+        self._places = start + np.arange(len(self._own))
+
+        # The interface keeps its rows, as an identity, so that blocks need no copying.
+        inner, index = np.repeat(~shared, np.diff(rows.indptr)), np.arange(matrix.size + 1)
+        masked = scipy.sparse.csr_array((rows.data * inner, rows.indices, rows.indptr), rows.shape)
+        local = masked[:, first : first + matrix.size].tocsr()
+        local.data *= ~shared[local.indices]
+        local += scipy.sparse.csr_array((1.0 * shared, index[:-1], index), local.shape)
+        self._factor: Operator = np.array
+        if matrix.size:
+            alone = BlockMatrix(MPI.COMM_SELF, local)
+            self._factor = Factor(local, elimination_order(alone, alone, dimension), 0)
+        coupling = masked[:, interface].tocsr()
+        coupling.eliminate_zeros()
+        self._near = np.flatnonzero(np.diff(coupling.indptr))
+        self._coupling = coupling[self._near]
+
+        schur = np.zeros((len(interface),) * 2)
+        schur[self._places] = rows[self._own][:, interface].toarray()
+        touched = np.unique(coupling.indices)
+        for columns in np.split(touched, range(_WIDTH, len(touched), _WIDTH)):
+            units = np.zeros((matrix.size, _WIDTH))
+            units[self._near, : len(columns)] = self._coupling[:, columns].toarray()
+            schur[:, columns] -= self._coupling.T @ self._factor(units)[self._near, : len(columns)]
+        self._inverse = np.linalg.inv(reduced(self.comm, schur))
 
     def __call__(self, b: Array, tolerance: float = 0.0) -> Array:
-        rows, width = b.shape
-        if width not in self._dense:
-            sizes = ((rows, PETSc.DECIDE), (PETSc.DECIDE, width))
-            given = PETSc.Mat().createDense(sizes, comm=self._comm)
-            given.setUp()
-            given.assemble()
-            self._dense[width] = given, given.duplicate()
-        given, found = self._dense[width]
-        given.getDenseArray()[:] = b
-        self._solver.matApply(given, found)
-        x = empty_block(rows, width)
-        x[:] = found.getDenseArray()
-        return x
-
-    def close(self) -> None:
-        """Free PETSc's objects, which the garbage collector cannot do on all ranks at once."""
-        for item in (*sum(self._dense.values(), ()), self._solver, self._matrix):
-            item.destroy()
+        rest = -(self._coupling.T @ self._factor(b)[self._near])
+        rest[self._places] += b[self._own]
+        on_interface = self._inverse @ reduced(self.comm, rest)
+        b = np.array(b)
+        b[self._near] -= self._coupling @ on_interface
+        b[self._own] = on_interface[self._places]
+        return self._factor(b)

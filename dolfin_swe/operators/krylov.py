@@ -45,7 +45,8 @@ class _Column:
         start = np.where(usable, x, 0) / np.where(usable, norms, 1)
         # The same on all ranks, since a second pass is collective.
         room = LANCZOS_BYTES * space.comm.size // (8 * space.dofs * x.shape[1])
-        basis, diagonal, below, next_check = [], [], [], max(3, self.expected - 1)
+        diagonal: list[Array] = []
+        basis, below, next_check = [], [], max(3, self.expected - 1)
         for vector, alpha, beta in self._lanczos(start):
             basis += [vector] * (len(diagonal) < room)
             diagonal.append(alpha)
@@ -86,7 +87,7 @@ class _Column:
         full, ritz = self._function(diagonal, below)
         change = full.copy()
         change[..., : size - 2] -= self._function(diagonal[:, :-2], below[:, :-2])[0]
-        # In the energy norm, the input counts with its own frequency and the error with the top one.
+        # In the energy norm the input counts at its own frequency, and the error at the top one.
         top = max(ritz.max(), 1e-300)
         weights = self.symbol.weights(top * np.linspace(0.01, 1, 16) ** 2)[:, self.index, -1]
         own = np.maximum(diagonal[:, 0] / top, 1e-4) ** (self.symbol.orders[self.index] / 2)

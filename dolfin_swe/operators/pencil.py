@@ -45,13 +45,6 @@ class Pencil:
         self.mass, self.stiffness = space.mass, space.stiffness(conductivity)
         self._solvers: dict[tuple[float, float], Solver] = {}
 
-    def close(self) -> None:
-        """Free the solvers."""
-        for solver in self._solvers.values():
-            if isinstance(solver, DistributedFactor):
-                solver.close()
-        self._solvers.clear()
-
     def solver(self, a: float, b: float, siblings: int = 1, once: bool = False) -> Solver:
         """(aM + bK)⁻¹, set up once. Memory must hold `siblings` such solvers at the same time.
 
@@ -73,8 +66,8 @@ class Pencil:
                 solver = ChebyshevJacobi(matrix, *bounds, self.tolerance / 10)
             case "overlap":
                 solver = self._overlapped(a, ChebyshevJacobi(matrix, *bounds, self.tolerance / 100))
-            case "mumps":
-                solver, once = DistributedFactor(matrix), False
+            case "substructuring":
+                solver = DistributedFactor(matrix, self.costs.dimension)
             case _:
                 solver = Multigrid(matrix, self.tolerance)
         if not once:
@@ -195,5 +188,6 @@ class Pencil:
 
     @cached_property
     def _scaled_stiffness(self) -> BlockMatrix:
-        assert isinstance(solver := self.solve_mass, ChebyshevJacobi)
+        solver = self.solve_mass
+        assert isinstance(solver, ChebyshevJacobi)
         return BlockMatrix(self.comm, self.stiffness.scaled_rows(solver.row_scales))

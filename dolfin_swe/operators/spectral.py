@@ -25,15 +25,13 @@ class Spectral(Route):
         super().__init__(pencil)
         comm = pencil.comm
         parts = comm.gather((pencil.stiffness.rows, pencil.mass.rows))
-        shares = None
+        shares: Any = None
         with together(comm):
             if comm.rank == 0:
                 values, vectors = _eigenpairs(*map(scipy.sparse.vstack, zip(*parts, strict=True)))
                 cuts = np.cumsum([mass.shape[0] for _, mass in parts])[:-1]
                 shares = [(values, rows) for rows in np.split(vectors, cuts)]
-        self.eigenvalues, self.vectors = (
-            comm.scatter(shares) if comm.size > 1 else (values, vectors)
-        )
+        self.eigenvalues, self.vectors = comm.scatter(shares) if comm.size > 1 else shares[0]
 
     def operator(self, symbol: Symbol) -> BlockOperator:
         entries, mass = symbol.entries(self.eigenvalues), self.pencil.mass

@@ -25,11 +25,19 @@ type Saved = Result | Convergence | Estimate | SamplePath
 
 # The first of each is moved into place last, so that a folder which has it is complete.
 FILES = {
-    Result: ("summary.json", "observables.csv", "values.csv", "fields.xdmf", "fields.h5", "observables.png", "fields.png"),
+    Result: (
+        "summary.json",
+        "observables.csv",
+        "values.csv",
+        "fields.xdmf",
+        "fields.h5",
+        "observables.png",
+        "fields.png",
+    ),
     Convergence: ("convergence.json", "convergence.csv", "convergence.png"),
     Estimate: ("estimate.json", "levels.csv", "estimate.png"),
     SamplePath: ("path.json", "path.xdmf", "path.h5"),
-}  # fmt: skip
+}
 _FIELDS = ("mean", "variance", "stderr", "sample")
 
 
@@ -156,15 +164,17 @@ def load(folder: str | os.PathLike[str], comm: Comm = MPI.COMM_SELF) -> Any:
 
 def _restored(kind: type, folder: Path, content: dict[str, Any], comm: Comm) -> Saved:
     if kind is Estimate:
-        return Estimate(**content | {"levels": [Level(**level) for level in content["levels"]]})
+        content["levels"] = [Level(**level) for level in content["levels"]]
+        return Estimate(**content)
     if kind is Convergence:
-        series = [Series(**_arrays(each)) for each in content["series"]]
-        for each in series:
+        content["series"] = [Series(**_arrays(each)) for each in content["series"]]
+        for each in content["series"]:
             each.diverged = each.diverged.astype(bool)
-        return Convergence(**content | {"series": series})
+        return Convergence(**content)
     if kind is SamplePath:
         frames = fields.read(folder / "path.xdmf", comm)
-        return SamplePath(**_arrays(content), **{n: [f[n] for _, f in frames] for n in "uv"})
+        u, v = ([functions[name] for _, functions in frames] for name in "uv")
+        return SamplePath(**_arrays(content), u=u, v=v)
     observables = {
         name: Statistic(**_arrays(each)) for name, each in content["observables"].items()
     }

@@ -14,7 +14,7 @@ from dolfin_swe.studies.rates import Convergence
 
 @dataclass
 class Finding:
-    """A rate or an energy drift. A rate is fitted over the sizes `fitted`, and over `all_levels`."""
+    """An energy drift, or a rate over the sizes `fitted` and over `all_levels`."""
 
     experiment: str
     case: str

@@ -7,6 +7,8 @@ from typing import Any
 
 from mpi4py import MPI
 
+import numpy as np
+
 from dolfin_swe.errors import InputError
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -31,6 +33,14 @@ def memory_per_rank() -> float:
 def gib(size: float) -> str:
     """A number of bytes, for a message."""
     return f"{size / 2**30:,.2f} GiB"
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each step's blocks back to the system, which can double its time.
+
+    It keeps blocks up to the size of the largest that it has seen freed, and at most 32 MiB.
+    """
+    np.empty(31 * 2**20, dtype=np.uint8)
 
 
 def single_thread() -> Any:

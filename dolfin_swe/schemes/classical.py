@@ -77,7 +77,7 @@ class Verlet(Scheme):
             raise UnstableStep(
                 f"verlet is unstable at step = {step:.6g}, where k·ω_max = "
                 f"{step * wave.max_frequency:.4g} exceeds 2; the largest stable step is "
-                f"{2 / wave.max_frequency * (1 - 1e-5):.6g}, and the trigonometric scheme has no limit"
+                f"{2 / wave.max_frequency * (1 - 1e-5):.6g}"
             )
         self.solve = wave.solver(1 + step * wave.damping / 2, 0.0)
 

@@ -35,7 +35,7 @@ class Transfer:
         return self._prolongation @ self.coarse.extended(block)
 
     def restrict(self, white: Array, slots: int) -> Array:
-        """The L2 projection of cell-wise white noise onto the coarse cells, which is white again."""
+        """The L2 projection of cell-wise white noise onto the coarse cells; it is white again."""
         if slots not in self._restrictions:
             self._restrictions[slots] = self._restriction(slots)
         return self._restrictions[slots] @ white

@@ -151,7 +151,7 @@ def is_asymptotic(levels: list[Level]) -> bool:
 def optimal_samples(levels: list[Level], variance: float) -> Array:
     """The numbers of samples that reach the total `variance` at the least cost."""
     variances, costs = _column(levels, "variance"), _column(levels, "cost")
-    # A few samples of a rare event may show no variance, so it may not drop much faster than fitted.
+    # Few samples of a rare event may show no variance, so it may not drop far below the trend.
     decay = 2 ** min(4.0, max(0.5, fitted_rates(levels)["variance"] or 0))
     for level in range(2, len(levels)):
         variances[level] = max(variances[level], variances[level - 1] / decay / 2)

@@ -23,7 +23,7 @@ def slope(
     weights = (x - x.mean()) / ((x - x.mean()) ** 2).sum()
     rate = weights @ y
     residuals = y - y.mean() - rate * (x - x.mean())
-    variance = (residuals**2).sum() / max(1, len(x) - 2) * (weights**2).sum()
+    variance: float = (residuals**2).sum() / max(1, len(x) - 2) * (weights**2).sum()
     if covariance is not None:
         variance += np.maximum(0, weights @ covariance[np.ix_(used, used)] @ weights)
     return float(rate), float(np.sqrt(variance)) if np.isfinite(variance) else None

@@ -37,7 +37,7 @@ def settings(problem: Problem) -> dict[str, Any]:
 
 
 def fingerprints(hierarchy: Hierarchy) -> dict[str, Any]:
-    """Numbers that tell two problems apart where the text of Python functions cannot. Collective."""
+    """Numbers that tell problems apart where the names of functions cannot. Collective."""
     problem, wave = hierarchy.problem, hierarchy.waves[0]
     space, stream = wave._space, Stream(0, np.arange(1), PROBING)
     weights = (space.keys / 2.0**64)[:, None]
@@ -49,12 +49,15 @@ def fingerprints(hierarchy: Hierarchy) -> dict[str, Any]:
         f"{k} (values)": space.dots(x, weights * x).item() for k, x in blocks.items()
     }
     for formula in filter(None, (problem.f, problem.g, problem.potential)):
-        found[f"{formula.name} (values)"] = float(
-            np.nan_to_num(_tried(problem, formula), 0, 0, 0, 0).sum()
-        )
+        values = _tried(problem, formula)
+        found[f"{formula.name} (values)"] = float(values[np.isfinite(values)].sum())
     labels = space.dirichlet @ 2 ** np.arange(space.dirichlet.shape[1])
-    return {"mesh": space.cells.fingerprint(), "mesh (measure)": space.cells.measure,
-            "dirichlet (facets)": space.cells.fingerprint(labels), **found}  # fmt: skip
+    return {
+        "mesh": space.cells.fingerprint(),
+        "mesh (measure)": space.cells.measure,
+        "dirichlet (facets)": space.cells.fingerprint(labels),
+        **found,
+    }
 
 
 def cautions(problem: Problem) -> list[str]:
@@ -62,8 +65,8 @@ def cautions(problem: Problem) -> list[str]:
     cells, notes = problem.domain.cells, list(problem.domain.notes)
     if problem.beta <= 0:
         notes.append(
-            f"the noise has β < {problem.beta:g} in {cells.dimension}D, so the solution has no limit "
-            "as the mesh is refined, and results belong to this mesh alone; smoother noise has one"
+            f"the noise has β < {problem.beta:g} in {cells.dimension}D, so the solution has no "
+            "limit as the mesh is refined, and results hold for this mesh alone; take smoother noise"
         )
     if cells.dimension < cells.x.shape[1]:
         notes.append(

@@ -1,7 +1,5 @@
 """Waves on nested meshes, driven by the same random numbers."""
 
-from typing import Self
-
 from dolfin_swe.arrays import Array
 from dolfin_swe.kernels.random import INITIAL_U, INITIAL_V, Stream
 from dolfin_swe.meshes.refinement import refine
@@ -14,24 +12,13 @@ from dolfin_swe.wave.wave import Wave
 
 
 class Hierarchy:
-    """Level 0 is the problem's own mesh, and each further level halves its edges. Collective.
-
-    Use it in a `with` block, which frees the distributed solvers on all ranks at once.
-    """
+    """Level 0 is the problem's own mesh, and each further level halves its edges. Collective."""
 
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self.problem, self.solver = problem, solver
         self.waves: list[Wave] = []
         self.transfers: list[Transfer] = []  # from level l to level l + 1
         self._initial_noise: list[dict[int, Sampler]] = []
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for wave in self.waves:
-            for pencil in wave._pencils:
-                pencil.close()
 
     def add_level(self, demand: Demand) -> Wave:
         """Build the next level, with its plan but without its costly operators."""

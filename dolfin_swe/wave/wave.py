@@ -43,7 +43,6 @@ class Wave:
         )
         costs = cost_model(problem, self._space, solver, demand)
         self._pencil = Pencil(self._space, medium.conductivity(problem, domain), costs)
-        self._pencils = [self._pencil]
         self.mass, self.stiffness = self._pencil.mass, self._pencil.stiffness
         self._demand, self._plan = demand, plan(problem, self._pencil, solver, demand)
         self._loads: dict[tuple[bool, bool], Load] = {}
@@ -126,8 +125,7 @@ class Wave:
         """Covariances are functions of −Δ, whatever the wave speed."""
         if isinstance(speed2 := self._pencil.conductivity, float) and speed2 == 1:
             return self._route
-        self._pencils.append(Pencil(self._space, 1.0, self._pencil.costs))
-        return _ROUTES[self._plan.route](self._pencils[-1])
+        return _ROUTES[self._plan.route](Pencil(self._space, 1.0, self._pencil.costs))
 
     def _sampler(self, covariance: Covariance, multiplicative: bool = False) -> Sampler:
         laplacian = DiscreteLaplacian(self._space, lambda: self._plain_route)
