@@ -14,10 +14,12 @@ BIN = Path(sys.executable).parent
 ROOT = Path(__file__).parents[1]
 
 
-def side_by_side(rivals: dict[str, Callable[[], float]], repeats: int = 5) -> dict[str, float]:
-    """The median of the seconds that each rival reports, in turns, after a round to warm up."""
-    rounds = [{name: rival() for name, rival in rivals.items()} for _ in range(repeats + 1)]
-    return {name: statistics.median(each[name] for each in rounds[1:]) for name in rivals}
+def side_by_side(
+    rivals: dict[str, Callable[[], float]], repeats: int = 5, warm_up: bool = True
+) -> dict[str, float]:
+    """The median of the seconds that each rival reports, taking turns."""
+    rounds = [{name: rival() for name, rival in rivals.items()} for _ in range(repeats + warm_up)]
+    return {name: statistics.median(each[name] for each in rounds[-repeats:]) for name in rivals}
 
 
 def clocked(work: Callable[[], object]) -> Callable[[], float]:

@@ -1,6 +1,7 @@
 """The errors of a convergence study, and the slopes through them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def slope(
     weights = (x - x.mean()) / ((x - x.mean()) ** 2).sum()
     rate = weights @ y
     residuals = y - y.mean() - rate * (x - x.mean())
-    variance: float = (residuals**2).sum() / max(1, len(x) - 2) * (weights**2).sum()
+    variance: Any = (residuals**2).sum() / max(1, len(x) - 2) * (weights**2).sum()
     if covariance is not None:
         variance += np.maximum(0, weights @ covariance[np.ix_(used, used)] @ weights)
     return float(rate), float(np.sqrt(variance)) if np.isfinite(variance) else None

@@ -66,7 +66,7 @@ def cautions(problem: Problem) -> list[str]:
     if problem.beta <= 0:
         notes.append(
             f"the noise has β < {problem.beta:g} in {cells.dimension}D, so the solution has no "
-            "limit as the mesh is refined, and results hold for this mesh alone; take smoother noise"
+            "limit as the mesh is refined, and results hold for this mesh alone"
         )
     if cells.dimension < cells.x.shape[1]:
         notes.append(

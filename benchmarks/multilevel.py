@@ -1,0 +1,43 @@
+"""Multilevel against single-level Monte Carlo at the same accuracy.
+
+The single-level run takes the estimate's finest mesh and step, and so has its bias. It needs
+variance/stderr² samples; a part of them is timed, and the stepping time is scaled up.
+"""
+
+import functools
+
+import dolfin_swe as swe
+from benchmarks import cases
+from benchmarks.timing import clocked, side_by_side
+
+
+def compare(name: str, dimension: int, cells: int, step: float, s: float, tolerance: float) -> None:
+    """For E‖u(1)‖² of sine-Gordon with additive noise."""
+
+    def problem(refinement: int) -> swe.Problem:
+        mesh = cases.mesh(dimension, cells * refinement)
+        return swe.Problem(mesh, f="-sin(u)", noise=swe.noise.Laplacian(s))
+
+    multilevel = functools.partial(swe.estimate, problem(1), 1, step, "u_norm2", tolerance, 1)
+    estimate = multilevel()
+    factor = 2 ** (len(estimate.levels) - 1)
+    needed = estimate.levels[-1].fine_variance / estimate.stderr**2
+    timed = max(64, 64 * round(2e7 / estimate.levels[-1].cost / 64))
+
+    def single() -> float:
+        seconds = swe.simulate(problem(factor), 1, step / factor, timed, every=10**6).seconds
+        return seconds["setup"] + seconds["stepping"] * needed / timed
+
+    times = side_by_side({"multilevel": clocked(multilevel), "single": single}, 3, warm_up=False)
+    print(
+        f"{name}: {estimate.value:.4g} to {tolerance:g}, {len(estimate.levels)} levels with "
+        f"{[level.samples for level in estimate.levels]} samples in {times['multilevel']:.1f} s; "
+        f"single level {needed:,.0f} samples in {times['single']:.1f} s; "
+        f"{times['single'] / times['multilevel']:.1f}×"
+    )
+
+
+def main() -> None:
+    """Smooth noise in 2D, and white noise in 1D."""
+    compare("square, s = 2", 2, 8, 1 / 8, 2, 1.2e-6)
+    compare("interval, white noise", 1, 4, 1 / 4, 0, 5e-4)

@@ -1,0 +1,109 @@
+"""The mean energy at t = 1 within 5 %, for additive white noise on 128 cells, from rest.
+
+Each solver's semi-discrete energy is (unknowns)/2 · t. Each gets the longest step 2^-l whose bias,
+known from the exact recursion, is under 4 %, and the samples that put two standard errors within
+the rest. Compilation is not timed.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+import dolfin_swe as swe
+from benchmarks.timing import clocked, side_by_side
+
+CELLS, GOAL = 128, 0.05
+H = 1 / CELLS
+
+
+def _settings(modes: int, step_matrix: Callable) -> tuple[float, int]:
+    """The step and the samples for a finite-difference scheme, given its map in (ωu, v) per mode."""
+    omega = 2 / H * np.sin(np.arange(1, modes + 1) * np.pi * H / 2)
+    for level in range(8, 24):
+        flow, noise = (
+            np.moveaxis(np.array(part), -1, 0) for part in step_matrix(omega * 2.0**-level)
+        )
+        covariance = 2.0**-level * noise[:, :, None] * noise[:, None]
+        for _ in range(level):  # doubles the time
+            covariance, flow = covariance + flow @ covariance @ flow.transpose(0, 2, 1), flow @ flow
+        if (bias := abs(np.trace(covariance, axis1=1, axis2=2).sum() / modes - 1)) < 0.8 * GOAL:
+            return 2.0**-level, _samples(bias)
+    raise AssertionError("no step is short enough")
+
+
+def _samples(bias: float) -> int:
+    return math.ceil((2 / math.sqrt(CELLS) / (GOAL - bias)) ** 2)
+
+
+def ours(step: float) -> Callable[[], float]:
+    """The trigonometric scheme has no bias in the energy, at any step."""
+    problem = swe.Problem(swe.meshes.interval(CELLS))
+    spread = 2**0.5 if step > H else 1  # with few kicks, each mode's energy varies more
+
+    def energy() -> float:
+        result = swe.simulate(problem, 1, step, math.ceil(spread**2 * _samples(0)), every=10**6)
+        return result.observables["energy"].mean[-1] / (CELLS - 1) * 2
+
+    return energy
+
+
+def leapfrog() -> Callable[[], float]:
+    """Half a drift, a kick and half a drift, batched in NumPy."""
+    step, samples = _settings(
+        CELLS - 1,
+        lambda a: ([[1 - a * a / 2, a - a**3 / 4], [-a, 1 - a * a / 2]], [a / 2, 1 + 0 * a]),
+    )
+    print(f"leapfrog: step 2^{math.log2(step):.0f}, {samples} samples")
+
+    def energy() -> float:
+        rng, (u, v) = np.random.default_rng(0), np.zeros((2, CELLS + 1, samples))
+        for _ in range(round(1 / step)):
+            u += step / 2 * v
+            v[1:-1] += step / H**2 * (u[2:] - 2 * u[1:-1] + u[:-2])
+            v[1:-1] += math.sqrt(step / H) * rng.standard_normal((CELLS - 1, samples))
+            u += step / 2 * v
+        return ((v**2).sum() * H + (np.diff(u, axis=0) ** 2).sum() / H) / samples / (CELLS - 1)
+
+    return energy
+
+
+def py_pde() -> Callable[[], float]:
+    """py-pde's Euler–Maruyama stepper, compiled by numba, on its cell-centred grid."""
+    import pde
+
+    step, samples = _settings(
+        CELLS, lambda a: ([[1 + 0 * a, a], [-a, 1 + 0 * a]], [0 * a, 1 + 0 * a])
+    )
+    print(f"py-pde {pde.__version__}: step 2^{math.log2(step):.0f}, {samples} samples")
+    grid = pde.CartesianGrid([[0, 1]], CELLS)
+    rest = pde.FieldCollection([pde.ScalarField(grid, label=name) for name in "uv"])
+    equation = pde.PDE({"u": "v", "v": "laplace(u)"}, bc={"value": 0}, noise=[0, 1])
+    stepper = pde.solvers.EulerSolver(equation, backend="numba", adaptive=False).make_stepper(
+        rest, step
+    )
+
+    def energy() -> float:
+        total = 0.0
+        for _ in range(samples):
+            stepper(state := rest.copy(), 0.0, 1.0)
+            u, v = state
+            total += (v**2 - u * u.laplace({"value": 0})).integral
+        return total / samples / CELLS
+
+    return energy
+
+
+def main() -> None:
+    """py-pde takes long, and runs once."""
+    solvers = {
+        "dolfin_swe, 1 step": ours(1),
+        "dolfin_swe, 256 steps": ours(2**-8),
+        "leapfrog": leapfrog(),
+    }
+    times = side_by_side({name: clocked(solver) for name, solver in solvers.items()})
+    for name, solver in solvers.items():
+        print(f"{name}: {times[name] * 1e3:.1f} ms, energy off by {solver() - 1:+.1%}")
+    found, slow = [], py_pde()
+    seconds = clocked(lambda: found.append(slow()))()
+    print(f"py-pde: {seconds:.1f} s, energy off by {found[0] - 1:+.1%}")

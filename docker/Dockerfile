@@ -1,0 +1,27 @@
+# From the top of the repository:
+#   docker build -f docker/Dockerfile -t dolfin-swe .
+#   docker run --rm --user "$(id -u)" -v "$PWD/results:/results" dolfin-swe
+ARG BASE=debian:trixie-slim
+FROM ${BASE}
+
+# The compiler and Python's headers stay: kernels are compiled at run time, for the host's processor.
+RUN apt-get update \
+ && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
+      ca-certificates gcc libc6-dev python3-dev python3-venv \
+      libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1 \
+ && rm -rf /var/lib/apt/lists/*
+
+ENV PATH=/opt/venv/bin:/usr/local/bin:/usr/bin:/bin
+COPY requirements.lock pyproject.toml README.md LICENSE /opt/dolfin_swe/
+COPY dolfin_swe /opt/dolfin_swe/dolfin_swe
+COPY demos /opt/dolfin_swe/demos
+COPY meshes /opt/dolfin_swe/meshes
+RUN python3 -m venv /opt/venv \
+ && pip install --no-cache-dir -c /opt/dolfin_swe/requirements.lock "/opt/dolfin_swe[binary]" \
+ && rm -rf /opt/dolfin_swe/build \
+ && /usr/sbin/useradd --create-home --uid 1000 waves \
+ && install -d -o waves /results
+
+USER waves
+WORKDIR /results
+CMD ["mpiexec", "-n", "2", "dolfin-swe", "run", "/opt/dolfin_swe/dolfin_swe/examples/sine-gordon.toml", "-o", "/results/sine-gordon", "--resume"]

@@ -1,0 +1,80 @@
+"""Runs a set of jobs on this layout of ranks, and saves their numbers: OUTPUT MESH_RANKS."""
+
+import sys
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+from closed_forms import MODELS, error_of
+from support import ROOT, ROUTES, SINES, by_position, grid
+
+import dolfin_swe as swe
+from dolfin_swe.schemes import SCHEMES
+
+mesh_ranks = int(sys.argv[2])
+comm, numbers = swe.mesh_comm(mesh_ranks), {}
+EQUATION = {"potential": "1 - cos(u)", "g": "1 + u"}
+
+
+def ensemble(name, problem, samples=5, **options):
+    point = [0.4] * problem.mesh.geometry.dim
+    result = swe.simulate(
+        problem, 0.25, 0.125, samples, 7, probes=[point], keep_values=True,
+        observables={"peak": "max(abs(u))"}, **options,
+    )  # fmt: skip
+    for field in ("mean", "variance", "sample"):
+        numbers[f"{name}/{field}"] = by_position(getattr(result, field))
+    for key, statistic in result.observables.items():
+        numbers[f"{name}/{key}"] = statistic.values
+        numbers[f"{name}/{key}/moments"] = [statistic.mean, statistic.stderr]
+    numbers[f"{name}/trace"] = result.noise_trace
+
+
+for dimension, cells, s in ((1, 9, 0), (2, 5, 1.5), (3, 3, 2)):
+    noise = swe.noise.Laplacian(s)
+    problem = swe.Problem(
+        grid(dimension, cells, comm=comm), u0=SINES[dimension - 1], noise=noise, **EQUATION
+    )
+    for route in ROUTES:
+        ensemble(f"{dimension}D/{route}", problem, solver=swe.Solver(route))
+    study = swe.converge(
+        swe.Problem(grid(dimension, 2, comm=comm), noise=noise, **EQUATION),
+        0.25,
+        0.125,
+        3,
+        refinements=2,
+    )
+    numbers[f"{dimension}D/space"] = [study.series[0].u_error, study.series[0].v_error]
+    study = swe.converge(problem, 0.125, 1 / 64, 3, steps=[1 / 32], schemes=list(SCHEMES))
+    numbers[f"{dimension}D/time"] = [series.u_error for series in study.series]
+
+tiny = swe.Problem(grid(1, 2, comm=comm), noise=swe.noise.Laplacian(1), **EQUATION)
+for route in ROUTES:
+    ensemble(f"tiny/{route}", tiny, samples=2, solver=swe.Solver(route))
+
+ghosted = dolfinx.mesh.create_unit_square(comm, 4, 3)
+ghosted.topology.create_entities(1)
+own = swe.Problem(
+    dolfinx.mesh.refine(ghosted)[0], f=lambda u: -np.sin(u), noise=swe.noise.Sine(1, 8),
+    u0=lambda x, rng: rng.normal() * np.sin(np.pi * x).prod(axis=0), v0_noise=swe.noise.White(),
+)  # fmt: skip
+ensemble("own mesh", own, solver=swe.Solver(mass="lumped"))
+tagged = swe.Problem(
+    swe.meshes.read_domain(ROOT / "meshes" / "triangle.geo", 0.3, comm), dirichlet="legs", speed="1 + x",
+    noise=swe.noise.Matern(0.3), u0_noise=swe.noise.Modes(["x*y"]), damping=0.3, **EQUATION,
+)  # fmt: skip
+ensemble("tagged", tagged, samples=40)
+numbers["alone"] = by_position(swe.sample_path(tagged, 37, 0.25, 0.125, 7).u[-1])
+ensemble(
+    "kernel",
+    swe.Problem(grid(1, 7, comm=comm), noise=swe.noise.Kernel("gaussian", 0.3), dirichlet="none"),
+)
+numbers["models"] = [error_of(name, cells=16, steps=2, mesh_ranks=mesh_ranks) for name in MODELS]
+line = swe.Problem(grid(1, 4, comm=comm), noise=swe.noise.Laplacian(2), g=5)
+estimate = swe.estimate(line, 0.5, 0.25, "u_norm2", 1e-3, 3)
+numbers["estimate"] = [estimate.value, estimate.stderr, estimate.bias]
+numbers["estimate/samples"] = [level.samples for level in estimate.levels]
+
+if MPI.COMM_WORLD.rank == 0:
+    np.savez(sys.argv[1], **numbers)

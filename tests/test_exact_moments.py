@@ -1,0 +1,100 @@
+"""Ensembles against expectations that have no sampling error."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+from support import EXACT, dense, deviations, grid, number, wave_of
+
+import dolfin_swe as swe
+
+ROWS = EXACT["moments_at_end"]
+NAMES = ("u_norm2", "v_norm2", "energy")
+
+
+def ensemble(row, amplitude=1.0):
+    mesh = grid(np.size(row["cells"]), row["cells"])
+    formulas = {key: row[key] for key in ("f", "g", "potential", "u0", "v0") if key in row}
+    noise = swe.noise.Laplacian(row.get("s", 0), amplitude=amplitude)
+    problem = swe.Problem(mesh, noise=noise, **formulas)
+    return swe.simulate(
+        problem, row["end"], number(row["step"]), 40_000, 1, scheme=row["scheme"], every=10**6
+    )
+
+
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row['scheme']}-{np.size(row['cells'])}D")
+def test_moments_at_the_end(row):
+    result = ensemble(row)
+    for name in NAMES:
+        assert deviations(result.observables[name], row[name]) < 4, name
+
+
+@pytest.mark.parametrize("row", [row for row in ROWS if row["scheme"] == "trigonometric"])
+def test_noise_five_per_cent_too_strong_is_rejected(row):
+    result = ensemble(row, amplitude=1.05)
+    assert max(deviations(result.observables[name], row[name]) for name in NAMES) > 4
+
+
+@pytest.mark.parametrize("mass", ["consistent", "lumped"])
+@pytest.mark.parametrize("s", [0, 1.3])
+def test_variance_field_and_drift_of_the_linear_equation(mass, s):
+    problem = swe.Problem(grid(1, 12), noise=swe.noise.Laplacian(s))
+    result = swe.simulate(problem, 1, 1 / 16, 20_000, 2, solver=swe.Solver(mass=mass))
+    wave = wave_of(problem, mass=mass)
+    eigenvalues, modes = scipy.linalg.eigh(*dense(wave))
+    phases = np.sqrt(eigenvalues) * np.arange(1, 17)[:, None] / 16
+    variance = modes**2 @ ((np.sin(phases) ** 2).sum(axis=0) / 16 / eigenvalues ** (1 + s))
+    rows = wave._space.row_dofs[: wave._space.size]
+    assert np.abs(result.variance.x.array[rows] / variance - 1).max() < 4 * np.sqrt(2 / 20_000)
+    assert (np.abs(result.mean.x.array) <= 4 * result.stderr.x.array).all()
+    drift = result.energy_drift
+    assert drift["expected"] == pytest.approx((eigenvalues**-s).sum() / 2, rel=1e-8)
+    assert abs(drift["measured"] - drift["expected"]) < 4 * drift["stderr"]
+    assert abs(drift["measured"] - 1.1 * drift["expected"]) > 4 * drift["stderr"]
+
+
+def test_error_bars_cover_as_often_as_they_claim():
+    problem = swe.Problem(grid(1, 4))
+    results = (swe.simulate(problem, 0.5, 0.25, 400, seed) for seed in range(100))
+    scores = np.array([deviations(result.observables["energy"], 0.75) for result in results])
+    assert abs((scores**2).mean() - 1) < 4 * np.sqrt(2 / 100)
+
+
+def _assert_errors(series, exact):
+    for level, error in exact.items():
+        (index,) = np.flatnonzero(np.isclose(series.sizes, 2.0 ** -int(level)))
+        score = (series.u_error[index] - error) / series.u_error_stderr[index]
+        print(
+            f"{series.scheme} 2^-{level}: {series.u_error[index]:.6g}, exact {error}, {score:+.2f} s.e."
+        )
+        assert abs(score) < 4
+
+
+ANDERSON = {"g": "u", "u0": "sin(2*pi*x)", "v0": "sin(3*pi*x)"}
+
+
+@pytest.mark.parametrize("samples", [64, pytest.param(2500, marks=pytest.mark.full)])
+def test_anderson_in_time(samples):
+    table, problem = EXACT["anderson_in_time"], swe.Problem(grid(1, 512), **ANDERSON)
+    steps = [2.0**-level for level in (4, 6, 8, 10)]
+    study = swe.converge(
+        problem, 0.5, 2**-11, samples, 1, steps=steps, schemes=list(table["u_error"])
+    )
+    for series in study.series:
+        _assert_errors(series, table["u_error"][series.scheme])
+    reference = swe.simulate(problem, 0.5, 2**-11, samples, 1)
+    for name, exact in table["reference"].items():
+        assert deviations(reference.observables[name], exact) < 4
+
+
+@pytest.mark.parametrize(
+    ("s", "samples"),
+    [
+        ("0", 64),
+        ("1/3", 64),
+        *(pytest.param(s, 2500, marks=pytest.mark.full) for s in ("0", "1/4", "1/3", "1/2")),
+    ],
+)
+def test_anderson_in_space(s, samples):
+    problem = swe.Problem(grid(1, 4), noise=swe.noise.Laplacian(number(s)), **ANDERSON)
+    study = swe.converge(problem, 1, 2**-9, samples, 1, refinements=7)
+    _assert_errors(study.series[0], EXACT["anderson_in_space"]["u_error"][s])

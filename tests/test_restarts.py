@@ -1,0 +1,281 @@
+"""Checkpoints and stored results."""
+
+import dataclasses
+import errno
+import os
+import shutil
+import signal
+import time
+
+import dolfinx
+import numpy as np
+import pytest
+from support import DATA, by_position, command, family, finish, grid, kill, sets, start
+
+import dolfin_swe as swe
+from dolfin_swe.ensemble import progress
+from dolfin_swe.ensemble.checkpoint import manifests
+from dolfin_swe.ensemble.job import Job
+
+OFTEN = "output.checkpoint_seconds=0.02"
+MANY = (
+    "sampling.samples=300",
+    "time.end=8",
+    "solver.block=32",
+    "output.values=true",
+    "output.every=32",
+)
+ONE_LONG_PATH = ("sampling.samples=1", "time.end=400", "equation.g=0.1")
+STUDY = ("sampling.samples=100", "time.end=8", "solver.block=32", "convergence.steps=[0.125, 0.5]",
+         'convergence.schemes=["euler", "crank-nicolson"]')  # fmt: skip
+
+
+def assert_equal(found, wanted, tolerance=1e-7):
+    """Two results, apart from how they were computed."""
+    if isinstance(wanted, dolfinx.fem.Function):
+        found, wanted = by_position(found), by_position(wanted)
+    if dataclasses.is_dataclass(wanted):
+        assert type(found) is type(wanted)
+        found, wanted = vars(found), vars(wanted)
+    if isinstance(wanted, dict):
+        assert set(found) == set(wanted)
+        incidental = (
+            {"seconds", "case", "warnings", "versions", "propagator"} if tolerance else set()
+        )
+        for key in set(wanted) - incidental:
+            assert_equal(found[key], wanted[key], tolerance)
+    elif isinstance(wanted, list):
+        for pair in zip(found, wanted, strict=True):
+            assert_equal(*pair, tolerance)
+    elif isinstance(wanted, float | np.ndarray):
+        size = np.nanmax(np.abs(np.append(wanted, 0.0)))
+        np.testing.assert_allclose(found, wanted, rtol=0, atol=tolerance * size)
+    else:
+        assert found == wanted
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.0005)
+
+
+@pytest.mark.parametrize(
+    ("job", "overrides"), [("run", MANY), ("run", ONE_LONG_PATH), ("converge", STUDY)]
+)
+def test_killed_jobs_resume_on_other_layouts(case, tmp_path, job, overrides):
+    command(job, case, "-o", tmp_path / "whole", *sets(*overrides))
+    folder, rng = tmp_path / "cut", np.random.default_rng(1)
+    arguments = (job, case, "-o", folder, "--resume", *sets(*overrides))
+    for ranks, mesh_ranks, mid_write in ((2, 2, True), (1, 1, False), (3, 1, True)):
+        earlier = manifests(folder / "checkpoint")
+        process = start(
+            "-m",
+            "dolfin_swe",
+            *arguments,
+            *sets(OFTEN, f"solver.mesh_ranks={mesh_ranks}"),
+            ranks=ranks,
+        )
+        wait_for(lambda known=earlier: set(manifests(folder / "checkpoint")) - set(known), process)
+        time.sleep(rng.uniform(0, 0.1))
+        if mid_write:
+            wait_for(lambda: list(folder.glob("checkpoint/*/.*.draft")), process)
+        kill(process)
+        assert not list(folder.glob("*.json"))
+    command(*arguments)
+    assert_equal(swe.load(folder), swe.load(tmp_path / "whole"))
+
+
+@pytest.mark.parametrize(
+    ("number", "ranks", "target"),
+    [(signal.SIGTERM, 2, 0), (signal.SIGINT, 1, 0), (signal.SIGTERM, 2, -1)],
+)
+def test_a_signal_writes_a_checkpoint(case, tmp_path, number, ranks, target):
+    arguments = ("run", case, "-o", tmp_path / "cut", *sets("sampling.samples=1e8"))
+    process = start("-m", "dolfin_swe", *arguments, ranks=ranks)
+    assert process.stderr.readline().startswith("simulating: 0% of 100,000,000 samples after")
+    assert not manifests(tmp_path / "cut" / "checkpoint")
+    os.kill(family(process.pid)[target], number)
+    assert f"stopped by {number.name}" in finish(process, status=1)[1]
+    assert "is fewer than" in command("run", case, "-o", tmp_path / "cut", "--resume", status=2)[1]
+
+
+def test_more_samples_extend_a_finished_ensemble(case, tmp_path):
+    command("run", case, "-o", tmp_path / "whole", *sets("sampling.samples=45"))
+    command("run", case, "-o", tmp_path / "grown", *sets("solver.mesh_ranks=2"), ranks=4)
+    command(
+        "run", case, "-o", tmp_path / "grown", "--resume", *sets("sampling.samples=45"), ranks=3
+    )
+    assert_equal(swe.load(tmp_path / "grown"), swe.load(tmp_path / "whole"))
+
+
+@pytest.mark.parametrize(
+    "override",
+    [
+        "equation.g=2",
+        "noise.s=2",
+        "time.step=0.125",
+        "sampling.seed=2",
+        "solver.mass=lumped",
+        "mesh.cells=7",
+        "output.every=2",
+    ],
+)
+def test_another_case_is_refused_with_the_difference(case, tmp_path, override):
+    command("run", case, "-o", tmp_path)
+    before = (tmp_path / "summary.json").read_bytes()
+    _, errors = command("run", case, "-o", tmp_path, "--resume", *sets(override), status=2)
+    assert f"{override.split('=')[0].removesuffix('.cells')} was" in errors
+    assert (tmp_path / "summary.json").read_bytes() == before
+
+
+def test_a_changed_python_function_is_noticed(tmp_path):
+    def run(factor):
+        problem = swe.Problem(grid(1, 4), f=lambda u: factor * np.sin(u))
+        swe.simulate(problem, 1, 1, 2, checkpoint=swe.Checkpoint(tmp_path, resume=True))
+
+    run(1)
+    run(1)
+    with pytest.raises(swe.InputError, match=r"f \(values\) was"):
+        run(1.001)
+
+
+def stop_after(monkeypatch, saves):
+    """Raises SIGTERM in this process after that many checkpoints."""
+    save, count = Job.save, iter(range(1, 10**6))
+
+    def counting(job, last=False):
+        save(job, last)
+        if next(count) == saves:
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(Job, "save", counting)
+
+
+def test_a_truncated_checkpoint_falls_back_or_is_refused(case, tmp_path, monkeypatch):
+    command("run", case, "-o", tmp_path / "whole")
+    arguments = (
+        "run",
+        case,
+        "-o",
+        tmp_path / "cut",
+        "--resume",
+        *sets("output.checkpoint_seconds=1e-9"),
+    )
+    stop_after(monkeypatch, 3)
+    command(*arguments, status=1)
+    os.truncate(manifests(tmp_path / "cut" / "checkpoint")[-1].with_name("rank-0.npz"), 500)
+    assert "damaged, and was passed over" in command(*arguments)[1]
+    assert_equal(swe.load(tmp_path / "cut"), swe.load(tmp_path / "whole"))
+    (last,) = manifests(tmp_path / "cut" / "checkpoint")
+    os.truncate(last, 100)
+    assert "damaged" in command(*arguments, status=2)[1]
+
+
+def test_an_estimate_resumes_to_the_same_answer(tmp_path, monkeypatch):
+    arguments = (
+        swe.Problem(grid(1, 4), noise=swe.noise.Laplacian(2), g=5),
+        0.5,
+        0.25,
+        "u_norm2",
+        5e-4,
+    )
+    checkpoint = swe.Checkpoint(tmp_path, 1e-9, resume=True)
+    stop_after(monkeypatch, 20)
+    with pytest.raises(swe.Interrupted):
+        swe.estimate(*arguments, checkpoint=checkpoint)
+    assert_equal(
+        swe.estimate(*arguments, checkpoint=swe.Checkpoint(tmp_path, resume=True)),
+        swe.estimate(*arguments),
+    )
+
+
+def test_earlier_results_are_never_overwritten_unasked(case, tmp_path):
+    command("run", case, "-o", tmp_path)
+    before = (tmp_path / "summary.json").read_bytes()
+    assert "--overwrite" in command("run", case, "-o", tmp_path, status=2)[1]
+    command("run", case, "-o", tmp_path, "--overwrite", *sets("equation.f=1e9*u^3"), status=1)
+    with pytest.raises(swe.InputError, match="overwrite"):
+        swe.save(swe.load(tmp_path), tmp_path)
+    assert len(manifests(tmp_path / "checkpoint")) == 1
+    shutil.rmtree(tmp_path / "checkpoint")
+    assert "no checkpoint" in command("run", case, "-o", tmp_path, "--resume", status=2)[1]
+    assert (tmp_path / "summary.json").read_bytes() == before
+
+
+def test_an_unwritable_or_full_folder_is_found_before_the_work(case, tmp_path, monkeypatch):
+    monkeypatch.setattr(Job, "run", lambda *_: pytest.fail("the work began"))
+    assert "cannot write to the folder" in command("run", case, "-o", case / "out", status=2)[1]
+    monkeypatch.setattr(
+        os, "statvfs", lambda _: os.statvfs_result([4096, 4096, 9, 9, 9, 9, 9, 9, 0, 255])
+    )
+    assert "MiB free" in command("run", case, "-o", tmp_path, status=2)[1]
+
+
+def test_a_disk_that_fills_up_keeps_the_last_checkpoint(case, tmp_path, monkeypatch):
+    command("run", case, "-o", tmp_path / "whole")
+    sync, calls = os.fsync, iter(range(10**6))
+
+    def filling(file):
+        if next(calls) >= 4:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        sync(file)
+
+    arguments = (
+        "run",
+        case,
+        "-o",
+        tmp_path / "cut",
+        "--resume",
+        *sets("output.checkpoint_seconds=1e-9"),
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", filling)
+        assert "No space left" in command(*arguments, status=1)[1]
+    assert len(manifests(tmp_path / "cut" / "checkpoint")) == 2
+    command(*arguments)
+    assert_equal(swe.load(tmp_path / "cut"), swe.load(tmp_path / "whole"))
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_results_load_back_as_the_same_object(tmp_path, dimension):
+    problem = swe.Problem(grid(dimension, 2), noise=swe.noise.Laplacian(3), g="1 + u")
+    results = [
+        swe.simulate(problem, 1, 0.5, 3, observables={"p": "max(u) > 0"}, keep_values=True),
+        swe.simulate(problem, 1, 0.5, 1),
+        swe.converge(problem, 1, 0.25, 3, steps=[0.5, 1], schemes=["verlet", "trigonometric"]),
+        swe.estimate(problem, 0.5, 0.5, "u_norm2", 1, max_levels=2),
+        swe.sample_path(problem, 2, 1, 0.5),
+    ]
+    for result in results:
+        swe.save(result, tmp_path / "é: a", overwrite=True, pictures=dimension == 1)
+        assert_equal(swe.load(tmp_path / "é: a"), result, 0)
+
+
+@pytest.mark.parametrize("job", ["run", "converge", "estimate"])
+def test_format_1_still_opens_and_resumes(tmp_path, job):
+    stored = DATA / "format-1"
+    command(job, stored / "case.toml", "-o", tmp_path / "fresh")
+    assert_equal(swe.load(stored / job), swe.load(tmp_path / "fresh"))
+    shutil.copytree(stored / f"{job}-interrupted", tmp_path / "resumed" / "checkpoint")
+    command(job, stored / "case.toml", "-o", tmp_path / "resumed", "--resume")
+    assert_equal(swe.load(tmp_path / "resumed"), swe.load(stored / job))
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "summary.json").write_text('{"format": 99}')
+    with pytest.raises(swe.InputError, match="format 99"):
+        swe.load(tmp_path)
+
+
+def test_progress_without_a_terminal_is_an_occasional_line(capsys, monkeypatch):
+    clock = iter(range(10**4))
+    monkeypatch.setattr(progress, "time", type("Clock", (), {"monotonic": lambda: next(clock)}))
+    display = progress.Progress(True)
+    for done in range(100):
+        display.update("simulating", done, 100)
+    assert capsys.readouterr().err.splitlines() == [
+        f"simulating: {second - 1}% of 100 samples after {second} s" for second in (5, 15, 35, 75)
+    ]
