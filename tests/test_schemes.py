@@ -47,7 +47,7 @@ def test_order_on_a_resolved_mesh(mass):
         problem,
         0.25,
         2**-13,
-        128,
+        2048,
         1,
         steps=steps,
         schemes=list(SCHEMES),

@@ -21,12 +21,18 @@ _OPERATIONS = {
 } | {name.capitalize(): name for name in tree.FUNCTIONS}  # fmt: skip
 
 
+class _Symbol(ufl.Constant):
+    def evaluate(self, *_: Any, **__: Any) -> float:
+        # NumPy code may ask for float(u), which UFL's own constant answers by endless recursion.
+        raise LookupError("a symbol has no value")
+
+
 @functools.cache
 def symbols(dimension: int) -> dict[str, Any]:
     """UFL stand-ins for u, v, t and the position x in `dimension` coordinates."""
     cell = ("interval", "triangle", "tetrahedron")[dimension - 1]
     domain = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
-    return {name: ufl.Constant(domain) for name in "uvt"} | {"x": ufl.SpatialCoordinate(domain)}
+    return {name: _Symbol(domain) for name in "uvt"} | {"x": ufl.SpatialCoordinate(domain)}
 
 
 def is_expression(value: object) -> bool:

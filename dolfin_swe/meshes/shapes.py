@@ -36,7 +36,8 @@ def box(cells: int | Sequence[int], bounds: Any = None, comm: Comm = MPI.COMM_SE
 
 def grid(dimension: int, cells: Any, bounds: Any, comm: Comm) -> Any:
     """The interval, rectangle or box of that dimension."""
-    counts = [checks.count("cells", n, most=10**18) for n in np.atleast_1d(cells).tolist()]
+    listed = cells if isinstance(cells, list | tuple) else np.ravel(cells).tolist()
+    counts = [checks.count("cells", n, most=10**18) for n in listed]
     counts *= dimension if len(counts) == 1 else 1
     if len(counts) != dimension:
         raise InputError(f"cells needs 1 or {dimension} numbers, not {len(counts)}")

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
+from slepc4py import SLEPc
 
 from dolfin_swe.arrays import Array, BlockOperator, Operator
 from dolfin_swe.errors import SolverError
@@ -22,6 +23,7 @@ from dolfin_swe.space.matrix import BlockMatrix
 from dolfin_swe.space.space import Space
 
 _TIGHTEST_POWER = 1e-10  # rounding in the poles allows no better over a wide spectrum
+_TINY = 100  # dofs
 _MARGIN = 1.02  # over SLEPc's estimate of the largest eigenvalue, which comes from below
 
 
@@ -115,7 +117,11 @@ class Pencil:
 
     def largest_eigenvalue(self, tolerance: float) -> float:
         """λ_max, by SLEPc's Krylov–Schur method."""
-        from slepc4py import SLEPc
+        if self.space.dofs <= _TINY:  # where a Krylov space runs out, which SLEPc may not survive
+            from scipy.linalg import eigvalsh
+
+            whole = (self.comm.allgather(m.rows.toarray()) for m in (self.stiffness, self.mass))
+            return float(eigvalsh(*map(np.concatenate, whole))[-1])
 
         # SLEPc's tests for breakdown are absolute, so it gets matrices of order one.
         scales = [
@@ -130,7 +136,7 @@ class Pencil:
         eps.setOperators(stiffness, mass)
         eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
         eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
-        eps.setDimensions(1, min(24, self.space.dofs))
+        eps.setDimensions(1, 24)
         eps.setTolerances(tolerance, 10_000)
         eps.setInitialSpace(start)
         transform = eps.getST()

@@ -6,6 +6,7 @@ from mpi4py import MPI
 
 import numpy as np
 import scipy.sparse
+from slepc4py import SLEPc
 
 from dolfin_swe.arrays import Array, BlockOperator, Operator
 from dolfin_swe.errors import SolverError
@@ -58,8 +59,6 @@ class Spectral(Route):
 
 def _eigenpairs(stiffness: Any, mass: Any) -> tuple[Array, Array]:
     """Ascending eigenvalues and M-orthonormal eigenvectors."""
-    from slepc4py import SLEPc
-
     size, scales = mass.shape[0], (stiffness.diagonal().mean(), mass.diagonal().mean())
     pair = [
         BlockMatrix(MPI.COMM_SELF, m / s).petsc()

@@ -11,7 +11,9 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfin_swe import meshes, noise
+from dolfin_swe.ensemble.results import Result
 from dolfin_swe.ensemble.simulate import simulate
+from dolfin_swe.errors import BlowUp
 from dolfin_swe.meshes.files import create_mesh
 from dolfin_swe.meshes.refinement import refine
 from dolfin_swe.problem import Problem
@@ -75,10 +77,21 @@ def _paper_trace(long: bool, quick: bool) -> list[Run]:
 
 def _quartic_trace(quick: bool) -> list[Run]:
     problem = Problem(
-        meshes.interval(10), potential="u^4", noise=noise.Laplacian(2), v0=_SINE_GORDON["v0"]
+        meshes.interval(10), potential="u^4", g=3, noise=noise.Laplacian(2), v0=_SINE_GORDON["v0"]
     )
-    schemes = ("trigonometric", "drift-preserving")
-    return _trace(problem, 10 if quick else 250, 0.25, schemes, 32 if quick else 2500)
+    end, step, samples = (5, 0.1, 32) if quick else (250, 0.1, 2500)
+
+    def while_finite(checkpoint: Any, **options: Any) -> Result:
+        """The trigonometric scheme, up to the step before the first of its samples blows up."""
+        steps = round(end / step)
+        while True:
+            try:
+                return simulate(problem, steps * step, step, samples, **options)
+            except BlowUp as failure:
+                steps = round(failure.time / step) - 1
+
+    exact = _trace(problem, end, step, ("drift-preserving",), samples)
+    return [*exact, Run("trigonometric, until a sample blows up", while_finite)]
 
 
 def _polytope(dimension: int, refinements: int) -> meshes.Domain:

@@ -16,7 +16,8 @@ _ADVICE = (
 def require() -> None:
     """Import the stack in the order that it needs, or say what to install."""
     try:
-        for name in ("mpi4py.MPI", "petsc4py.PETSc", "dolfinx", "slepc4py"):
+        # SLEPc registers a collective call for the exit, so no rank may import it alone later.
+        for name in ("mpi4py.MPI", "petsc4py.PETSc", "dolfinx", "slepc4py.SLEPc"):
             importlib.import_module(name)
     except (ImportError, RuntimeError) as error:
         raise ImportError(f"cannot import {name} ({error}). {_ADVICE}") from None

@@ -126,16 +126,19 @@ def fitted_rates(levels: list[Level]) -> dict[str, float | None]:
     return {name: slope(sizes, np.abs(values))[0] for name, values in columns.items()}
 
 
-def bias(levels: list[Level]) -> float | None:
+def bias(levels: list[Level], margin: float = 0.0) -> float | None:
     """The sum of the corrections that finer levels would bring, extrapolated from the last three.
 
     The largest of the three counts, since one may be small by accident. The tail is taken to fall
     no faster than the step, whose first-order error may still be hidden behind the mesh's.
+    Each correction is first shrunk by `margin` standard errors.
     """
     if len(levels) < 3:
         return None
     rate = min(2.0, max(0.5, fitted_rates(levels)["mean"] or 0))
-    means = np.abs(_column(levels[1:], "mean"))[::-1][:3]
+    last = levels[:0:-1][:3]
+    errors = np.sqrt(_column(last, "variance") / _column(last, "samples"))
+    means = (np.abs(_column(last, "mean")) - margin * errors).clip(0)
     return float((means / 2 ** (rate * np.arange(len(means)))).max() / (2 ** min(rate, 1) - 1))
 
 

@@ -25,6 +25,7 @@ from dolfin_swe.wave.settings import Solver
 _FIRST_SAMPLES = (256, 128, 64, 32)  # on a new level; the last holds for all further ones
 _BATCH = 32  # counts are multiples of this, so rounding errors do not decide them
 _GROWTH = 8  # the most by which one round multiplies a level's samples
+_SHARP_ENOUGH = 0.3  # the last correction's standard error, as a share of the allowed bias
 _UNRESOLVED_DATA = 0.2
 _HIGH_KURTOSIS = 100
 
@@ -174,39 +175,30 @@ def _adapt(job: Job, ladder: _Ladder, tolerance: float, max_levels: int) -> str 
                 return "the time ran out"
 
         levels = ladder.table()
-        bias = analysis.bias(levels)
         resolved = (
-            bias is not None and analysis.is_asymptotic(levels) and ladder.sees_initial_data()
+            len(levels) >= 3 and analysis.is_asymptotic(levels) and ladder.sees_initial_data()
         )
-        deep_enough = resolved and bias is not None and bias <= tolerance / math.sqrt(2)
-        if len(levels) >= max_levels and not deep_enough:
-            obstacle = obstacle or f"max_levels = {max_levels} was reached"
-        budget = tolerance**2 - (
-            min(bias**2, tolerance**2 / 2) if resolved and bias else tolerance**2 / 2
-        )
-        wanted = analysis.optimal_samples(levels, budget)
+        bias = (analysis.bias(levels) or 0.0) if resolved else math.inf
+        allowed = tolerance / math.sqrt(2)
+        wanted = analysis.optimal_samples(levels, tolerance**2 - min(bias, allowed) ** 2)
         if wanted.max() > checks.MAX_SAMPLES:
             return f"it would take {wanted.max():.1e} samples"
-        wanted = np.minimum(wanted, _GROWTH * np.array(job.plan))
+        # Sampling noise in the last corrections looks like bias, and is cheaper to remove.
+        in_doubt = resolved and bias > allowed and (analysis.bias(levels, margin=2) or 0) <= allowed
+        if in_doubt:
+            wanted[-1] = max(wanted[-1], levels[-1].variance / (allowed * _SHARP_ENOUGH) ** 2)
         plan = [
-            max(old, _BATCH * math.ceil(new / _BATCH))
+            max(old, _BATCH * math.ceil(min(new, _GROWTH * old) / _BATCH))
             for old, new in zip(job.plan, wanted, strict=True)
         ]
-        if (
-            not deep_enough
-            and not obstacle
-            and (plan == job.plan or not resolved or _clearly_biased(levels, tolerance))
-        ):
-            plan = [*job.plan, _FIRST_SAMPLES[min(len(levels), 3)]]
+        if bias > allowed and not obstacle and (plan == job.plan or not in_doubt):
+            if len(levels) < max_levels:
+                plan = [*job.plan, _FIRST_SAMPLES[min(len(levels), 3)]]
+            else:
+                obstacle = f"max_levels = {max_levels} was reached"
         if plan == job.plan:
-            return None if deep_enough else obstacle
+            return None if bias <= allowed else obstacle
         job.plan = plan
-
-
-def _clearly_biased(levels: list[Level], tolerance: float) -> bool:
-    """Whether more samples could not show the last correction to be small enough."""
-    last = levels[-1]
-    return abs(last.mean) - 3 * math.sqrt(last.variance / last.samples) > tolerance / math.sqrt(2)
 
 
 def _doubts(levels: list[Level]) -> list[str]:
