@@ -142,6 +142,10 @@ def test_a_changed_python_function_is_noticed(tmp_path):
         run(1.001)
 
 
+def saving_every_step(case, folder):
+    return "run", case, "-o", folder, "--resume", *sets("output.checkpoint_seconds=1e-9")
+
+
 def stop_after(monkeypatch, saves):
     """Raises SIGTERM in this process after that many checkpoints."""
     save, count = Job.save, iter(range(1, 10**6))
@@ -156,14 +160,7 @@ def stop_after(monkeypatch, saves):
 
 def test_a_truncated_checkpoint_falls_back_or_is_refused(case, tmp_path, monkeypatch):
     command("run", case, "-o", tmp_path / "whole")
-    arguments = (
-        "run",
-        case,
-        "-o",
-        tmp_path / "cut",
-        "--resume",
-        *sets("output.checkpoint_seconds=1e-9"),
-    )
+    arguments = saving_every_step(case, tmp_path / "cut")
     stop_after(monkeypatch, 3)
     command(*arguments, status=1)
     os.truncate(manifests(tmp_path / "cut" / "checkpoint")[-1].with_name("rank-0.npz"), 500)
@@ -223,14 +220,7 @@ def test_a_disk_that_fills_up_keeps_the_last_checkpoint(case, tmp_path, monkeypa
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         sync(file)
 
-    arguments = (
-        "run",
-        case,
-        "-o",
-        tmp_path / "cut",
-        "--resume",
-        *sets("output.checkpoint_seconds=1e-9"),
-    )
+    arguments = saving_every_step(case, tmp_path / "cut")
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", filling)
         assert "No space left" in command(*arguments, status=1)[1]

@@ -102,7 +102,7 @@ def fields(raster: Raster, end: float) -> Any:
             aspect="auto" if slender else "equal", **colours,
         )  # fmt: skip
         axes.set(ylabel=raster.labels[1], facecolor="0.85")
-        figure.colorbar(drawn, ax=axes, fraction=0.12)
+        figure.colorbar(drawn, ax=axes, fraction=0.17)
     return figure
 
 
@@ -118,9 +118,9 @@ def draw_series(axes: Any, series: Series, label: str, velocity: bool, levels: s
     )
     shown = errors > 0
     label += (
-        "" if rate is None else f": {rate:.2f}" + ("" if spread is None else f" ± {spread:.2f}")
+        "" if rate is None else f": {rate:.3f}" + ("" if spread is None else f" ± {spread:.3f}")
     )
-    label += "" if expected is None else f" (dotted: {expected:.2f})"
+    label += "" if expected is None else f" (dotted: {expected:.3g})"
     label += f", {series.diverged.sum()} diverged" if series.diverged.any() else ""
     sizes, errors = series.sizes[shown], errors[shown]
     line = axes.errorbar(

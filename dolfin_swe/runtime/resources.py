@@ -1,6 +1,7 @@
 """The memory and the threads that one rank may use."""
 
 import contextlib
+import functools
 import os
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,11 @@ def memory_per_rank() -> float:
             return float(given) * 2**30
         except ValueError:
             raise InputError(f"DOLFIN_SWE_MEMORY_GIB must be a number, not '{given}'") from None
+    return _share_of_the_node()
+
+
+@functools.cache
+def _share_of_the_node() -> float:
     total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     for limit in _CGROUP_LIMITS:
         with contextlib.suppress(OSError, ValueError):
@@ -35,6 +41,7 @@ def gib(size: float) -> str:
     return f"{size / 2**30:,.2f} GiB"
 
 
+@functools.cache
 def keep_freed_memory() -> None:
     """Stop glibc from handing each step's blocks back to the system, which can double its time.
 

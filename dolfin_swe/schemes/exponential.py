@@ -21,7 +21,7 @@ class Trigonometric(Scheme):
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)
-        self.rotate = wave.rotation(step)
+        self.rotate, self.solve_mass = wave.rotation(step), wave.solver(1.0, 0.0)
 
     @staticmethod
     def order(beta: float) -> float:
@@ -74,7 +74,7 @@ class DriftPreserving(Trigonometric):
         points = _gauss(_GAUSS_POINTS[self.rule if rule is None else rule])
         change, wave = new - u, self.wave
         loads = [wave.load(u + theta * change, t + theta * self.step, w) for theta, w in points]
-        return wave.solver(1.0, 0.0)(sum(loads[1:], loads[0]))
+        return self.solve_mass(sum(loads[1:], loads[0]))
 
 
 @functools.cache

@@ -6,8 +6,6 @@ from typing import Any
 
 from mpi4py import MPI
 
-import numpy as np
-
 from dolfin_swe import checks
 from dolfin_swe.ensemble.campaign import Campaign
 from dolfin_swe.ensemble.checkpoint import Checkpoint

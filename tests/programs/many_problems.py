@@ -1,8 +1,8 @@
 """Builds and drops problems: COUNT. MPICH has about 2,000 communicators, so a leak ends this."""
 
+import ctypes
 import gc
 import sys
-from pathlib import Path
 
 from mpi4py import MPI
 
@@ -11,9 +11,17 @@ from support import grid
 import dolfin_swe as swe
 
 
-def resident():
+class MallocInfo(ctypes.Structure):
+    _fields_ = (("words", ctypes.c_size_t * 10),)
+
+
+def in_use():
+    """Bytes that glibc and Python have handed out. The resident size would add fragmentation."""
     gc.collect()
-    return 4096 * int(Path("/proc/self/statm").read_text().split()[1])
+    info = ctypes.CDLL(None).mallinfo2
+    info.restype = MallocInfo
+    words = info().words
+    return words[4] + words[7] + 64 * sys.getallocatedblocks()
 
 
 def spare_communicators():
@@ -31,11 +39,11 @@ def spare_communicators():
 count, before = int(sys.argv[1]), None
 for index in range(count + 40):
     if index == 40:
-        before = resident(), spare_communicators()
+        before = spare_communicators(), in_use()
     mesh = grid(1, 6, comm=swe.mesh_comm(1 + index % 2))
     problem = swe.Problem(mesh, f=f"-{index + 2}*u", noise=swe.noise.Laplacian(2))
     solver = swe.Solver(("spectral", "chebyshev")[index // 2 % 2])
     swe.simulate(problem, 0.01, 0.01, 2, solver=solver)
-growth, lost = resident() - before[0], before[1] - spare_communicators()
-print(f"{growth / 2**20:.1f} MiB and {lost} communicators after {count} problems")
-assert growth < 8 * 2**20 and lost == 0
+growth, lost = in_use() - before[1], before[0] - spare_communicators()
+print(f"{growth / 2**20:.2f} MiB and {lost} communicators after {count} problems")
+assert growth < 2**20 and lost == 0
