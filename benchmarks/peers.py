@@ -1,10 +1,11 @@
 """The mean energy at t = 1 within 5 %, for additive white noise on 128 cells, from rest.
 
-Each solver's semi-discrete energy is (unknowns)/2 · t. Each gets the longest step 2^-l whose bias,
-known from the exact recursion, is under 4 %, and the samples that put two standard errors within
-the rest. Compilation is not timed.
+Each solver's semi-discrete energy is (unknowns)/2 · t. Each gets the cheapest step 2^-l and
+number of samples for which its bias, known from the exact recursion, and two standard errors stay
+within 5 %. Compilation is not timed.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -20,6 +21,7 @@ H = 1 / CELLS
 def _settings(modes: int, step_matrix: Callable) -> tuple[float, int]:
     """The step and the samples for a finite-difference scheme, given its map in (ωu, v) per mode."""
     omega = 2 / H * np.sin(np.arange(1, modes + 1) * np.pi * H / 2)
+    options = []
     for level in range(8, 24):
         flow, noise = (
             np.moveaxis(np.array(part), -1, 0) for part in step_matrix(omega * 2.0**-level)
@@ -27,9 +29,9 @@ def _settings(modes: int, step_matrix: Callable) -> tuple[float, int]:
         covariance = 2.0**-level * noise[:, :, None] * noise[:, None]
         for _ in range(level):  # doubles the time
             covariance, flow = covariance + flow @ covariance @ flow.transpose(0, 2, 1), flow @ flow
-        if (bias := abs(np.trace(covariance, axis1=1, axis2=2).sum() / modes - 1)) < 0.8 * GOAL:
-            return 2.0**-level, _samples(bias)
-    raise AssertionError("no step is short enough")
+        if (bias := abs(np.trace(covariance, axis1=1, axis2=2).sum() / modes - 1)) < GOAL:
+            options.append((2.0**-level, _samples(bias)))
+    return min(options, key=lambda option: option[1] / option[0])
 
 
 def _samples(bias: float) -> int:
@@ -38,11 +40,13 @@ def _samples(bias: float) -> int:
 
 def ours(step: float) -> Callable[[], float]:
     """The trigonometric scheme has no bias in the energy, at any step."""
-    problem = swe.Problem(swe.meshes.interval(CELLS))
+    problem, seeds = swe.Problem(swe.meshes.interval(CELLS)), itertools.count()
     spread = 2**0.5 if step > H else 1  # with few kicks, each mode's energy varies more
 
     def energy() -> float:
-        result = swe.simulate(problem, 1, step, math.ceil(spread**2 * _samples(0)), every=10**6)
+        result = swe.simulate(
+            problem, 1, step, math.ceil(spread**2 * _samples(0)), next(seeds), every=10**6
+        )
         return result.observables["energy"].mean[-1] / (CELLS - 1) * 2
 
     return energy
@@ -54,10 +58,11 @@ def leapfrog() -> Callable[[], float]:
         CELLS - 1,
         lambda a: ([[1 - a * a / 2, a - a**3 / 4], [-a, 1 - a * a / 2]], [a / 2, 1 + 0 * a]),
     )
+    rng = np.random.default_rng(0)
     print(f"leapfrog: step 2^{math.log2(step):.0f}, {samples} samples")
 
     def energy() -> float:
-        rng, (u, v) = np.random.default_rng(0), np.zeros((2, CELLS + 1, samples))
+        u, v = np.zeros((2, CELLS + 1, samples))
         for _ in range(round(1 / step)):
             u += step / 2 * v
             v[1:-1] += step / H**2 * (u[2:] - 2 * u[1:-1] + u[:-2])
@@ -103,7 +108,8 @@ def main() -> None:
     }
     times = side_by_side({name: clocked(solver) for name, solver in solvers.items()})
     for name, solver in solvers.items():
-        print(f"{name}: {times[name] * 1e3:.1f} ms, energy off by {solver() - 1:+.1%}")
+        hits = sum(abs(solver() - 1) < GOAL for _ in range(100))
+        print(f"{name}: {times[name] * 1e3:.1f} ms, within 5 % in {hits} of 100 runs")
     found, slow = [], py_pde()
     seconds = clocked(lambda: found.append(slow()))()
     print(f"py-pde: {seconds:.1f} s, energy off by {found[0] - 1:+.1%}")

@@ -1,6 +1,7 @@
 """Checks of plain arguments, and the limits past which input is refused at once."""
 
 import math
+import sys
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
@@ -11,12 +12,13 @@ MAX_CELLS = 2 * 10**9  # DOLFINx and PETSc index with 32 bits
 MAX_STEPS = 10**9
 MAX_SAMPLES = 2 * 10**9  # the generator gives the step and the sample 32 bits each
 MAX_SEED = 2**64 - 1
+_LARGEST: Any = sys.float_info.max  # compared, since a huge whole number cannot be converted
 
 
 def number(name: str, value: Any, least: float = -math.inf) -> float:
     """`value` as a finite float that is at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if isinstance(value, bool) or not isinstance(value, Real) or not -_LARGEST <= value <= _LARGEST:
+        raise InputError(f"{name} must be a finite number, not {value!r:.60}")
     if float(value) < least:
         raise InputError(f"{name} must be at least {least:g}, not {value!r}")
     return float(value)
@@ -54,9 +56,9 @@ def step_count(end: Any, step: Any, names: tuple[str, str] = ("end", "step")) ->
         raise InputError(f"{names[0]} / {names[1]} is {ratio:.3g} steps; the limit is 1e9")
     steps = round(ratio)
     if steps < 1 or abs(ratio - steps) > 1e-12 * steps:
-        more = math.ceil(ratio)
+        nearest = max(1, steps)
         raise InputError(
             f"{names[0]} = {end:.15g} is no multiple of {names[1]} = {step:.15g}; "
-            f"take {names[1]} = {end:.15g}/{more} or {names[0]} = {more * step:.15g}"
+            f"take {names[1]} = {end:.15g}/{nearest} or {names[0]} = {nearest * step:.15g}"
         )
     return steps

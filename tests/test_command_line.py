@@ -117,7 +117,7 @@ def test_files_as_people_save_them(case, name):
         ("time.step=1e-12", "limit"), ("time.end=9^9^9^9", "time.end"),
         ("time.scheme=eular", "time.scheme 'eular'; did you mean 'euler'"),
         ("sampling.samples=0", "sampling.samples"), ("sampling.samples=true", "sampling.samples"),
-        ("sampling.seed=-1", "sampling.seed"), ("equation.g=2u", "equation.g = '2u'"),
+        ("sampling.seed=-1", "sampling.seed"), ("time.end=" + "9" * 400, "time.end"), ("equation.g=2u", "equation.g = '2u'"),
         ("equation.f=[1]", "equation.f"), ("equation.dirichlet=lefft", "did you mean 'left'"),
         ("noise.kind=white", "noise.s does not apply"), ("noise.s=", "noise.s is missing"),
         ("noise.s=-1", "noise.s"), ("mesh.cells=1e11", "mesh.cells"), ("mesh.cells=[1,2,3]", "mesh.cells"),

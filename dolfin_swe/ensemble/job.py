@@ -101,7 +101,8 @@ class Job:
                 stop, due, late, period = reduced(
                     self.world, [*flags, campaign.period_seconds], MPI.MAX
                 )
-                length = max(_SHORTEST_SLICE, _PERIODS_IN_A_SLICE * period)
+                # It grows slowly, since the first period may have compiled a kernel.
+                length = max(_SHORTEST_SLICE, min(2 * length, _PERIODS_IN_A_SLICE * period))
                 self.progress.update(label, progress, samples)
                 if stop or (due and done < samples):
                     self.save()

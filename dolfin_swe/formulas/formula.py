@@ -39,8 +39,15 @@ class Formula:
             k: np.broadcast_to(a, shape).ravel() if np.ndim(a) else a for k, a in inputs.items()
         }
         flat["x"] = np.stack([np.broadcast_to(axis, shape).ravel() for axis in x])
-        with np.errstate(all="ignore"):
-            values = np.asarray(self.function(flat))
+        try:
+            with np.errstate(all="ignore"):
+                values = np.asarray(self.function(flat))
+        except Exception as error:
+            error.add_note(
+                f"{self.name} built no UFL expression, and then failed on NumPy arrays; x has "
+                f"{len(x)} row(s), x[0] being the first coordinate"
+            )
+            raise
         if values.dtype.kind not in "biuf" or values.size not in (1, np.prod(shape)):
             raise InputError(f"{self.name} must return one real number for each point it is given")
         values = values.astype(np.float64, copy=False)
