@@ -7,7 +7,8 @@ def _show(name: str, figures: dict) -> float:
     each = figures["each"] / figures["dofs"]
     print(
         f"{name}, {figures['dofs']:,} dofs, {figures['form']}, blocks of {figures['width']}: "
-        f"{each * 1e9:.0f} ns per dof, set-up {figures['setup']:.0f} s, {figures['peak'] / 2**30:.2f} GiB; "
+        f"{each * 1e9:.0f} ns per dof, set-up {figures['setup']:.0f} s, "
+        f"{figures['peak'] / 2**30:.2f} GiB; "
         f"the model gave {figures['predicted'] / figures['each']:.2f}× the time and "
         f"{figures['predicted_memory'] / figures['peak']:.2f}× the memory"
     )

@@ -1,5 +1,7 @@
 """Error against time for the consistent and the lumped mass."""
 
+import functools
+
 import dolfin_swe as swe
 from benchmarks import cases
 from benchmarks.timing import side_by_side
@@ -9,12 +11,11 @@ STEP, END = 2**-6, 0.5
 
 def main() -> None:
     """On the square, with s = 2; each mass against its own finest mesh."""
+    study = functools.partial(swe.converge, cases.problem(cases.mesh(2, 4), 2), END, STEP, 32)
     studies = {
-        mass: swe.converge(
-            cases.problem(cases.mesh(2, 4), 2), END, STEP, 32, refinements=5, solver=swe.Solver(mass=mass)
-        ).series[0]
+        mass: study(refinements=5, solver=swe.Solver(mass=mass)).series[0]
         for mass in ("consistent", "lumped")
-    }  # fmt: skip
+    }
     for level, cells in enumerate((4, 8, 16, 32, 64)):
         problem = cases.problem(cases.mesh(2, cells), 2)
         rivals = {

@@ -19,7 +19,7 @@ H = 1 / CELLS
 
 
 def _settings(modes: int, step_matrix: Callable) -> tuple[float, int]:
-    """The step and the samples for a finite-difference scheme, given its map in (ωu, v) per mode."""
+    """The step and samples for a finite-difference scheme, from its map in (ωu, v) per mode."""
     omega = 2 / H * np.sin(np.arange(1, modes + 1) * np.pi * H / 2)
     options = []
     for level in range(8, 24):

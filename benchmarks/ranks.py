@@ -43,9 +43,8 @@ def main() -> None:
             "two": lambda own=settings, by=shared: ensemble(2, **own, mesh_ranks=by)["each"],
         }
         times = side_by_side(rivals, repeats, warm_up=False)
-        print(
-            f"sharing {name}: {times['one'] / times['two']:.2f}× ({times['one'] * 1e3:.3f} ms on one rank)"
-        )
+        one, two = times.values()
+        print(f"sharing {name}: {one / two:.2f}× ({one * 1e3:.3f} ms on one rank)")
     for case in ([2, 128, 2**-7, 1e6], [3, 16, 2**-4, 1e6], [3, 32, 2**-5, 1e6]):
         print(command("-m", "benchmarks.ranks", json.dumps(case), ranks=2)[0], end="")
 

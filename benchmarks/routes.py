@@ -51,7 +51,8 @@ def choices() -> None:
             if ratio > 1.1:
                 shown = ", ".join(f"{route} {seconds:.3f} s" for route, seconds in times.items())
                 print(
-                    f"{dimension}D, {cells} cells, k·ω_max {phase}, {samples} samples: took {chosen}; {shown}"
+                    f"{dimension}D, {cells} cells, k·ω_max {phase}, {samples} samples: "
+                    f"took {chosen}; {shown}"
                 )
     print(f"{len(ratios)} cases; auto is at most {max(ratios):.2f}× the best route")
 
@@ -70,7 +71,8 @@ def predictions() -> None:
             _, seconds, peak = command("-m", "dolfin_swe", "run", *case, "-o", folder)
         time, memory = map(float, re.findall(r"about ([\d.]+)", told))
         print(
-            f"{name}: predicted {time} s and {memory} GiB, took {seconds:.1f} s and {peak / 2**30:.2f} GiB"
+            f"{name}: predicted {time} s and {memory} GiB, "
+            f"took {seconds:.1f} s and {peak / 2**30:.2f} GiB"
         )
 
 

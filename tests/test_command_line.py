@@ -110,22 +110,40 @@ def test_files_as_people_save_them(case, name):
 @pytest.mark.parametrize(
     ("override", "cause"),
     [
-        ("time.stepp=1", "'time.stepp'; did you mean 'step'"), ("sampeling.seed=1", "did you mean 'sampling'"),
-        ("time.samples=1", "belongs in [sampling]"), ("time.end=", "time.end is missing"),
-        ("time.step=0.3", "no multiple of time.step"), ("time.step=0,01", "with a point"),
-        ("time.step=-1", "time.step must be positive"), ("time.end=nan", "time.end"),
-        ("time.step=1e-12", "limit"), ("time.end=9^9^9^9", "time.end"),
+        ("time.stepp=1", "'time.stepp'; did you mean 'step'"),
+        ("sampeling.seed=1", "did you mean 'sampling'"),
+        ("time.samples=1", "belongs in [sampling]"),
+        ("time.end=", "time.end is missing"),
+        ("time.step=0.3", "no multiple of time.step"),
+        ("time.step=0,01", "with a point"),
+        ("time.step=-1", "time.step must be positive"),
+        ("time.end=nan", "time.end"),
+        ("time.step=1e-12", "limit"),
+        ("time.end=9^9^9^9", "time.end"),
         ("time.scheme=eular", "time.scheme 'eular'; did you mean 'euler'"),
-        ("sampling.samples=0", "sampling.samples"), ("sampling.samples=true", "sampling.samples"),
-        ("sampling.seed=-1", "sampling.seed"), ("time.end=" + "9" * 400, "time.end"), ("equation.g=2u", "equation.g = '2u'"),
-        ("equation.f=[1]", "equation.f"), ("equation.dirichlet=lefft", "did you mean 'left'"),
-        ("noise.kind=white", "noise.s does not apply"), ("noise.s=", "noise.s is missing"),
-        ("noise.s=-1", "noise.s"), ("mesh.cells=1e11", "mesh.cells"), ("mesh.cells=[1,2,3]", "mesh.cells"),
-        ("mesh.cells=[[1],2]", "mesh.cells"), ("mesh.bounds=[0,1]", "mesh.bounds"), ("mesh.file=a.msh", "mesh.shape"),
-        ("output.probes=[[2,2]]", "probe"), ("output.paths=10", "output.paths"), ("output.values=3", "output.values"),
-        ("solver.tolerance=1", "solver.tolerance"), ("parameters.a=b", "parameters.a"), ("samples=3", "table.key"),
+        ("sampling.samples=0", "sampling.samples"),
+        ("sampling.samples=true", "sampling.samples"),
+        ("sampling.seed=-1", "sampling.seed"),
+        ("time.end=" + "9" * 400, "time.end"),
+        ("equation.g=2u", "equation.g = '2u'"),
+        ("equation.f=[1]", "equation.f"),
+        ("equation.dirichlet=lefft", "did you mean 'left'"),
+        ("noise.kind=white", "noise.s does not apply"),
+        ("noise.s=", "noise.s is missing"),
+        ("noise.s=-1", "noise.s"),
+        ("mesh.cells=1e11", "mesh.cells"),
+        ("mesh.cells=[1,2,3]", "mesh.cells"),
+        ("mesh.cells=[[1],2]", "mesh.cells"),
+        ("mesh.bounds=[0,1]", "mesh.bounds"),
+        ("mesh.file=a.msh", "mesh.shape"),
+        ("output.probes=[[2,2]]", "probe"),
+        ("output.paths=10", "output.paths"),
+        ("output.values=3", "output.values"),
+        ("solver.tolerance=1", "solver.tolerance"),
+        ("parameters.a=b", "parameters.a"),
+        ("samples=3", "table.key"),
     ],
-)  # fmt: skip
+)
 def test_a_bad_case_gives_status_2_and_one_message(case, tmp_path, override, cause):
     for arguments in (["run", case, "-o", tmp_path / "out"], ["check", case]):
         _, errors = command(*arguments, *sets(override), status=2)
@@ -134,9 +152,13 @@ def test_a_bad_case_gives_status_2_and_one_message(case, tmp_path, override, cau
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
-    [("0.5\n", "0,5\n", "with a point"), ('"2^-4"', "2^-4", "need quotes"), ("seed", "SAMPLES", "given twice"),
-     ("u^2", "u²", "equation.g holds a character that is not UTF-8")],
-)  # fmt: skip
+    [
+        ("0.5\n", "0,5\n", "with a point"),
+        ('"2^-4"', "2^-4", "need quotes"),
+        ("seed", "SAMPLES", "given twice"),
+        ("u^2", "u²", "equation.g holds a character that is not UTF-8"),
+    ],
+)
 def test_text_that_cannot_be_read(case, old, new, cause):
     case.write_bytes(CASE.replace(old, new).encode("cp1252"))
     assert cause in command("check", case, status=2)[1]
@@ -144,15 +166,33 @@ def test_text_that_cannot_be_read(case, old, new, cause):
 
 def test_models_from_a_case_file(case):
     overrides = sets(
-        f"mesh.file={ROOT / 'meshes' / 'triangle.geo'}", "mesh.shape=", "mesh.cells=", "mesh.size=0.2",
-        "equation.speed.inside=2", "equation.damping=1/2", 'equation.dirichlet=["Base"]', "equation.u0=y",
-        "noise.kind=matern", "noise.s=", "noise.length=0.3", "v0_noise.kind=sine", "v0_noise.kind=kernel",
-        "v0_noise.length=1", "solver.mass=lumped",
-    )[1::2]  # fmt: skip
+        f"mesh.file={ROOT / 'meshes' / 'triangle.geo'}",
+        "mesh.shape=",
+        "mesh.cells=",
+        "mesh.size=0.2",
+        "equation.speed.inside=2",
+        "equation.damping=1/2",
+        'equation.dirichlet=["Base"]',
+        "equation.u0=y",
+        "noise.kind=matern",
+        "noise.s=",
+        "noise.length=0.3",
+        "v0_noise.kind=sine",
+        "v0_noise.kind=kernel",
+        "v0_noise.length=1",
+        "solver.mass=lumped",
+    )[1::2]
     problem = swe.Problem(
-        swe.meshes.read_domain(ROOT / "meshes" / "triangle.geo", 0.2), potential="1 - cos(u)", g="1 + u^2",
-        u0="y", speed=2, damping=0.5, dirichlet="y == 0", noise=swe.noise.Matern(0.3), v0_noise=swe.noise.Kernel(),
-    )  # fmt: skip
+        swe.meshes.read_domain(ROOT / "meshes" / "triangle.geo", 0.2),
+        potential="1 - cos(u)",
+        g="1 + u^2",
+        u0="y",
+        speed=2,
+        damping=0.5,
+        dirichlet="y == 0",
+        noise=swe.noise.Matern(0.3),
+        v0_noise=swe.noise.Kernel(),
+    )
     result = swe.simulate(problem, 0.5, 2**-4, 10, 1, solver=swe.Solver(mass="lumped"))
     assert_same(energy(case, *overrides), result.observables["energy"].mean)
 
@@ -227,9 +267,15 @@ def test_quick_paper(tmp_path):
 
 @pytest.mark.parametrize(
     ("spoil", "cause"),
-    [("import sys; sys.modules['dolfinx'] = None", "cannot import dolfinx"),
-     ("from mpi4py import MPI; import dolfinx, numpy; from petsc4py import PETSc; PETSc.ScalarType = numpy.complex128", "complex128")],
-)  # fmt: skip
+    [
+        ("import sys; sys.modules['dolfinx'] = None", "cannot import dolfinx"),
+        (
+            "from mpi4py import MPI; import dolfinx, numpy; from petsc4py import PETSc; "
+            "PETSc.ScalarType = numpy.complex128",
+            "complex128",
+        ),
+    ],
+)
 def test_a_missing_or_complex_stack_says_what_to_install(spoil, cause):
     _, errors = python("-c", f"{spoil}; import dolfin_swe", status=1)
     assert cause in errors and "[binary]" in errors

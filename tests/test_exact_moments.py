@@ -64,7 +64,8 @@ def _assert_errors(series, exact):
         (index,) = np.flatnonzero(np.isclose(series.sizes, 2.0 ** -int(level)))
         score = (series.u_error[index] - error) / series.u_error_stderr[index]
         print(
-            f"{series.scheme} 2^-{level}: {series.u_error[index]:.6g}, exact {error}, {score:+.2f} s.e."
+            f"{series.scheme} 2^-{level}: {series.u_error[index]:.6g}, "
+            f"exact {error}, {score:+.2f} s.e."
         )
         assert abs(score) < 4
 

@@ -17,17 +17,29 @@ from dolfin_swe.kernels.compiler import library, pointer, source
 U, X = np.random.default_rng(1).uniform(-2, 2, (2, 64))
 
 UNARY = {
-    "sin({})": np.sin, "cos({})": np.cos, "tanh({})": np.tanh, "abs({})": np.abs,
-    "atan({})": np.arctan, "(-{})": np.negative, "({})^2": np.square, "({})**3": lambda a: a**3,
-    "exp(sin({}))": lambda a: np.exp(np.sin(a)), "sqrt(1 + ({})²)": lambda a: np.sqrt(1 + a * a),
-    "log(2 + cos({}))": lambda a: np.log(2 + np.cos(a)), "(2 + sin({}))^-1.5": lambda a: (2 + np.sin(a)) ** -1.5,
-}  # fmt: skip
+    "sin({})": np.sin,
+    "cos({})": np.cos,
+    "tanh({})": np.tanh,
+    "abs({})": np.abs,
+    "atan({})": np.arctan,
+    "(-{})": np.negative,
+    "({})^2": np.square,
+    "({})**3": lambda a: a**3,
+    "exp(sin({}))": lambda a: np.exp(np.sin(a)),
+    "sqrt(1 + ({})²)": lambda a: np.sqrt(1 + a * a),
+    "log(2 + cos({}))": lambda a: np.log(2 + np.cos(a)),
+    "(2 + sin({}))^-1.5": lambda a: (2 + np.sin(a)) ** -1.5,
+}
 BINARY = {
-    "({} + {})": np.add, "({} − {})": np.subtract, "({} × {})": np.multiply, "max({}, {})": np.maximum,
-    "({} / (2 + sin({})))": lambda a, b: a / (2 + np.sin(b)), "np.minimum({}, {})": np.minimum,
+    "({} + {})": np.add,
+    "({} − {})": np.subtract,
+    "({} × {})": np.multiply,
+    "max({}, {})": np.maximum,
+    "({} / (2 + sin({})))": lambda a, b: a / (2 + np.sin(b)),
+    "np.minimum({}, {})": np.minimum,
     "where(u < x <= 1, {}, {})": lambda a, b: np.where((U < X) & (X <= 1), a, b),
     "({} * (u > 0 or not x > 0) + {})": lambda a, b: a * ((U > 0) | ~(X > 0)) + b,
-}  # fmt: skip
+}
 LEAVES = st.sampled_from(
     [("u", U), ("x", X), ("t", 0.5), ("π", np.pi), ("0", 0.0), ("1", 1.0), ("1e-1", 0.1)]
 )
@@ -117,15 +129,33 @@ def test_precedence_and_spelling(text, value):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("2u", r"2\*u"), ("2π", r"2\*u"), ("3(u)", r"2\*u"), ("0,5*u", "point"), ("sin(0,5)", "point"),
-        ("0,05", "point"), ("sinn(u)", "did you mean 'sin'"), ("T*u", "unknown name 'T'"),
-        ("(u", "brackets"), ("|u|", "abs"), ("x > 0 & x < 1", "brackets"), ("u/0", "zero"),
-        ("9^9^9^9", "limit"), ("u^1e6", "limit"), ("1e999", "infinite"), ("sqrt(-1)", "undefined"),
-        ("(" * 500 + "u" + ")" * 500, "limit"), ("-" * 3000 + "u", "limit"), ("u+" * 5000, "limit"),
-        ("__import__('os')", "unknown function"), ("u.real", "not a formula"), ("'u'", "not a formula"),
-        ("[u for u in x]", "not a formula"), ("u # c", "not a formula"), ("u); exit(0); (", "not a formula"),
+        ("2u", r"2\*u"),
+        ("2π", r"2\*u"),
+        ("3(u)", r"2\*u"),
+        ("0,5*u", "point"),
+        ("sin(0,5)", "point"),
+        ("0,05", "point"),
+        ("sinn(u)", "did you mean 'sin'"),
+        ("T*u", "unknown name 'T'"),
+        ("(u", "brackets"),
+        ("|u|", "abs"),
+        ("x > 0 & x < 1", "brackets"),
+        ("u/0", "zero"),
+        ("9^9^9^9", "limit"),
+        ("u^1e6", "limit"),
+        ("1e999", "infinite"),
+        ("sqrt(-1)", "undefined"),
+        ("(" * 500 + "u" + ")" * 500, "limit"),
+        ("-" * 3000 + "u", "limit"),
+        ("u+" * 5000, "limit"),
+        ("__import__('os')", "unknown function"),
+        ("u.real", "not a formula"),
+        ("'u'", "not a formula"),
+        ("[u for u in x]", "not a formula"),
+        ("u # c", "not a formula"),
+        ("u); exit(0); (", "not a formula"),
     ],
-)  # fmt: skip
+)
 def test_refusals_name_the_cause(text, cause):
     with pytest.raises(swe.InputError, match=cause):
         formula("f", text, "ut", 1)
@@ -164,9 +194,14 @@ def test_text_ufl_and_numpy_give_the_same_ensemble():
 
 @pytest.mark.parametrize(
     ("given", "cause"),
-    [(lambda u, w: u, "must be named"), (lambda x: x, "could mean"), ([1], "text, a number"),
-     (lambda u: np.ones(3), "one real number for each"), (lambda u: np.sqrt(u + 0j), "one real number")],
-)  # fmt: skip
+    [
+        (lambda u, w: u, "must be named"),
+        (lambda x: x, "could mean"),
+        ([1], "text, a number"),
+        (lambda u: np.ones(3), "one real number for each"),
+        (lambda u: np.sqrt(u + 0j), "one real number"),
+    ],
+)
 def test_unusable_functions_are_refused(given, cause):
     with pytest.raises(swe.InputError, match=cause):
         swe.simulate(swe.Problem(grid(1, 4), f=given), 1, 1, 2)

@@ -30,11 +30,17 @@ def assert_is_the_square(domain):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("a.msh", {"file_format": "gmsh22", "binary": False}), ("a.msh", {"file_format": "gmsh22"}),
-        ("a.xdmf", {}), ("a.xdmf", {"data_format": "XML"}), ("a.vtk", {}), ("a.mesh", {}), ("a.inp", {}),
-        ("é ü.VTU", {"file_format": "vtu"}), ("a.obj", {}),
+        ("a.msh", {"file_format": "gmsh22", "binary": False}),
+        ("a.msh", {"file_format": "gmsh22"}),
+        ("a.xdmf", {}),
+        ("a.xdmf", {"data_format": "XML"}),
+        ("a.vtk", {}),
+        ("a.mesh", {}),
+        ("a.inp", {}),
+        ("é ü.VTU", {"file_format": "vtu"}),
+        ("a.obj", {}),
     ],
-)  # fmt: skip
+)
 def test_formats(tmp_path, name, options):
     assert_is_the_square(swe.meshes.read_domain(written(tmp_path / name, **options)))
 
@@ -112,7 +118,8 @@ def test_gmsh_files_with_overlapping_groups_and_mixed_cells(
 
 def test_periodicity_gets_a_warning(tmp_path, session):
     (script := tmp_path / "a.geo").write_text(
-        'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1};\nPeriodic Curve{2} = {4} Translate{1, 0, 0};\n'
+        'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1};\n'
+        "Periodic Curve{2} = {4} Translate{1, 0, 0};\n"
     )
     gmsh.open(str(script))
     session.mesh.generate(2)

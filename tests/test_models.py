@@ -128,9 +128,13 @@ def test_initial_data_from_the_samples_own_generator():
 
 @pytest.mark.parametrize(
     "data",
-    [{"u0": random_mode}, {"v0_noise": swe.noise.Laplacian(3)}, {"u0_noise": swe.noise.Matern(0.5, 3)},
-     {"v0_noise": swe.noise.Kernel("gaussian", 0.4), "dirichlet": "none"}],
-)  # fmt: skip
+    [
+        {"u0": random_mode},
+        {"v0_noise": swe.noise.Laplacian(3)},
+        {"u0_noise": swe.noise.Matern(0.5, 3)},
+        {"v0_noise": swe.noise.Kernel("gaussian", 0.4), "dirichlet": "none"},
+    ],
+)
 def test_random_initial_data_are_coupled_across_levels(data):
     study = swe.converge(swe.Problem(grid(1, 8), g=0, **data), 0.25, 0.25, 16, refinements=4)
     assert study.series[0].rate > 1.5
@@ -143,9 +147,13 @@ def test_probes_and_observables_of_a_linear_field(dimension):
         graded(dimension, 3), g=0, u0="x + 2*y + 3*z", v0=-2, dirichlet="none", parameters={"a": 4}
     )
     observables = {
-        "top": "max(abs(u))", "low": "min(v*(1 + x))", "mixed": "a*integral(u*v) + top + t",
-        "own": lambda state: state.at(point, state.v) * state.integral(lambda u: np.array(u, float)),
-    }  # fmt: skip
+        "top": "max(abs(u))",
+        "low": "min(v*(1 + x))",
+        "mixed": "a*integral(u*v) + top + t",
+        "own": lambda state: (
+            state.at(point, state.v) * state.integral(lambda u: np.array(u, float))
+        ),
+    }
     found = swe.simulate(problem, 1, 1, 1, probes=[point], observables=observables).observables
     total = slope.sum()
     exact = {"probe_0": slope @ point, "top": total, "low": -4, "mixed": -3 * total, "own": -total}

@@ -21,18 +21,21 @@ CASES = {
 
 @pytest.mark.parametrize(
     ("name", "accuracy"),
-    [("interval", 0.05), ("square", 0.1),
-     pytest.param("interval", 0.01, marks=pytest.mark.full), pytest.param("square", 0.02, marks=pytest.mark.full)],
-)  # fmt: skip
+    [
+        ("interval", 0.05),
+        ("square", 0.1),
+        pytest.param("interval", 0.01, marks=pytest.mark.full),
+        pytest.param("square", 0.02, marks=pytest.mark.full),
+    ],
+)
 def test_error_over_20_seeds_is_within_the_tolerance(name, accuracy):
     build, exact = CASES[name]
     problem, tolerance = build(), accuracy * exact
     estimates = [swe.estimate(problem, 1, 0.25, "u_norm2", tolerance, seed) for seed in range(20)]
     assert all(e.converged and np.hypot(e.stderr, e.bias) <= tolerance for e in estimates)
     error = np.sqrt(np.mean([(e.value - exact) ** 2 for e in estimates]))
-    print(
-        f"{name}: rms error {error / tolerance:.2f} tolerances, levels {sorted({len(e.levels) for e in estimates})}"
-    )
+    levels = sorted({len(e.levels) for e in estimates})
+    print(f"{name}: rms error {error / tolerance:.2f} tolerances, levels {levels}")
     assert error < 1.2 * tolerance
 
 

@@ -65,9 +65,12 @@ def test_an_error_on_one_rank_ends_all(where, mesh_ranks):
 
 @pytest.mark.parametrize(
     ("override", "status", "cause"),
-    [("equation.u0=log(x - 0.1)", 2, "u0 is not finite"), ("solver.mesh_ranks=3", 2, "solver.mesh_ranks"),
-     ("equation.f=1e9*u^3", 1, "blew up")],
-)  # fmt: skip
+    [
+        ("equation.u0=log(x - 0.1)", 2, "u0 is not finite"),
+        ("solver.mesh_ranks=3", 2, "solver.mesh_ranks"),
+        ("equation.f=1e9*u^3", 1, "blew up"),
+    ],
+)
 def test_the_command_gives_one_message_on_two_ranks(case, tmp_path, override, status, cause):
     overrides = sets("solver.mesh_ranks=2", "equation.potential=", override)
     _, errors = command("run", case, "-o", tmp_path / "out", *overrides, ranks=2, status=status)

@@ -203,9 +203,13 @@ def test_drift_preserving_paths_agree_across_routes():
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [({}, "either steps or refinements"), ({"steps": [0.3]}, "no multiple"), ({"steps": [0.75]}, "no multiple"),
-     ({"refinements": 30}, "cells")],
-)  # fmt: skip
+    [
+        ({}, "either steps or refinements"),
+        ({"steps": [0.3]}, "no multiple"),
+        ({"steps": [0.75]}, "no multiple"),
+        ({"refinements": 30}, "cells"),
+    ],
+)
 def test_bad_studies_are_refused(options, cause):
     with pytest.raises(swe.InputError, match=cause):
         swe.converge(swe.Problem(grid(1, 4)), 1, 0.25, 2, **options)

@@ -88,19 +88,16 @@ def paper(options: Namespace) -> None:
     asked = [checks.choice("experiment", name, [*experiments, "beyond"]) for name in options.names]
     names = [n for name in asked for n in (BEYOND if name == "beyond" else [name])] or SECTION_5
     folder, rows = options.output or Path("results", "paper"), []
-    for part in on_root(
-        _WORLD, lambda: [p for name in names for p in folder.glob(f"{name}/[0-9]")]
-    ):
+    earlier = on_root(_WORLD, lambda: [p for name in names for p in folder.glob(f"{name}/[0-9]")])
+    for part in earlier:
         _claim(part, options)
     for name in dict.fromkeys(names):
         print(f"{name} …", flush=True)
         runs, results = experiments[name](options.quick), []
         for number, each in enumerate(runs):
             part = folder / name / str(number)
-            checkpoint = _claim(part, options)
-            results.append(
-                result := each.job(seed=_PAPER_SEED, checkpoint=checkpoint, progress=True)
-            )
+            result = each.job(seed=_PAPER_SEED, checkpoint=_claim(part, options), progress=True)
+            results.append(result)
             storage.save(result, part, overwrite=True, pictures=False)
             rows += findings.findings(name, each, result)
         if _WORLD.rank == 0:

@@ -124,10 +124,7 @@ def forecast(problem: Problem, case: Any, outlook: Forecast) -> None:
     source = "from a trial of a few steps" if outlook.trial else "from the cost model"
     rows = [
         ["mesh", f"{cells.dimension}D, {cells.total:,} cells, measure {cells.measure:.6g}"],
-        [
-            "dofs",
-            f"{outlook.dofs:,}",
-        ],
+        ["dofs", f"{outlook.dofs:,}"],
         ["noise", f"{case.noise.kind}: {_regularity(problem.beta, *orders)}"],
         [
             "scheme",

@@ -57,13 +57,8 @@ class Experiment(ABC):
     def __init__(
         self, hierarchy: Hierarchy, paths: list[Path], end: float, ticks: int, seed: int
     ) -> None:
-        self.hierarchy, self.paths, self.end, self.ticks, self.seed = (
-            hierarchy,
-            paths,
-            end,
-            ticks,
-            seed,
-        )
+        self.hierarchy, self.paths = hierarchy, paths
+        self.end, self.ticks, self.seed = end, ticks, seed
         self.levels = range(min(p.level for p in paths), max(p.level for p in paths) + 1)
         self.width = hierarchy.waves[self.levels[-1]]._plan.width
         self.comm = hierarchy.problem.mesh.comm

@@ -142,10 +142,8 @@ class _Values(dict[str, Array]):
         self.meter, self.state = meter, state
 
     def __missing__(self, name: str) -> Array:
-        value, width = (
-            np.asarray(self.meter.measures[name](self.state, self)),
-            self.state.u.shape[1],
-        )
+        value = np.asarray(self.meter.measures[name](self.state, self))
+        width = self.state.u.shape[1]
         if value.dtype.kind not in "biuf" or value.shape != (width,):
             raise InputError(
                 f"the observable '{name}' must return one real number for each of the {width} "

@@ -55,6 +55,5 @@ def wilson_interval(probability: Array, samples: int) -> Array:
     """Wilson's 95 % interval, as rows of lower and upper ends. It is honest at 0 and 1."""
     p, ratio = probability.clip(0, 1), _NORMAL_QUANTILE**2 / samples
     half_width = np.sqrt(ratio * p * (1 - p) + ratio**2 / 4)
-    return (np.array([p + ratio / 2 - half_width, p + ratio / 2 + half_width]) / (1 + ratio)).clip(
-        0, 1
-    )
+    ends = np.array([p + ratio / 2 - half_width, p + ratio / 2 + half_width]) / (1 + ratio)
+    return ends.clip(0, 1)

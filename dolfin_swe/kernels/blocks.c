@@ -56,19 +56,21 @@ INLINE void back_substitute(part *sum, factor f, sparse upper, long k, double *x
   EACH_PART row[p] = sum[p];
 }
 
-EXPORT void factor_solve(long width, const factor *packed, const double *b, double *x) {
+/* The forward substitution from b into x, unless b is null; then the backward one, if asked for. */
+EXPORT void factor_solve(long width, const factor *packed, const double *b, double *x, int back) {
   FLUSH_SUBNORMALS;
   const factor f = *packed;
   const sparse lower = *f.lower, upper = *f.upper;
   EACH_TILE {
     part sum[PARTS];
-    for (long k = 0; k < lower.rows; k++) {
+    for (long k = 0; b && k < lower.rows; k++) {
       const long i = f.order[k];
       EACH_PART sum[p] = ROW(b, i)[p];
       add_row_product(sum, lower, k, x, width, first);
       EACH_PART ROW(x, i)[p] = sum[p];
     }
-    for (long k = lower.rows - 1; k >= 0; k--) back_substitute(sum, f, upper, k, x, width, first);
+    for (long k = lower.rows - 1; back && k >= 0; k--)
+      back_substitute(sum, f, upper, k, x, width, first);
   }
   RESTORE_SUBNORMALS;
 }

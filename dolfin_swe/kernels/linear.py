@@ -33,7 +33,7 @@ class Packed:
     """A C structure of whole numbers and pointers, which keeps what it points to alive."""
 
     def __init__(self, *members: Any) -> None:
-        self._members = members
+        self.members = members
         self.words = np.array([self._word(member) for member in members], dtype=np.uintp)
         self.pointer = pointer(self.words)
 

@@ -124,7 +124,7 @@ class Model:
                 found["overlap"] = cost
             if self.ranks > 1 and (size := self.interface) < _LARGEST_INTERFACE:
                 dense = Cost(size * factor.each + 1e-10 * size**3, 1e-10 * size**2, 8 * size**2)
-                found["substructuring"] = factor.times(1, 2) + dense + Cost(0, self.per_dof(2, 6))
+                found["substructuring"] = factor.times(1.2) + dense + Cost(0, self.per_dof(2, 6))
         return found
 
     def jacobi(self, bounds: tuple[float, float], tolerance: float) -> Cost:

@@ -2,20 +2,16 @@
 
 from typing import Any
 
-from mpi4py import MPI
-
 import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
-from dolfin_swe.arrays import Array, Operator, as_block, empty_block
+from dolfin_swe.arrays import Array, as_block, empty_block
 from dolfin_swe.errors import SolverError
 from dolfin_swe.kernels.compiler import pointer
 from dolfin_swe.kernels.linear import Packed, kernels, packed_rows
-from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.space.matrix import BlockMatrix
 
-_WIDTH = 32
 _DISSECT_ABOVE = 500  # dofs
 _NEGLIGIBLE = 1e-4  # of the tolerance
 
@@ -43,6 +39,8 @@ def triangles(matrix: Any, order: Array | None, tolerance: float, by_dof: bool) 
     """
     from scipy.sparse.linalg import splu
 
+    if not matrix.shape[0]:
+        return Packed(*[packed_rows(matrix)] * 2, np.empty(0, np.int32), np.empty(0))
     size, method = matrix.shape[0], "MMD_AT_PLUS_A" if order is None else "NATURAL"
     order = np.arange(size) if order is None else order
     try:
@@ -66,62 +64,28 @@ def triangles(matrix: Any, order: Array | None, tolerance: float, by_dof: bool) 
 
 
 class Factor:
-    """The inverse of a positive definite SciPy matrix."""
+    """The inverse of a positive definite SciPy matrix, L D Lᵀ."""
 
     def __init__(self, matrix: Any, order: Array | None, tolerance: float) -> None:
         self.packed = triangles(matrix, order, tolerance, by_dof=True)
 
     def __call__(self, b: Array, tolerance: float = 0.0) -> Array:
-        x = empty_block(*(b := as_block(b)).shape)
-        kernels(b.shape[1]).factor_solve(b.shape[1], self.packed.pointer, pointer(b), pointer(x))
+        return self._substitute(as_block(b), empty_block(*b.shape), backward=True)
+
+    def forward(self, b: Array) -> Array:
+        """L⁻¹b."""
+        return self._substitute(as_block(b), empty_block(*b.shape), backward=False)
+
+    def backward(self, y: Array) -> Array:
+        """L⁻ᵀD⁻¹y, in place."""
+        return self._substitute(None, y, backward=True)
+
+    def inverse_pivots(self) -> Array:
+        """The diagonal of D⁻¹, by dof."""
+        order, inverses = self.packed.members[2:]
+        return inverses[np.argsort(order)]
+
+    def _substitute(self, b: Array | None, x: Array, backward: bool) -> Array:
+        width = x.shape[1]
+        kernels(width).factor_solve(width, self.packed.pointer, pointer(b), pointer(x), backward)
         return x
-
-
-class DistributedFactor:
-    """The inverse of a positive definite matrix on several ranks, by substructuring. Collective.
-
-    The dofs that are coupled to a lower rank form the interface. Each rank factors the rest of its
-    own, and all hold the inverse of the interface's dense Schur complement. A solve is two local
-    ones and one sum. On blocks this is several times faster than MUMPS.
-    """
-
-    def __init__(self, matrix: BlockMatrix, dimension: int) -> None:
-        self.comm, rows, first = matrix.comm, matrix.rows, matrix.first
-        shared = np.diff(rows[:, :first].indptr) > 0
-        self._own = np.flatnonzero(shared)
-        parts = self.comm.allgather(first + self._own)
-        interface, start = np.concatenate(parts), sum(map(len, parts[: self.comm.rank]))
-        self._places = start + np.arange(len(self._own))
-
-        # The interface keeps its rows, as an identity, so that blocks need no copying.
-        inner, index = np.repeat(~shared, np.diff(rows.indptr)), np.arange(matrix.size + 1)
-        masked = scipy.sparse.csr_array((rows.data * inner, rows.indices, rows.indptr), rows.shape)
-        local = masked[:, first : first + matrix.size].tocsr()
-        local.data *= ~shared[local.indices]
-        local += scipy.sparse.csr_array((1.0 * shared, index[:-1], index), local.shape)
-        self._factor: Operator = np.array
-        if matrix.size:
-            alone = BlockMatrix(MPI.COMM_SELF, local)
-            self._factor = Factor(local, elimination_order(alone, alone, dimension), 0)
-        coupling = masked[:, interface].tocsr()
-        coupling.eliminate_zeros()
-        self._near = np.flatnonzero(np.diff(coupling.indptr))
-        self._coupling = coupling[self._near]
-
-        schur = np.zeros((len(interface),) * 2)
-        schur[self._places] = rows[self._own][:, interface].toarray()
-        touched = np.unique(coupling.indices)
-        for columns in np.split(touched, range(_WIDTH, len(touched), _WIDTH)):
-            units = np.zeros((matrix.size, _WIDTH))
-            units[self._near, : len(columns)] = self._coupling[:, columns].toarray()
-            schur[:, columns] -= self._coupling.T @ self._factor(units)[self._near, : len(columns)]
-        self._inverse = np.linalg.inv(reduced(self.comm, schur))
-
-    def __call__(self, b: Array, tolerance: float = 0.0) -> Array:
-        rest = -(self._coupling.T @ self._factor(b)[self._near])
-        rest[self._places] += b[self._own]
-        on_interface = self._inverse @ reduced(self.comm, rest)
-        b = np.array(b)
-        b[self._near] -= self._coupling @ on_interface
-        b[self._own] = on_interface[self._places]
-        return self._factor(b)

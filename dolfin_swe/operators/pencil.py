@@ -15,9 +15,10 @@ from dolfin_swe.errors import SolverError
 from dolfin_swe.meshes.cells import scrambled
 from dolfin_swe.operators import overlap, rational
 from dolfin_swe.operators.costs import Model
-from dolfin_swe.operators.factor import DistributedFactor, Factor, elimination_order
+from dolfin_swe.operators.factor import Factor, elimination_order
 from dolfin_swe.operators.jacobi import ChebyshevJacobi, Diagonal
 from dolfin_swe.operators.multigrid import Multigrid
+from dolfin_swe.operators.substructuring import DistributedFactor
 from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.space.matrix import BlockMatrix
 from dolfin_swe.space.space import Space
@@ -37,13 +38,8 @@ class Pencil:
     """Λ_h = −∇·(conductivity ∇) on a space. All calls are collective."""
 
     def __init__(self, space: Space, conductivity: Array | float, costs: Model) -> None:
-        self.space, self.comm, self.costs, self.tolerance = (
-            space,
-            space.comm,
-            costs,
-            costs.tolerance,
-        )
-        self.conductivity = conductivity
+        self.space, self.comm, self.conductivity = space, space.comm, conductivity
+        self.costs, self.tolerance = costs, costs.tolerance
         self.mass, self.stiffness = space.mass, space.stiffness(conductivity)
         self._solvers: dict[tuple[float, float], Solver] = {}
 

@@ -58,7 +58,8 @@ def legend(axes: Any, place: str = "best") -> None:
 
 def observables(result: Result) -> Any:
     """Each observable's mean over time, with its 95 % band."""
-    figure, all_axes = panels(len(result.observables))
+    count = len(result.observables)
+    figure, all_axes = panels(count, 2 if count == 4 else 3)
     for axes, (name, each) in zip(all_axes, result.observables.items(), strict=True):
         band = each.mean + 1.96 * np.outer([-1, 1], each.stderr)
         band = band if each.interval is None else each.interval
@@ -112,10 +113,8 @@ def draw_series(axes: Any, series: Series, label: str, velocity: bool, levels: s
     errors, stderr = (
         getattr(series, f"{prefix or 'u_'}{part}") for part in ("error", "error_stderr")
     )
-    (rate, spread), expected = (
-        series.fit(levels, velocity),
-        getattr(series, f"{prefix}expected_rate"),
-    )
+    rate, spread = series.fit(levels, velocity)
+    expected = getattr(series, f"{prefix}expected_rate")
     shown = errors > 0
     label += (
         "" if rate is None else f": {rate:.3f}" + ("" if spread is None else f" ± {spread:.3f}")

@@ -38,10 +38,8 @@ def rasterised(functions: list[Any]) -> Raster:
     ]
     middle = (cells.lower + cells.upper) / 2
     used = shown + hidden if dimension == 3 else shown
-    images, depths = (
-        np.full((len(functions), counts.prod()), -np.inf),
-        np.full(counts.prod(), -np.inf),
-    )
+    images = np.full((len(functions), counts.prod()), -np.inf)
+    depths = np.full(counts.prod(), -np.inf)
     dofs = cells.in_order(space.dofmap.list)
 
     for chunk in cells.chunks():
@@ -59,11 +57,8 @@ def rasterised(functions: list[Any]) -> Raster:
         rest = np.einsum("pa,paj->pj", (points - corners[cell, 0])[:, used], inverses[cell])
         weights = np.column_stack([1 - rest.sum(axis=1), rest])
         inside = weights.min(axis=1) > -1e-9
-        cell, weights, flat = (
-            cell[inside],
-            weights[inside],
-            np.ravel_multi_index(pixel[inside].T, counts),
-        )
+        cell, weights = cell[inside], weights[inside]
+        flat = np.ravel_multi_index(pixel[inside].T, counts)
         depth = np.zeros(len(cell))
         if hidden and dimension < 3:
             depth = (weights * corners[cell, :, hidden[-1]]).sum(axis=1)

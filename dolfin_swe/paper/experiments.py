@@ -104,10 +104,8 @@ def _polytope(dimension: int, refinements: int) -> meshes.Domain:
     else:
         corners = np.vstack([np.eye(3), -np.eye(3)])
         faces = list(itertools.product((0, 3), (1, 4), (2, 5)))
-    points, cells = (
-        np.vstack([corners, np.zeros(dimension)]),
-        np.array([(*face, 6) for face in faces]),
-    )
+    points = np.vstack([corners, np.zeros(dimension)])
+    cells = np.array([(*face, 6) for face in faces])
     domain = meshes.Domain(create_mesh(MPI.COMM_SELF, cells, points))
     for _ in range(refinements):
         domain = refine(domain).domain
@@ -135,14 +133,10 @@ def _rates(
 
 
 def _polytope_rates(dimension: int, in_time: bool, quick: bool) -> list[Run]:
-    finest, step = {(2, True): (5, 8), (2, False): (6, 6), (3, True): (4, 7), (3, False): (5, 5)}[
-        dimension, in_time
-    ]
-    sizes = (
-        (2 if in_time else 3, 5 if in_time else 2, 8)
-        if quick
-        else (finest, step, 128 if dimension == 2 else 64)
-    )
+    if in_time:
+        sizes = (2, 5, 8) if quick else {2: (5, 8, 128), 3: (4, 7, 64)}[dimension]
+    else:
+        sizes = (3, 2, 8) if quick else {2: (6, 6, 128), 3: (5, 5, 64)}[dimension]
     powers = (0.5, 1.0) if dimension == 2 else (1.0, 2.0)
     return _rates(functools.partial(_polytope, dimension), powers, in_time, *sizes)
 

@@ -14,9 +14,7 @@ class Scheme(ABC):
     """
 
     name: str  # in results; by default the name of the class
-    increments = (
-        1  # if more, `dW` is a tuple of the increments over that many equal parts of a step
-    )
+    increments = 1  # if more, `dW` is a tuple: the increments over that many parts of a step
     _rotations = 1.0  # in one step, for the cost model
 
     def __init_subclass__(cls) -> None:

@@ -129,7 +129,6 @@ class Space:
     def function(self, values: Array, name: str) -> Any:
         """The DOLFINx function with these values at the owned free dofs."""
         function = dolfinx.fem.Function(self.function_space, name=name)
-        function.x.array[self.row_dofs] = self.extended(as_block(values).reshape(self.size, 1))[
-            :, 0
-        ]
+        column = as_block(values).reshape(self.size, 1)
+        function.x.array[self.row_dofs] = self.extended(column)[:, 0]
         return function

@@ -7,8 +7,8 @@ from support import grid, wave_of
 
 import dolfin_swe as swe
 from dolfin_swe.operators import overlap
-from dolfin_swe.operators.factor import DistributedFactor
 from dolfin_swe.operators.multigrid import Multigrid
+from dolfin_swe.operators.substructuring import DistributedFactor
 
 wave = wave_of(swe.Problem(grid(2, [300, 12], bounds=[[0, 0], [25, 1]], comm=MPI.COMM_WORLD)))
 x, y = np.random.default_rng(MPI.COMM_WORLD.rank).normal(size=(2, wave.mass.size, 4))

@@ -61,9 +61,14 @@ own = swe.Problem(
 )  # fmt: skip
 ensemble("own mesh", own, solver=swe.Solver(mass="lumped"))
 tagged = swe.Problem(
-    swe.meshes.read_domain(ROOT / "meshes" / "triangle.geo", 0.3, comm), dirichlet="legs", speed="1 + x",
-    noise=swe.noise.Matern(0.3), u0_noise=swe.noise.Modes(["x*y"]), damping=0.3, **EQUATION,
-)  # fmt: skip
+    swe.meshes.read_domain(ROOT / "meshes" / "triangle.geo", 0.3, comm),
+    dirichlet="legs",
+    speed="1 + x",
+    noise=swe.noise.Matern(0.3),
+    u0_noise=swe.noise.Modes(["x*y"]),
+    damping=0.3,
+    **EQUATION,
+)
 ensemble("tagged", tagged, samples=40)
 numbers["alone"] = by_position(swe.sample_path(tagged, 37, 0.25, 0.125, 7).u[-1])
 ensemble(

@@ -1,0 +1,82 @@
+"""A direct solver for a matrix that several ranks share."""
+
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+import scipy.sparse
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.operators.factor import Factor, elimination_order
+from dolfin_swe.runtime.parallel import reduced
+from dolfin_swe.space.matrix import BlockMatrix
+
+_WIDTH = 32
+_DENSE_ROWS = 1024
+
+
+class DistributedFactor:
+    """The inverse of a positive definite matrix, by substructuring. Collective.
+
+    The dofs that are coupled to a lower rank form the interface. Each rank factors the rest of its
+    own as L D Lᵀ, and keeps W = L⁻¹C, where C couples them to the interface. All hold the inverse
+    of the dense Schur complement, A_ΓΓ − Σ WᵀD⁻¹W. A solve is a forward substitution, one sum over
+    the ranks, and a backward one. On blocks this is several times faster than MUMPS.
+    """
+
+    def __init__(self, matrix: BlockMatrix, dimension: int) -> None:
+        self.comm, rows, first = matrix.comm, matrix.rows, matrix.first
+        shared = np.diff(rows[:, :first].indptr) > 0
+        self._own = np.flatnonzero(shared)
+        parts = self.comm.allgather(first + self._own)
+        interface, start = np.concatenate(parts), sum(map(len, parts[: self.comm.rank]))
+        self._places = start + np.arange(len(self._own))
+
+        # The interface keeps its rows, as an identity, so that blocks need no copying.
+        inner, index = np.repeat(~shared, np.diff(rows.indptr)), np.arange(matrix.size + 1)
+        masked = scipy.sparse.csr_array((rows.data * inner, rows.indices, rows.indptr), rows.shape)
+        local = masked[:, first : first + matrix.size].tocsr()
+        local.data *= ~shared[local.indices]
+        local += scipy.sparse.csr_array((1.0 * shared, index[:-1], index), local.shape)
+        alone = BlockMatrix(MPI.COMM_SELF, local)
+        order = elimination_order(alone, alone, dimension) if matrix.size else None
+        self._factor = Factor(local, order, 0)
+
+        response = _forward_substituted(self._factor, masked[:, interface].tocsc())
+        self._near = np.flatnonzero(np.diff(response.indptr))
+        response, scales = response[self._near], self._factor.inverse_pivots()[self._near, None]
+        self._spread = BlockMatrix(MPI.COMM_SELF, response, len(interface))
+        self._collect = BlockMatrix(MPI.COMM_SELF, -(response * scales).T, len(self._near))
+
+        schur = np.zeros((len(interface),) * 2)
+        schur[self._places] = rows[self._own][:, interface].toarray()
+        for begin in range(0, len(self._near), _DENSE_ROWS):
+            chunk = slice(begin, begin + _DENSE_ROWS)
+            touched = np.unique(response[chunk].indices)
+            dense = response[chunk][:, touched].toarray()
+            schur[np.ix_(touched, touched)] -= dense.T @ (scales[chunk] * dense)
+        self._inverse = np.linalg.inv(reduced(self.comm, schur))
+
+    def __call__(self, b: Array, tolerance: float = 0.0) -> Array:
+        y = self._factor.forward(b)
+        rest = self._collect @ (near := y[self._near])
+        rest[self._places] += b[self._own]
+        on_interface = self._inverse @ reduced(self.comm, rest)
+        y[self._near] = self._spread.sweep(on_interface, -1, 1, near, out=near)
+        y[self._own] = on_interface[self._places]
+        return self._factor.backward(y)
+
+
+def _forward_substituted(factor: Factor, columns: Any) -> Any:
+    """L⁻¹ times a sparse matrix. It fills only the separators that reach the interface."""
+    columns.eliminate_zeros()
+    touched = np.flatnonzero(np.diff(columns.indptr))
+    entries = []
+    for some in np.split(touched, range(_WIDTH, len(touched), _WIDTH)):
+        block = np.zeros((columns.shape[0], _WIDTH))
+        block[:, : len(some)] = columns[:, some].toarray()
+        row, column = np.nonzero(block := factor.forward(block))
+        entries.append((block[row, column], row, some[column]))
+    values, row, column = map(np.concatenate, zip(*entries, strict=True))
+    return scipy.sparse.csr_array((values, (row, column)), columns.shape)
