@@ -17,7 +17,7 @@ from dolfin_swe.wave.settings import Solver
 
 _INTERPRETER_BYTES = 190 * 2**20
 _BYTES_PER_CELL = 650
-_BLOCK_VALUES = 2**15  # in a block of a small mesh: Python's share is small, and it is in the cache
+_BLOCK_VALUES = 2**16  # in a block of a small mesh: Python's share is small, and it is in a cache
 _WIDE_BELOW = 30_000  # dofs; above, 16 columns share a matrix well, and less leaves the cache
 _STATE_BYTES = 3 * 2**30
 
