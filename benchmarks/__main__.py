@@ -4,7 +4,9 @@ import importlib
 import os
 import sys
 
-NAMES = ("stepping", "lumping", "routes", "ranks", "growth", "startup", "peers", "multilevel")
+NAMES = (
+    "stepping", "lumping", "routes", "ranks", "traffic", "growth", "startup", "peers", "multilevel",
+)  # fmt: skip
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -60,6 +60,7 @@ def steady(equation: swe.Problem, step: float, steps: int, uses: float = 1e6) ->
             "each": each,
             "dofs": wave._space.dofs,
             "form": form,
+            "phase": wave._plan.phase,
             "width": run.width,
             "predicted": wave._plan.stepping / uses,
             "predicted_memory": wave._plan.memory,

@@ -1,53 +1,31 @@
-"""Two ranks against one, and the messages of a shared mesh against their model."""
+"""Two ranks against one, beside what the machine gives two independent processes."""
 
-import json
-import sys
+from concurrent.futures import ThreadPoolExecutor
 
-from mpi4py import MPI
+from benchmarks.timing import ensemble, side_by_side
 
-from benchmarks import cases
-from benchmarks.timing import command, ensemble, side_by_side
-from dolfin_swe.space.halo import Halo
+MANY = {"dimension": 2, "cells": 32, "s": 2, "step": 2**-5, "steps": 32, "samples": 3072}
+LARGE = {"dimension": 2, "cells": 502, "s": 2, "step": 2**-9, "steps": 5}
 
 
-def traffic(dimension: int, cells: int, step: float, uses: float) -> None:
-    """Print the messages and bytes that rank 0 sends in one step of a block."""
-    problem, sent, exchange = cases.problem(cases.mesh(dimension, cells, 2), 2), [], Halo._exchange
-
-    def counting(halo: Halo, outgoing: list, incoming: list) -> None:
-        sent.extend(buffer.nbytes for _, buffer in outgoing)
-        exchange(halo, outgoing, incoming)
-
-    Halo._exchange = counting
-    totals = []
-    for steps in (1, 2):
-        sent.clear()
-        figures = cases.steady(problem, step, steps, uses)
-        totals.append((len(sent), sum(sent)))
-    messages, size = (b - a for a, b in zip(*totals, strict=True))
-    face = figures["dofs"] ** (1 - 1 / dimension)
-    if MPI.COMM_WORLD.rank == 0:
-        print(
-            f"{dimension}D, {figures['dofs']:,} dofs, {figures['form']}: {messages} messages and "
-            f"{size / 8 / figures['width'] / face:.0f} faces of doubles a step"
-        )
+def _independent_halves() -> float:
+    half = MANY | {"samples": MANY["samples"] // 2}
+    with ThreadPoolExecutor(2) as pool:
+        return max(pool.map(lambda _: ensemble(**half)["each"], range(2))) / 2
 
 
 def main() -> None:
     """Sharing samples, and then a mesh."""
-    many = {"dimension": 2, "cells": 32, "s": 2, "step": 2**-5, "steps": 32, "samples": 1024}
-    large = {"dimension": 2, "cells": 502, "s": 2, "step": 2**-9, "steps": 5}
-    for name, settings, shared, repeats in (("samples", many, 1, 5), ("a mesh", large, 2, 3)):
-        rivals = {
-            "one": lambda own=settings: ensemble(**own)["each"],
-            "two": lambda own=settings, by=shared: ensemble(2, **own, mesh_ranks=by)["each"],
-        }
-        times = side_by_side(rivals, repeats, warm_up=False)
-        one, two = times.values()
-        print(f"sharing {name}: {one / two:.2f}× ({one * 1e3:.3f} ms on one rank)")
-    for case in ([2, 128, 2**-7, 1e6], [3, 16, 2**-4, 1e6], [3, 32, 2**-5, 1e6]):
-        print(command("-m", "benchmarks.ranks", json.dumps(case), ranks=2)[0], end="")
-
-
-if __name__ == "__main__":
-    traffic(*json.loads(sys.argv[1]))
+    rivals = {
+        "one": lambda: ensemble(**MANY)["each"],
+        "two": lambda: ensemble(2, **MANY)["each"],
+        "apart": _independent_halves,
+    }
+    one, two, apart = side_by_side(rivals, 9, warm_up=False).values()
+    print(f"sharing samples: {one / two:.2f}×; two independent processes: {one / apart:.2f}×")
+    rivals = {
+        "one": lambda: ensemble(**LARGE)["each"],
+        "two": lambda: ensemble(2, **LARGE, mesh_ranks=2)["each"],
+    }
+    one, two = side_by_side(rivals, 3, warm_up=False).values()
+    print(f"sharing a mesh: {one / two:.2f}× ({one * 1e3:.1f} ms on one rank)")
