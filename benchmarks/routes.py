@@ -4,6 +4,7 @@ import functools
 import itertools
 import re
 import tempfile
+import warnings
 from typing import Any
 
 import dolfin_swe as swe
@@ -30,6 +31,7 @@ def _total(*arguments: Any, **solver: Any) -> float:
 
 def choices() -> None:
     """Over a grid of meshes, k·ω_max and samples."""
+    warnings.simplefilter("ignore", swe.ModelWarning)  # one sample has no error bar
     ratios = []
     for dimension, cells, s in MESHES:
         problem = cases.problem(cases.mesh(dimension, cells), s)

@@ -113,17 +113,14 @@ def apply(op: str, *args: Node) -> Node:
 
 def fold[T](root: Node, combine: Callable[[Node, list[T]], T]) -> T:
     """Combine the tree from its leaves up, visiting a shared node once."""
-    done: dict[Node, T] = {}
+    return _visit(root, combine, {})
 
-    def visit(node: Node) -> T:
-        if node not in done:
-            done[node] = combine(node, [visit(arg) for arg in node.args])
-        return done[node]
 
-    try:
-        return visit(root)
-    finally:
-        done.clear()  # `visit` refers to itself, so the values would wait for the collector
+def _visit[T](node: Node, combine: Callable[[Node, list[T]], T], done: dict[Node, T]) -> T:
+    # As a closure it would be a cycle, which keeps arrays and their mesh until the collector runs.
+    if node not in done:
+        done[node] = combine(node, [_visit(arg, combine, done) for arg in node.args])
+    return done[node]
 
 
 def variables(root: Node) -> frozenset[str]:

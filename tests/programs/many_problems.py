@@ -36,6 +36,7 @@ def spare_communicators():
     return len(copies)
 
 
+gc.disable()  # a dropped mesh must go at once, and on all its ranks at the same point
 count, before = int(sys.argv[1]), None
 for index in range(count + 40):
     if index == 40:
@@ -44,6 +45,6 @@ for index in range(count + 40):
     problem = swe.Problem(mesh, f=f"-{index + 2}*u", noise=swe.noise.Laplacian(2))
     solver = swe.Solver(("spectral", "chebyshev")[index // 2 % 2])
     swe.simulate(problem, 0.01, 0.01, 2, solver=solver)
-growth, lost = in_use() - before[1], before[0] - spare_communicators()
+lost, growth = before[0] - spare_communicators(), in_use() - before[1]
 print(f"{growth / 2**20:.2f} MiB and {lost} communicators after {count} problems")
 assert growth < 2**20 and lost == 0
