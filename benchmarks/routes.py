@@ -16,7 +16,7 @@ from dolfin_swe.wave.plan import Demand, Plan
 
 MESHES = ((1, 64, 0), (1, 512, 0), (2, 12, 2), (2, 32, 1.5), (2, 96, 2), (3, 8, 2))
 STEPS = 8
-LONGEST = 2.5  # predicted seconds; a longer run is left out
+LONGEST = 6  # predicted seconds; a longer run is left out
 HOPELESS = 6  # a route that is predicted to be this many times slower than the best is not run
 
 
@@ -32,7 +32,7 @@ def _total(*arguments: Any, **solver: Any) -> float:
 def choices() -> None:
     """Over a grid of meshes, k·ω_max and samples."""
     warnings.simplefilter("ignore", swe.ModelWarning)  # one sample has no error bar
-    ratios = []
+    ratios, unrivalled = [], 0
     for dimension, cells, s in MESHES:
         problem = cases.problem(cases.mesh(dimension, cells), s)
         frequency = _plan(problem, "auto", 1.0, 1).phase
@@ -48,7 +48,10 @@ def choices() -> None:
                 for route in ROUTES
                 if predicted[route] < min(HOPELESS * predicted[chosen], 2 * LONGEST)
             }
-            times = side_by_side(rivals, 3) if len(rivals) > 1 else {chosen: 1.0}
+            if len(rivals) == 1:
+                unrivalled += 1
+                continue
+            times = side_by_side(rivals, 9 if predicted[chosen] < 0.5 else 3)
             ratios.append(ratio := times[chosen] / min(times.values()))
             if ratio > 1.1:
                 shown = ", ".join(f"{route} {seconds:.3f} s" for route, seconds in times.items())
@@ -56,7 +59,10 @@ def choices() -> None:
                     f"{dimension}D, {cells} cells, k·ω_max {phase}, {samples} samples: "
                     f"took {chosen}; {shown}"
                 )
-    print(f"{len(ratios)} cases; auto is at most {max(ratios):.2f}× the best route")
+    print(
+        f"auto is at most {max(ratios):.2f}× the best route in {len(ratios)} cases; "
+        f"in {unrivalled} more, no other route was worth running"
+    )
 
 
 def predictions() -> None:

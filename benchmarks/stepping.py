@@ -76,7 +76,7 @@ def compare(name: str) -> None:
     rivals["lumped"] = lambda: ours(mass="lumped")
     if mesh.topology.dim == 2:
         rivals["fractional"] = lambda: ours(cases.problem(mesh, 1.5))
-    times = side_by_side(rivals)
+    times = side_by_side(rivals, 11 if mesh.topology.dim == 1 else 5)
     print(
         f"{name}: {times['ours'] * 1e6:,.1f} µs, baseline {times['baseline'] * 1e6:,.1f} µs, "
         f"{times['baseline'] / times['ours']:.1f}×; "

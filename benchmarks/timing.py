@@ -1,7 +1,6 @@
 """Timing side by side, in this process and in others."""
 
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -12,6 +11,15 @@ from typing import Any
 
 BIN = Path(sys.executable).parent
 ROOT = Path(__file__).parents[1]
+
+# A child inherits its parent's peak memory, so a small process starts it.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+seconds = time.perf_counter() - began
+print("#", seconds, 1024 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def side_by_side(
@@ -37,14 +45,16 @@ def command(*arguments: object, ranks: int = 1) -> tuple[str, float, float]:
     """The output, the seconds and the peak bytes of the largest process of a Python command."""
     line = [sys.executable, *map(str, arguments)]
     line = line if ranks == 1 else [str(BIN / "mpiexec"), "-n", str(ranks), *line]
-    began = time.perf_counter()
-    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, cwd=ROOT) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise RuntimeError(f"{line} failed")
-    return output, time.perf_counter() - began, 1024 * usage.ru_maxrss
+    done = subprocess.run(
+        [sys.executable, "-c", _LAUNCHER, *line],
+        stdout=subprocess.PIPE,
+        text=True,
+        cwd=ROOT,
+        check=True,
+    )
+    output, _, figures = done.stdout.rpartition("#")
+    seconds, peak = map(float, figures.split())
+    return output, seconds, peak
 
 
 def ensemble(ranks: int = 1, **settings: Any) -> dict[str, float]:

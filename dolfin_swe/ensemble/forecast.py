@@ -1,6 +1,5 @@
 """What an ensemble would do and cost."""
 
-import resource
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from dolfin_swe.ensemble.job import started
 from dolfin_swe.ensemble.observables import Meter, Observable
 from dolfin_swe.ensemble.single import Ensemble, demand
 from dolfin_swe.problem import Problem
+from dolfin_swe.runtime import resources
 from dolfin_swe.runtime.parallel import Comm, reduced
 from dolfin_swe.wave import description
 from dolfin_swe.wave.plan import Plan
@@ -72,6 +72,6 @@ def forecast(
         warm = spent[1:] or spent  # the first step compiles
         stepping = sum(warm) / len(warm) * ensemble.steps * columns / plan.width
         seconds = time.perf_counter() - job.began - sum(warm) + stepping + _OUTPUT_SECONDS
-        memory = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss + _OUTPUT_BYTES
+        memory = resources.peak_memory() + _OUTPUT_BYTES
         seconds, memory = reduced(job.world, [seconds, memory], MPI.MAX)
         return Forecast(wave._space.dofs, plan, groups, seconds, memory, True)

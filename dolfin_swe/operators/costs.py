@@ -14,6 +14,7 @@ from dolfin_swe.runtime import resources
 ROUTES = ("spectral", "krylov", "chebyshev")
 
 _LARGEST_INTERFACE = 4000  # dofs, for which a dense matrix is inverted on every rank
+_MASS_SOLVES = 15  # in a step, as a rule, when a run is so short that a solver's set-up counts
 CALL = 7e-6  # seconds for one call of a kernel from Python
 LANCZOS_BYTES = 2**28  # a longer basis is not stored but generated twice
 
@@ -144,7 +145,8 @@ class Model:
     ) -> tuple[str, Cost]:
         """The cheapest of `solvers`, set-up included."""
         found = self.solvers(bounds, is_mass, siblings).items()
-        return min(found, key=lambda item: item[1].total(self.uses if uses is None else uses))
+        count = self.uses * (_MASS_SOLVES if is_mass else 1) if uses is None else uses
+        return min(found, key=lambda item: item[1].total(count))
 
     def polynomial(self, phase: float) -> Cost:
         """One rotation by a polynomial, whose small terms need only loose mass solves."""

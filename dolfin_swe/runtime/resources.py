@@ -3,6 +3,9 @@
 import contextlib
 import functools
 import os
+import re
+import resource
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +37,16 @@ def _share_of_the_node() -> float:
             total = min(total, int(Path(limit).read_text()))
     told = [int(value) for name in _RANKS_ON_NODE if (value := os.getenv(name, "")).isdigit()]
     return total / (told[0] if told else min(MPI.COMM_WORLD.size, os.cpu_count() or 1))
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has held."""
+    with contextlib.suppress(OSError):  # Linux's getrusage would count the launching process too
+        if found := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
+            return 1024 * int(found[1])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
 
 
 def gib(size: float) -> str:
