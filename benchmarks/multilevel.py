@@ -5,18 +5,18 @@ variance/stderr² samples; a part of them is timed, and the stepping time is sca
 """
 
 import functools
+from typing import Any
 
 import dolfin_swe as swe
 from benchmarks import cases
 from benchmarks.timing import clocked, side_by_side
 
 
-def compare(name: str, dimension: int, cells: int, step: float, s: float, tolerance: float) -> None:
+def compare(dimension: int, cells: int, step: float, tolerance: float, **equation: Any) -> None:
     """For E‖u(1)‖² of sine-Gordon with additive noise."""
 
     def problem(refinement: int) -> swe.Problem:
-        mesh = cases.mesh(dimension, cells * refinement)
-        return swe.Problem(mesh, f="-sin(u)", noise=swe.noise.Laplacian(s))
+        return swe.Problem(cases.mesh(dimension, cells * refinement), f="-sin(u)", **equation)
 
     multilevel = functools.partial(swe.estimate, problem(1), 1, step, "u_norm2", tolerance, 1)
     estimate = multilevel()
@@ -30,7 +30,7 @@ def compare(name: str, dimension: int, cells: int, step: float, s: float, tolera
 
     times = side_by_side({"multilevel": clocked(multilevel), "single": single}, 3, warm_up=False)
     print(
-        f"{name}: {estimate.value:.4g} to {tolerance:g}, {len(estimate.levels)} levels with "
+        f"{dimension}D, k = {step}: {estimate.value:.4g} to {tolerance:g}, {len(estimate.levels)} levels with "
         f"{[level.samples for level in estimate.levels]} samples in {times['multilevel']:.1f} s; "
         f"single level {needed:,.0f} samples in {times['single']:.1f} s; "
         f"{times['single'] / times['multilevel']:.1f}×"
@@ -39,5 +39,7 @@ def compare(name: str, dimension: int, cells: int, step: float, s: float, tolera
 
 def main() -> None:
     """Smooth noise in 2D, and white noise in 1D."""
-    compare("square, s = 2", 2, 8, 1 / 8, 2, 1.2e-6)
-    compare("interval, white noise", 1, 4, 1 / 4, 0, 5e-4)
+    smooth = {"u0": cases.U0[1], "noise": swe.noise.Laplacian(2)}
+    compare(2, 8, 1 / 16, 1e-3, g=20, **smooth)
+    compare(2, 8, 1 / 8, 1e-3, g=10, **smooth)
+    compare(1, 4, 1 / 4, 5e-4)
