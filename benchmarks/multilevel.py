@@ -30,7 +30,8 @@ def compare(dimension: int, cells: int, step: float, tolerance: float, **equatio
 
     times = side_by_side({"multilevel": clocked(multilevel), "single": single}, 3, warm_up=False)
     print(
-        f"{dimension}D, k = {step}: {estimate.value:.4g} to {tolerance:g}, {len(estimate.levels)} levels with "
+        f"{dimension}D, k = {step}: {estimate.value:.4g} to {tolerance:g}, "
+        f"{len(estimate.levels)} levels with "
         f"{[level.samples for level in estimate.levels]} samples in {times['multilevel']:.1f} s; "
         f"single level {needed:,.0f} samples in {times['single']:.1f} s; "
         f"{times['single'] / times['multilevel']:.1f}×"
