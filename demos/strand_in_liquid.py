@@ -17,7 +17,7 @@ from common import FOLDER, ROOT, SMALL, report
 
 import dolfin_swe as swe
 
-a, b, reach, samples = 0.25, 0.75, 0.3, 2000 if SMALL else 10_000
+a, b, reach, samples = 0.25, 0.75, 0.3, 10_000
 cells = 16 if SMALL else 64
 problem = swe.Problem(swe.meshes.interval(cells), g=3, damping=2, dirichlet="none")
 components = [

@@ -31,7 +31,7 @@ def test_demo_gives_its_number_serially_and_under_mpi(name, tmp_path):
         value, stderr, expected = map(
             float, re.search(r"(\S+) ± (\S+), expected (\S+);", output).groups()
         )
-        assert abs(value - expected) < 4 * stderr
+        assert abs(value - expected) < 4 * stderr < abs(expected)  # so that zero would fail
         assert (tmp_path / str(ranks) / PICTURES[name]).stat().st_size > 5000
         values.append(value)
     assert values[0] == pytest.approx(values[1], rel=1e-4)
