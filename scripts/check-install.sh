@@ -13,7 +13,10 @@ wheel)
   "$root/.venv/bin/python" -m build --no-isolation --outdir dist "$root" >build.log 2>&1 || { cat build.log; exit 1; }
   environment/bin/pip install -q -c "$root/requirements.lock" "$(echo dist/*.whl)[binary]"
   ;;
-git) environment/bin/pip install -q "dolfin-swe[binary] @ git+file://$root" ;;
+git)
+  environment/bin/pip install -q --upgrade pip # Python 3.12 may bring a pip that rejects this URL
+  environment/bin/pip install -q "dolfin-swe[binary] @ git+file://$root"
+  ;;
 *) echo "usage: $0 wheel|git" >&2 && exit 2 ;;
 esac
 
