@@ -1,10 +1,13 @@
 """Estimates to a tolerance, against the continuous equation."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from support import SINES, grid
 
 import dolfin_swe as swe
+from dolfin_swe.studies.levels import bias
 
 
 def _on_the_square(s):
@@ -37,6 +40,16 @@ def test_error_over_20_seeds_is_within_the_tolerance(name, accuracy):
     levels = sorted({len(e.levels) for e in estimates})
     print(f"{name}: rms error {error / tolerance:.2f} tolerances, levels {levels}")
     assert error < 1.2 * tolerance
+
+
+@pytest.mark.parametrize(("a", "b"), [(1, 0), (1, 5), (1, -6), (-1, 8)])
+def test_the_bias_is_seen_when_the_errors_of_step_and_mesh_cancel(a, b):
+    errors = a * 0.5 ** np.arange(6) + b * 0.25 ** np.arange(6)
+    levels = [
+        SimpleNamespace(mean=mean, variance=0.0, samples=32, cost=1.0)
+        for mean in np.diff(errors, prepend=0)
+    ]
+    assert 0.999 < bias(levels) / abs(errors[-1]) < 2
 
 
 def test_the_coarsest_level_alone_misses_the_tolerance():

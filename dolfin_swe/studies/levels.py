@@ -129,17 +129,25 @@ def fitted_rates(levels: list[Level]) -> dict[str, float | None]:
 def bias(levels: list[Level], margin: float = 0.0) -> float | None:
     """The sum of the corrections that finer levels would bring, extrapolated from the last three.
 
-    The largest of the three counts, since one may be small by accident. The tail is taken to fall
-    no faster than the step, whose first-order error may still be hidden behind the mesh's.
-    Each correction is first shrunk by `margin` standard errors.
+    It is the larger of two extrapolations, each first shrunk by `margin` standard errors.
     """
     if len(levels) < 3:
         return None
     rate = min(2.0, max(0.5, fitted_rates(levels)["mean"] or 0))
     last = levels[:0:-1][:3]
+    depths, means = np.arange(len(last)), _column(last, "mean")
     errors = np.sqrt(_column(last, "variance") / _column(last, "samples"))
-    means = (np.abs(_column(last, "mean")) - margin * errors).clip(0)
-    return float((means / 2 ** (rate * np.arange(len(means)))).max() / (2 ** min(rate, 1) - 1))
+
+    # At one rate, from the largest correction, since one may be small by accident. The tail falls
+    # no faster than the step, whose first-order error may still be hidden behind the mesh's.
+    sizes = (np.abs(means) - margin * errors).clip(0) / 2 ** (rate * depths)
+    one_rate = sizes.max() / (2 ** min(rate, 1) - 1)
+
+    # Errors a·k and b·h² of opposite sign cancel in the corrections, but not in their tail. The fit
+    # is noisy and a low draw would end the run, so a standard error is added.
+    weights = np.array([1, 1 / 3]) @ np.linalg.pinv(np.array([2.0, 4.0]) ** depths[:, None])
+    two_rates = abs(weights @ means) + (1 - margin) * np.linalg.norm(weights * errors)
+    return float(max(one_rate, two_rates))
 
 
 def is_asymptotic(levels: list[Level]) -> bool:
