@@ -14,7 +14,7 @@ import dolfin_swe as swe
 from benchmarks.timing import clocked
 from dolfin_swe.ensemble.job import started
 from dolfin_swe.ensemble.single import Ensemble
-from dolfin_swe.wave.plan import Demand
+from dolfin_swe.planning.plan import Demand
 
 U0 = ("sin(pi*x)", "sin(pi*x)*sin(pi*y)", "sin(pi*x)*sin(pi*y)*sin(pi*z)")
 
@@ -58,12 +58,12 @@ def steady(equation: swe.Problem, step: float, steps: int, uses: float = 1e6) ->
         return {
             "setup": setup,
             "each": each,
-            "dofs": wave._space.dofs,
+            "dofs": wave.space.dofs,
             "form": form,
-            "phase": wave._plan.phase,
+            "phase": wave.plan.phase,
             "width": run.width,
-            "predicted": wave._plan.stepping / uses,
-            "predicted_memory": wave._plan.memory,
+            "predicted": wave.plan.stepping / uses,
+            "predicted_memory": wave.plan.memory,
         }
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import dolfin_swe as swe
 from benchmarks import cases
 from benchmarks.timing import ROOT, command, side_by_side
-from dolfin_swe.operators.costs import ROUTES
-from dolfin_swe.wave.hierarchy import Hierarchy
-from dolfin_swe.wave.plan import Demand, Plan
+from dolfin_swe.discretisation.hierarchy import Hierarchy
+from dolfin_swe.planning.costs import ROUTES
+from dolfin_swe.planning.plan import Demand, Plan
 
 MESHES = ((1, 64, 0), (1, 512, 0), (2, 12, 2), (2, 32, 1.5), (2, 96, 2), (3, 8, 2))
 STEPS = 8
@@ -21,7 +21,7 @@ HOPELESS = 6  # a route that is predicted to be this many times slower than the 
 
 
 def _plan(problem: swe.Problem, route: str, step: float, samples: int) -> Plan:
-    return Hierarchy(problem, swe.Solver(route)).add_level(Demand(step, STEPS, samples))._plan
+    return Hierarchy(problem, swe.Solver(route)).add_level(Demand(step, STEPS, samples)).plan
 
 
 def _total(*arguments: Any, **solver: Any) -> float:

@@ -11,6 +11,7 @@ from dolfin_swe.ensemble.results import Result, SamplePath
 from dolfin_swe.ensemble.simulate import sample_path, simulate
 from dolfin_swe.errors import BlowUp, InputError, Interrupted, ModelWarning, SolverError
 from dolfin_swe.output.storage import load, save
+from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.parallel import mesh_comm
 from dolfin_swe.schemes import Scheme
@@ -18,7 +19,6 @@ from dolfin_swe.studies.convergence import converge
 from dolfin_swe.studies.levels import Estimate
 from dolfin_swe.studies.multilevel import estimate
 from dolfin_swe.studies.rates import Convergence
-from dolfin_swe.wave.settings import Solver
 
 __all__ = [
     "BlowUp",

@@ -5,7 +5,15 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """The input cannot be solved as given. The message names the cause."""
+    """The input cannot be solved as given. The message names the cause.
+
+    `key` is the argument, or the key of the case file, that is at fault, if one alone is. The
+    message then starts with it.
+    """
+
+    def __init__(self, message: str = "", key: str | None = None) -> None:
+        super().__init__(message)
+        self.key = key
 
 
 class SolverError(RuntimeError):

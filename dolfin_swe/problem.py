@@ -79,6 +79,10 @@ class Problem:
         self.damping = checks.number("damping", damping, 0)
         self.dirichlet = self._boundary(dirichlet)
 
+    def frozen(self, end: float) -> "Problem":
+        """The problem as it stands now, for a run on [0, `end`]. Collective."""
+        return self
+
     @property
     def beta(self) -> float:
         """The supremum of the noise's regularity β, which sets the rates. Infinite if g = 0."""

@@ -15,10 +15,11 @@ import numpy as np
 
 import dolfin_swe as swe
 from dolfin_swe.cli.main import main
+from dolfin_swe.discretisation.hierarchy import Hierarchy
+from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.formulas.parser import parse
 from dolfin_swe.meshes.files import create_mesh
-from dolfin_swe.wave.hierarchy import Hierarchy
-from dolfin_swe.wave.plan import Demand
+from dolfin_swe.planning.plan import Demand
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -53,8 +54,19 @@ def deviations(statistic, exact):
     return abs(statistic.mean[-1] - exact) / statistic.stderr[-1]
 
 
-def wave_of(problem, step=0.1, samples=32, **solver):
+def discretised(problem, step=0.1, samples=32, **solver):
     return Hierarchy(problem, swe.Solver(**solver)).add_level(Demand(step, 10**5, samples))
+
+
+class OpenWave(Wave):
+    """What a scheme sees, and the parts of the discretisation behind it."""
+
+    def __getattr__(self, name):
+        return getattr(self._discretisation, name)
+
+
+def wave_of(problem, step=0.1, samples=32, **solver):
+    return OpenWave(discretised(problem, step, samples, **solver))
 
 
 def dense(wave):
@@ -88,7 +100,7 @@ def assert_same(found, wanted, tolerance=1e-7):
 def start(*arguments, ranks=1, env=None, cwd=None):
     """Python in a process group of its own, under a real mpiexec if there are several ranks."""
     launcher = [MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
-    settings = {"PYTHONPATH": str(ROOT / "tests"), "OPENBLAS_NUM_THREADS": "1"} | (env or {})
+    settings = {"PYTHONPATH": f"{ROOT}:{ROOT / 'tests'}", "OPENBLAS_NUM_THREADS": "1"} | (env or {})
     return subprocess.Popen(
         [*launcher, sys.executable, *map(str, arguments)],
         stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True,

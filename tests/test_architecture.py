@@ -6,10 +6,30 @@ import graphlib
 from support import ROOT, python
 
 LAYERS = [
-    "errors", "arrays", "checks", "runtime", "formulas", "meshes", "kernels", "space", "operators",
-    "noise", "problem", "wave", "schemes", "ensemble", "studies", "output", "paper", "casefile",
-    "cli", "__main__",
-]  # fmt: skip
+    "errors",
+    "arrays",
+    "checks",
+    "runtime",
+    "formulas",
+    "meshes",
+    "kernels",
+    "space",
+    "solvers",
+    "propagators",
+    "noise",
+    "problem",
+    "planning",
+    "discretisation",
+    "schemes",
+    "theory",
+    "ensemble",
+    "studies",
+    "output",
+    "paper",
+    "casefile",
+    "cli",
+    "__main__",
+]
 
 
 def imports():

@@ -14,9 +14,9 @@ from dolfin_swe.casefile.text import read_tables
 from dolfin_swe.errors import InputError
 from dolfin_swe.meshes import files, shapes
 from dolfin_swe.meshes.domain import Domain
+from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.parallel import Comm, mesh_comm, on_root
-from dolfin_swe.wave.settings import Solver
 
 _DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 

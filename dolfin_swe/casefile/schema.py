@@ -9,9 +9,9 @@ from pydantic import PlainValidator, ValidationInfo
 from dolfin_swe import checks
 from dolfin_swe.errors import InputError, unknown
 from dolfin_swe.formulas.parser import checked_parameters, parse
-from dolfin_swe.operators.costs import ROUTES
+from dolfin_swe.planning.costs import ROUTES
+from dolfin_swe.planning.settings import MASSES
 from dolfin_swe.schemes import SCHEMES
-from dolfin_swe.wave.settings import MASSES
 
 _KEY = "{key}"  # stands for the full key in a message, until that is known
 

@@ -12,10 +12,9 @@ from dolfin_swe.paper.findings import Finding
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime import resources
 from dolfin_swe.schemes import scheme_class
-from dolfin_swe.schemes.scheme import time_order
 from dolfin_swe.studies.levels import Estimate
 from dolfin_swe.studies.rates import Convergence
-from dolfin_swe.wave.description import space_order
+from dolfin_swe.theory.rates import expected_rates
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -120,7 +119,7 @@ def estimate(result: Estimate) -> None:
 def forecast(problem: Problem, case: Any, outlook: Forecast) -> None:
     """What a run would do."""
     cells, plan, time = problem.domain.cells, outlook.plan, case.time
-    orders = space_order(problem.beta), time_order(scheme_class(time.scheme), problem.beta)
+    orders = expected_rates(problem, scheme_class(time.scheme))
     source = "from a trial of a few steps" if outlook.trial else "from the cost model"
     rows = [
         ["mesh", f"{cells.dimension}D, {cells.total:,} cells, measure {cells.measure:.6g}"],

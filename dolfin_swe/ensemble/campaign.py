@@ -20,7 +20,7 @@ class Campaign:
 
     def __init__(self, experiment: Experiment, layout: Layout, keep_values: bool = False) -> None:
         self.experiment, self.layout, self.keep_values = experiment, layout, keep_values
-        self.spaces = [wave._space for wave in experiment.hierarchy.waves]
+        self.spaces = [wave.space for wave in experiment.hierarchy.levels]
         self.field_level = experiment.paths[0].level
         field_rows = self.spaces[self.field_level].size * experiment.field
         self.records, self.field = Moments.empty(experiment.rows), Moments.empty(field_rows)

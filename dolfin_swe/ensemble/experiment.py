@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from dolfin_swe.arrays import Array, padded_width
+from dolfin_swe.discretisation.hierarchy import Hierarchy
 from dolfin_swe.ensemble.layout import Span
 from dolfin_swe.errors import BlowUp, NotConverged, SolverError
 from dolfin_swe.kernels.random import Stream
 from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.schemes import Scheme
-from dolfin_swe.wave.hierarchy import Hierarchy
 
 LARGEST = 1e120  # of a sum of squares; the variance of such a number still fits in a double
 
@@ -60,7 +60,7 @@ class Experiment(ABC):
         self.hierarchy, self.paths = hierarchy, paths
         self.end, self.ticks, self.seed = end, ticks, seed
         self.levels = range(min(p.level for p in paths), max(p.level for p in paths) + 1)
-        self.width = hierarchy.waves[self.levels[-1]]._plan.width
+        self.width = hierarchy.levels[self.levels[-1]].plan.width
         self.comm = hierarchy.problem.mesh.comm
         self.period = math.lcm(*(path.stride for path in paths))  # all paths meet this often
         # Each sum of increments is fed by the longest shorter one that divides it.

@@ -11,12 +11,12 @@ from dolfin_swe.arrays import padded_width
 from dolfin_swe.ensemble.job import started
 from dolfin_swe.ensemble.observables import Meter, Observable
 from dolfin_swe.ensemble.single import Ensemble, demand
+from dolfin_swe.planning.plan import Plan
+from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime import resources
 from dolfin_swe.runtime.parallel import Comm, reduced
-from dolfin_swe.wave import description
-from dolfin_swe.wave.plan import Plan
-from dolfin_swe.wave.settings import Solver
+from dolfin_swe.theory import cautions
 
 _LONGEST_TRIAL = 30.0  # seconds; past this, the cost model alone answers
 _TRIAL = 0.25
@@ -51,14 +51,14 @@ def forecast(
     """For the arguments of `simulate`. Collective on `comm`."""
     with started(problem, solver, comm, seed) as job:
         wave = job.hierarchy.add_level(asked := demand(job, scheme, end, step, samples))
-        plan, groups = wave._plan, len(job.layout.groups)
+        plan, groups = wave.plan, len(job.layout.groups)
         full, rest = divmod(-(-samples // groups), plan.width)
         columns = full * plan.width + (rest and min(plan.width, padded_width(rest)))
         if plan.setup + 3 * plan.stepping / asked.steps * plan.width / columns > _LONGEST_TRIAL:
             Meter(wave, observables, probes)  # refuses faulty ones
-            job.note(*description.cautions(problem))
+            job.note(*cautions.about_problem(problem))
             return Forecast(
-                wave._space.dofs, plan, groups, plan.setup + plan.stepping, plan.memory, False
+                wave.space.dofs, plan, groups, plan.setup + plan.stepping, plan.memory, False
             )
 
         ensemble = Ensemble(job, scheme, end, step, every, observables, probes)
@@ -74,4 +74,4 @@ def forecast(
         seconds = time.perf_counter() - job.began - sum(warm) + stepping + _OUTPUT_SECONDS
         memory = resources.peak_memory() + _OUTPUT_BYTES
         seconds, memory = reduced(job.world, [seconds, memory], MPI.MAX)
-        return Forecast(wave._space.dofs, plan, groups, seconds, memory, True)
+        return Forecast(wave.space.dofs, plan, groups, seconds, memory, True)

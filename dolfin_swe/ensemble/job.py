@@ -14,18 +14,19 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfin_swe import checks
+from dolfin_swe.discretisation.hierarchy import Hierarchy
+from dolfin_swe.ensemble import description
 from dolfin_swe.ensemble.campaign import Campaign
 from dolfin_swe.ensemble.checkpoint import Checkpoint, Store
 from dolfin_swe.ensemble.experiment import Experiment
 from dolfin_swe.ensemble.layout import Layout
 from dolfin_swe.ensemble.progress import Progress
 from dolfin_swe.errors import InputError, Interrupted
+from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime import files, resources, stack
 from dolfin_swe.runtime.parallel import Comm, reduced, together, warn
-from dolfin_swe.wave import description
-from dolfin_swe.wave.hierarchy import Hierarchy
-from dolfin_swe.wave.settings import Solver
+from dolfin_swe.theory import cautions
 
 # The groups meet after slices of time. Each waits up to one period there, so a slice holds many.
 _SHORTEST_SLICE, _PERIODS_IN_A_SLICE = 0.3, 40
@@ -57,17 +58,15 @@ class Job:
         """Once level 0 exists: warn, and open the checkpoint, to which `tables` must match."""
         hierarchy, solver = self.hierarchy, self.hierarchy.solver
         self.note(
-            *description.cautions(hierarchy.problem), *description.discrete_cautions(hierarchy)
+            *cautions.about_problem(hierarchy.problem), *cautions.about_data(hierarchy.levels[0])
         )
         self.case = description.settings(hierarchy.problem) | tables
         self.case |= {"sampling": {"seed": self.seed}, "solver": {"mass": solver.mass}}
         if checkpoint is not None:
             if not isinstance(checkpoint, Checkpoint):
                 raise InputError("checkpoint must be a Checkpoint(folder), or None")
-            finest = hierarchy.waves[-1]
-            size = (
-                2 * 8 * finest._space.dofs * (4 + 2 * finest._plan.width) * len(self.layout.groups)
-            )
+            finest = hierarchy.levels[-1]
+            size = 2 * 8 * finest.space.dofs * (4 + 2 * finest.plan.width) * len(self.layout.groups)
             identity = self.case | description.fingerprints(hierarchy)
             self._store = Store(checkpoint, self.layout, identity, size + 2**20)
             self._interval = checkpoint.seconds

@@ -9,6 +9,7 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation.discretisation import Discretisation
 from dolfin_swe.errors import BlowUp, InputError
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.formula import Formula, FormulaLike, formula
@@ -16,7 +17,6 @@ from dolfin_swe.formulas.parser import parse
 from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.space.integrals import Integral
 from dolfin_swe.space.probe import Probe
-from dolfin_swe.wave.wave import Wave
 
 type Observable = str | Callable[["State"], Any]
 
@@ -31,7 +31,7 @@ class State:
     """
 
     def __init__(self, meter: "Meter", u: Array, v: Array, t: float) -> None:
-        self._meter, self._space, self.u, self.v, self.t = meter, meter.wave._space, u, v, t
+        self._meter, self._space, self.u, self.v, self.t = meter, meter.wave.space, u, v, t
 
     def norm2(self, block: Array) -> Array:
         """‖block‖² in L2."""
@@ -40,7 +40,7 @@ class State:
     def energy(self) -> Array:
         """½‖v‖² + ½‖speed ∇u‖² + ∫V(u); without a potential, the first two terms."""
         wave = self._meter.wave
-        total = (self.norm2(self.v) + self._space.dots(self.u, wave.stiffness @ self.u)) / 2
+        total = (self.norm2(self.v) + self._space.dots(self.u, wave.pencil.stiffness @ self.u)) / 2
         if self._meter.potential is not None:
             total += self._meter.potential(self.u, self.v, self.t)
         return total
@@ -75,9 +75,9 @@ class Meter:
     """The built-in observables, the probes, and the user's own, on one wave. Collective."""
 
     def __init__(
-        self, wave: Wave, observables: Mapping[str, Observable], probes: Sequence[Any]
+        self, wave: Discretisation, observables: Mapping[str, Observable], probes: Sequence[Any]
     ) -> None:
-        self.wave, problem, space = wave, wave._problem, wave._space
+        self.wave, problem, space = wave, wave.problem, wave.space
         self.potential = Integral(space, problem.potential) if problem.potential else None
         self.formula = functools.lru_cache(256)(functools.partial(_integrand, problem))
         read = self.formula
@@ -116,7 +116,7 @@ class Meter:
 
         special = {m: functools.partial(reduction, m) for m in ("integral", "max", "min")}
         try:
-            root = parse(text, ["t", *self.measures, *"uv"], self.wave._problem.parameters, special)
+            root = parse(text, ["t", *self.measures, *"uv"], self.wave.problem.parameters, special)
             if tree.variables(root) & set("uv") - set(self.measures):
                 raise InputError("u and v are fields; put them in integral(…), max(…) or min(…)")
         except InputError as error:

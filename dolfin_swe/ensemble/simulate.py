@@ -15,12 +15,12 @@ from dolfin_swe.ensemble.results import Result, SamplePath, Statistic
 from dolfin_swe.ensemble.single import Ensemble, Replay, demand
 from dolfin_swe.ensemble.statistics import Moments, wilson_interval
 from dolfin_swe.noise.trace import trace
+from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.parallel import Comm
 from dolfin_swe.schemes import Scheme
-from dolfin_swe.schemes.scheme import time_order
-from dolfin_swe.wave import description
-from dolfin_swe.wave.settings import Solver
+from dolfin_swe.theory.drift import expected_drift
+from dolfin_swe.theory.rates import expected_rates
 
 
 def simulate(
@@ -86,7 +86,7 @@ def simulate(
             "sample": first,
         }
         return Result(
-            **{name: ensemble.wave._space.function(x, name) for name, x in fields.items()},
+            **{name: ensemble.wave.space.function(x, name) for name, x in fields.items()},
             times=ensemble.times(),
             observables={
                 name: _statistic(
@@ -119,19 +119,19 @@ def _statistic(records: Moments, values: Array | None, rows: slice, trials: int)
 def _theory(problem: Problem, ensemble: Ensemble, records: Moments) -> dict[str, Any]:
     """The discretisation, and what theory expects of it."""
     wave, beta = ensemble.wave, problem.beta
-    cells, total, error, kept = wave._space.cells, 0.0, 0.0, None
+    cells, total, error, kept = wave.space.cells, 0.0, 0.0, None
     if problem.g.constant != 0:
-        probes = 32 if wave._space.dofs < 50_000 else 4
-        total, error = trace(wave._noise, wave._pencil.solve_mass, probes)
-        kept = wave._noise.kept_trace
+        probes = 32 if wave.space.dofs < 50_000 else 4
+        total, error = trace(wave.noise, wave.pencil.solve_mass, probes)
+        kept = wave.noise.kept_trace
     return {
-        "dofs": wave._space.dofs,
+        "dofs": wave.space.dofs,
         "mesh": {"dimension": cells.dimension, "cells": cells.total, "measure": cells.measure},
-        "propagator": wave._plan.route,
+        "propagator": wave.plan.route,
         "beta": beta if math.isfinite(beta) else None,
         "expected_rates": {
-            "space": description.space_order(beta),
-            "time": time_order(ensemble.scheme, beta),
+            "space": expected_rates(problem, ensemble.scheme).space,
+            "time": expected_rates(problem, ensemble.scheme).time,
         },
         "noise_trace": total,
         "noise_trace_stderr": error,
@@ -140,7 +140,7 @@ def _theory(problem: Problem, ensemble: Ensemble, records: Moments) -> dict[str,
         "energy_drift": {
             "measured": float(records.mean[-1]),
             "stderr": float(records.stderr[-1]) if records.count > 1 else None,
-            "expected": description.expected_drift(problem, total),
+            "expected": expected_drift(wave, total, []),
         },
     }
 
@@ -165,7 +165,7 @@ def sample_path(
         job.hierarchy.add_level(demand(job, scheme, end, step, 1))
         replay = Replay(job, scheme, end, step, every)
         flight = replay.launch((index, index + 1))
-        job.note(*(note for field in replay.wave._start for note in field.notes))
+        job.note(*(note for field in replay.wave.initial_fields for note in field.notes))
         stream = replay.stream(flight)
         while flight.tick < replay.ticks:
             replay.advance(flight, stream)

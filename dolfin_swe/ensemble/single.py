@@ -8,13 +8,14 @@ import numpy as np
 
 from dolfin_swe import checks
 from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.ensemble.experiment import Experiment, Flight, Path
 from dolfin_swe.ensemble.job import Job
 from dolfin_swe.ensemble.observables import Meter, Observable, require_finite
 from dolfin_swe.errors import InputError
+from dolfin_swe.planning.plan import Demand
 from dolfin_swe.runtime import resources
 from dolfin_swe.schemes import scheme_class
-from dolfin_swe.wave.plan import Demand
 
 _DEFAULT_LOOKS = 100
 
@@ -22,7 +23,7 @@ _DEFAULT_LOOKS = 100
 def demand(job: Job, scheme: Any, end: float, step: float, samples: int) -> Demand:
     """What each group will ask of the wave."""
     steps, own = checks.step_count(end, step), samples / len(job.layout.groups)
-    return Demand(step, steps, own, scheme_class(scheme)._rotations)
+    return Demand(step, steps, own, scheme_class(scheme).rotations_per_step)
 
 
 class SinglePath(Experiment):
@@ -33,8 +34,8 @@ class SinglePath(Experiment):
         default = math.ceil(self.steps / _DEFAULT_LOOKS)
         self.every = checks.count("every", default if every is None else every)
         self.looks = math.ceil(self.steps / self.every) + 1
-        self.wave, parts = job.hierarchy.waves[0], self.scheme.increments
-        path = Path(0, self.scheme(self.wave, end / self.steps), parts)
+        self.wave, parts = job.hierarchy.levels[0], self.scheme.increments
+        path = Path(0, self.scheme(Wave(self.wave), end / self.steps), parts)
         super().__init__(job.hierarchy, [path], float(end), self.steps * parts, job.seed)
 
     def times(self) -> Array:
@@ -65,7 +66,7 @@ class Ensemble(SinglePath):
         self, job: Job, scheme: Any, end: float, step: float, every: int | None,
         observables: Mapping[str, Observable], probes: Sequence[Any],
     ) -> None:  # fmt: skip
-        self.meter = Meter(job.hierarchy.waves[0], observables, probes)
+        self.meter = Meter(job.hierarchy.levels[0], observables, probes)
         super().__init__(job, scheme, end, step, every)
         self.names = list(self.meter.measures)
         self.rows = self.looks * len(self.names) + 1
@@ -89,10 +90,10 @@ class Replay(SinglePath):
 
     def __init__(self, job: Job, scheme: Any, end: float, step: float, every: int | None) -> None:
         super().__init__(job, scheme, end, step, every)
-        self.require_room(16.0 * self.looks * self.wave._space.dofs / self.comm.size)
+        self.require_room(16.0 * self.looks * self.wave.space.dofs / self.comm.size)
         self.frames: list[list[Any]] = []
 
     def record(self, flight: Flight) -> None:
         if self.look(flight) is not None and (state := flight.states[0]):
-            function = self.wave._space.function
+            function = self.wave.space.function
             self.frames.append([function(x, name) for x, name in zip(state, "uv", strict=True)])

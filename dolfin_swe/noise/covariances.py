@@ -28,14 +28,14 @@ class Covariance:
         """The supremum of the β with ‖Λ^((β−1)/2) Q^½‖_HS < ∞."""
         raise NotImplementedError(f"{type(self).__name__} must define regularity(dimension)")
 
-    def _sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
+    def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
         return Filtered(laplacian.space, self.amplitude, self.root(laplacian))
 
-    def _exponent(self, dimension: int) -> float:
+    def laplacian_power(self, dimension: int) -> float:
         """The power of Λ_h in Q^½, for the cost model."""
         return 0.0
 
-    def _description(self) -> dict[str, Any]:
+    def case_table(self) -> dict[str, Any]:
         plain = (bool, int, float, str)
         settings = {k: v for k, v in vars(self).items() if isinstance(v, plain) and k[0] != "_"}
         return {"kind": type(self).__name__.lower(), **settings}
@@ -58,7 +58,7 @@ class White(Scaled):
     def regularity(self, dimension: int) -> float:
         return 1 - dimension / 2
 
-    def _sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
+    def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
         return CellWhite(laplacian.space, self.amplitude, multiplicative)
 
 
@@ -83,12 +83,12 @@ class Laplacian(Scaled):
     def regularity(self, dimension: int) -> float:
         return self.s + 1 - dimension / 2
 
-    def _sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
+    def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
         if self.s == 0:
             return CellWhite(laplacian.space, self.amplitude, multiplicative)
-        return super()._sampler(laplacian, multiplicative)
+        return super().make_sampler(laplacian, multiplicative)
 
-    def _exponent(self, dimension: int) -> float:
+    def laplacian_power(self, dimension: int) -> float:
         return self.s / 2
 
 
@@ -114,13 +114,13 @@ class Matern(Scaled):
         kappa2 = 2 * nu / self.length**2
         ratio = math.gamma(nu + half) / math.gamma(nu) * (4 * math.pi) ** half
         tau = math.sqrt(self.variance * ratio) * kappa2 ** (nu / 2)
-        power = laplacian.power(kappa2, self._exponent(laplacian.dimension))
+        power = laplacian.power(kappa2, self.laplacian_power(laplacian.dimension))
         return lambda load: power(tau * load)
 
     def regularity(self, dimension: int) -> float:
         return self.smoothness + 1
 
-    def _exponent(self, dimension: int) -> float:
+    def laplacian_power(self, dimension: int) -> float:
         return (self.smoothness + dimension / 2) / 2
 
 

@@ -19,9 +19,9 @@ from dolfin_swe.formulas.parser import parse
 from dolfin_swe.noise import karhunen_loeve, sines
 from dolfin_swe.noise.covariances import Scaled
 from dolfin_swe.noise.samplers import DiscreteLaplacian, Modal, Sampler
-from dolfin_swe.operators.jacobi import ChebyshevJacobi, Diagonal
 from dolfin_swe.runtime import resources
 from dolfin_swe.runtime.parallel import reduced, together
+from dolfin_swe.solvers.jacobi import ChebyshevJacobi, Diagonal
 from dolfin_swe.space import projection
 from dolfin_swe.space.space import Space
 
@@ -46,7 +46,7 @@ class Sine(Scaled):
     def regularity(self, dimension: int) -> float:
         return self.s + 1 - dimension / 2
 
-    def _sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
+    def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
         space, cells = laplacian.space, laplacian.space.cells
         lengths = cells.upper - cells.lower
         if len(lengths) != cells.dimension or not math.isclose(cells.measure, lengths.prod()):
@@ -109,7 +109,7 @@ class Kernel(Scaled):
             values = self._shape(np.sqrt(distance2) / self.length)
         return self.variance * np.broadcast_to(values, shape)
 
-    def _sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
+    def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
         space = laplacian.space
         coarsest, settings = space.domain.coarsest, repr(self)
         known = self._expansions.setdefault(coarsest, {})
@@ -142,7 +142,7 @@ class Modes(Scaled):
     def regularity(self, dimension: int) -> float:
         return _UNCONSTRAINED_REGULARITY
 
-    def _sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
+    def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
         space = laplacian.space
         _refuse_too_many(space, len(self.functions))
         x = space.points.T[: space.cells.x.shape[1]]

@@ -10,8 +10,8 @@ import numpy as np
 from dolfin_swe.arrays import Array, Operator
 from dolfin_swe.formulas.formula import formula
 from dolfin_swe.kernels.random import Stream
-from dolfin_swe.operators import symbols
-from dolfin_swe.operators.route import Route
+from dolfin_swe.propagators import symbols
+from dolfin_swe.propagators.route import Route
 from dolfin_swe.space.integrals import Load
 from dolfin_swe.space.space import Space
 from dolfin_swe.space.transfer import Transfer

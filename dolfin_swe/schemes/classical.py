@@ -3,16 +3,16 @@
 from typing import Any
 
 from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.errors import UnstableStep
 from dolfin_swe.schemes.scheme import Scheme
-from dolfin_swe.wave.wave import Wave
 
 
 class _Theta(Scheme):
     """X⁺ = X + kA(θX⁺ + (1 − θ)X) + kF(X) + G(X)ΔW, as one solve for w = θv⁺ + (1 − θ)v."""
 
     theta: float
-    _rotations = 0.0
+    rotations_per_step = 0.0
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)
@@ -59,7 +59,7 @@ class BackwardEuler(_Theta):
 class Euler(Scheme):
     """X⁺ = X + kAX + kF(X) + G(X)ΔW. It is unstable for every step, so no order is uniform in h."""
 
-    name, _rotations = "euler", 0.0
+    name, rotations_per_step = "euler", 0.0
 
     def advance(self, u: Array, v: Array, t: float, dW: Any) -> tuple[Array, Array]:
         wave, k = self.wave, self.step
@@ -69,7 +69,7 @@ class Euler(Scheme):
 class Verlet(Scheme):
     """Half a drift, a full kick with −Λ_h u + f and the noise, and half a drift."""
 
-    name, _rotations = "verlet", 0.0
+    name, rotations_per_step = "verlet", 0.0
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)

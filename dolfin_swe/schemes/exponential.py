@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.errors import NotConverged
-from dolfin_swe.operators import symbols
+from dolfin_swe.propagators import symbols
 from dolfin_swe.schemes.scheme import Scheme
-from dolfin_swe.wave.wave import Wave
 
 _GAUSS_POINTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 
@@ -42,7 +42,7 @@ class DriftPreserving(Trigonometric):
     ½ Tr(P_h Q P_h) per unit time.
     """
 
-    name, increments, _rotations = "drift-preserving", 2, 3.0
+    name, increments, rotations_per_step = "drift-preserving", 2, 3.0
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)

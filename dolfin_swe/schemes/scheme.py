@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.wave.wave import Wave
+from dolfin_swe.discretisation.wave import Wave
 
 
 class Scheme(ABC):
@@ -15,7 +15,7 @@ class Scheme(ABC):
 
     name: str  # in results; by default the name of the class
     increments = 1  # if more, `dW` is a tuple: the increments over that many parts of a step
-    _rotations = 1.0  # in one step, for the cost model
+    rotations_per_step = 1.0  # in one step, for the cost model
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)
@@ -34,8 +34,3 @@ class Scheme(ABC):
 
         `dW` is the Wiener increment, for `wave.kick` and `wave.load`; it is None if g = 0.
         """
-
-
-def time_order(scheme: type[Scheme], beta: float) -> float | None:
-    """The order that `scheme` states, if there is a limit; for v, pass β − 1."""
-    return scheme.order(beta) if beta > 0 else None

@@ -11,21 +11,21 @@ import numpy as np
 
 from dolfin_swe import checks
 from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.ensemble.checkpoint import Checkpoint
 from dolfin_swe.ensemble.experiment import Experiment, Flight, Path
 from dolfin_swe.ensemble.job import Job, started
 from dolfin_swe.ensemble.statistics import Moments
 from dolfin_swe.errors import InputError, UnstableStep
 from dolfin_swe.meshes.shapes import refuse_too_many
+from dolfin_swe.planning.plan import Demand
+from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.parallel import Comm
 from dolfin_swe.schemes import Scheme, scheme_class
 from dolfin_swe.schemes.exponential import Trigonometric
-from dolfin_swe.schemes.scheme import time_order
 from dolfin_swe.studies.rates import Convergence, Series, slope
-from dolfin_swe.wave.description import space_order
-from dolfin_swe.wave.plan import Demand
-from dolfin_swe.wave.settings import Solver
+from dolfin_swe.theory.rates import expected_rates
 
 _DIVERGED = 1e3  # an error, in units of the reference solution
 
@@ -55,7 +55,7 @@ class _Study(Experiment):
         if flight.tick < self.ticks:
             return
         finest, width = self.levels[-1], flight.records.shape[1]
-        norm2 = self.hierarchy.waves[finest].norm2
+        norm2 = self.hierarchy.levels[finest].space.norm2
         table = flight.records.reshape(len(self.comparisons), 2, -1, width)
         for comparison, both in zip(self.comparisons, table, strict=True):
             for component, (rows, exact) in enumerate(
@@ -111,7 +111,7 @@ def converge(
         else:
             table["refinements"] = checks.count("refinements", refinements, most=30)
             study = _in_space(job, classes, float(end), demand, table["refinements"])
-            size = job.hierarchy.waves[-1]._space.cells.diameter
+            size = job.hierarchy.levels[-1].space.cells.diameter
         job.begin(
             {"time": {"end": float(end), "step": float(step)}, "convergence": table}, checkpoint
         )
@@ -122,7 +122,7 @@ def converge(
         records = campaign.all_records()
         means = records.mean.reshape(len(classes), 2, -1)
         series = [
-            _series(comparison, own, records, problem.beta, steps is not None)
+            _series(comparison, own, records, problem, steps is not None)
             for comparison, own in zip(study.comparisons, means, strict=True)
         ]
         for each in series:
@@ -132,7 +132,7 @@ def converge(
         return Convergence(
             variable="space" if steps is None else "time",
             series=series,
-            reference={"size": size, "dofs": job.hierarchy.waves[-1]._space.dofs},
+            reference={"size": size, "dofs": job.hierarchy.levels[-1].space.dofs},
             samples=samples,
             beta=problem.beta if math.isfinite(problem.beta) else None,
             **job.finish(),
@@ -152,16 +152,18 @@ def _in_time(
     for ratio in ratios:
         checks.step_count(end, ratio * step, ("end", "steps"))
     parts = math.lcm(*(s.increments // math.gcd(s.increments, r) for s in classes for r in ratios))
-    rotations = 1 + sum(scheme._rotations * ratio**-0.5 for scheme in classes for ratio in ratios)
+    rotations = 1 + sum(
+        scheme.rotations_per_step * ratio**-0.5 for scheme in classes for ratio in ratios
+    )
     wave = job.hierarchy.add_level(
         Demand(step, count, demand.samples, rotations, 1 + len(classes) * len(ratios))
     )
-    paths = [Path(0, Trigonometric(wave, end / count), parts)]
+    paths = [Path(0, Trigonometric(Wave(wave), end / count), parts)]
     comparisons = [_Comparison(scheme, [r * step for r in ratios], [], 0) for scheme in classes]
     for comparison in comparisons:
         for ratio in ratios:
             try:
-                scheme = comparison.scheme(wave, ratio * end / count)
+                scheme = comparison.scheme(Wave(wave), ratio * end / count)
             except UnstableStep as refusal:
                 job.note(str(refusal))
                 comparison.paths.append(None)
@@ -176,32 +178,34 @@ def _in_space(
 ) -> _Study:
     cells, count = job.hierarchy.problem.domain.cells, int(demand.steps)
     refuse_too_many("refinements", cells.total * 2.0 ** (cells.dimension * refinements), cells.comm)
-    rotations = sum(scheme._rotations for scheme in classes)
+    rotations = sum(scheme.rotations_per_step for scheme in classes)
     demand = Demand(demand.step, count, demand.samples, rotations, 3 * len(classes))
     waves = [job.hierarchy.add_level(demand) for _ in range(refinements + 1)]
-    sizes = [wave._space.cells.diameter for wave in waves[:-1]]
+    sizes = [wave.space.cells.diameter for wave in waves[:-1]]
     parts = math.lcm(*(scheme.increments for scheme in classes))
     paths: list[Path] = []
     comparisons = []
     for scheme in classes:
         first = len(paths)
         for level, wave in enumerate(waves):
-            paths.append(Path(level, scheme(wave, end / count), parts, vital=level == refinements))
+            paths.append(
+                Path(level, scheme(Wave(wave), end / count), parts, vital=level == refinements)
+            )
         own: list[int | None] = list(range(first, first + refinements))
         comparisons.append(_Comparison(scheme, sizes, own, first + refinements))
     return _Study(job, paths, comparisons, end, count * parts)
 
 
 def _series(
-    comparison: _Comparison, means: Array, records: Moments, beta: float, in_time: bool
+    comparison: _Comparison, means: Array, records: Moments, problem: Problem, in_time: bool
 ) -> Series:
     sizes, count = np.array(comparison.sizes), len(comparison.sizes)
     diverged = ~(means[0, 1 : 1 + count] <= _DIVERGED**2 * max(means[0, 0], 1e-300))
     diverged |= ~np.isfinite(means[1, 1 : 1 + count])
     found: dict[str, Any] = {}
-    for name, prefix, rows, regularity in (
-        ("u", "", means[0], beta),
-        ("v", "v_", means[1], beta - 1),
+    for name, prefix, rows, velocity in (
+        ("u", "", means[0], False),
+        ("v", "v_", means[1], True),
     ):
         squares = np.where(diverged, np.nan, rows[1 : 1 + count])
         with np.errstate(all="ignore"):
@@ -210,7 +214,7 @@ def _series(
         errors = np.sqrt(squares)
         stderr = np.where(errors == 0, 0, errors * np.sqrt(np.diag(covariance).clip(0)))
         rate, rate_stderr = slope(sizes, errors, covariance)
-        expected = time_order(comparison.scheme, regularity) if in_time else space_order(regularity)
+        expected = expected_rates(problem, comparison.scheme, velocity)[in_time]
         found |= {
             f"{name}_error": errors,
             f"{name}_error_stderr": stderr,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.ensemble.experiment import Experiment, Flight, Path
 from dolfin_swe.ensemble.job import Job
 from dolfin_swe.ensemble.observables import Meter, require_finite
@@ -75,7 +76,7 @@ class Pair(Experiment):
         paths = [
             Path(
                 level - below,
-                scheme(meter.wave, end / self.steps * 2**below),
+                scheme(Wave(meter.wave), end / self.steps * 2**below),
                 scheme.increments * 2**below,
             )
             for below, meter in enumerate(self.meters)
@@ -86,7 +87,7 @@ class Pair(Experiment):
         states = [state for state in flight.states if state]
         fine, records = self.meters[0].wave, flight.records
         if flight.tick in (0, self.ticks):
-            records[6] = np.maximum(records[6], fine.norm2(states[0][0]))
+            records[6] = np.maximum(records[6], fine.space.norm2(states[0][0]))
         if flight.tick == self.ticks:
             for row, meter, state in zip(records[1:3], self.meters, states, strict=False):
                 row[:] = meter(*state, self.end, [self.name])[0]
@@ -95,7 +96,7 @@ class Pair(Experiment):
             records[3], records[4] = records[0] ** 3, records[0] ** 4
             if len(states) == 2:
                 coarse = self.hierarchy.prolonged(states[1][0], *self.levels)
-                records[5] = fine.norm2(states[0][0] - coarse)
+                records[5] = fine.space.norm2(states[0][0] - coarse)
 
     def summary(self, records: Moments, seconds: float, below: Level | None) -> Level:
         """The level's row in the table."""
@@ -110,10 +111,10 @@ class Pair(Experiment):
             noise = math.sqrt(coarse_variance / records.count + below.fine_variance / below.samples)
             consistency = abs(coarse - below.fine_mean) / (3 * noise + 1e-7 * abs(coarse) + 1e-300)
             gap = math.sqrt(gap2 / size2) if size2 else 0.0
-        cells = (meter.wave._space.cells.total + _OVERHEAD_CELLS for meter in self.meters)
+        cells = (meter.wave.space.cells.total + _OVERHEAD_CELLS for meter in self.meters)
         cost = sum(count * self.steps / 2**depth for depth, count in enumerate(cells))
         return Level(
-            self.meters[0].wave._space.dofs, self.end / self.steps, records.count, mean, variance,
+            self.meters[0].wave.space.dofs, self.end / self.steps, records.count, mean, variance,
             seconds, cost, fine, fine_variance, coarse, coarse_variance, kurtosis, consistency, gap,
         )  # fmt: skip
 

@@ -12,13 +12,13 @@ from dolfin_swe.ensemble.checkpoint import Checkpoint
 from dolfin_swe.ensemble.job import Job, started
 from dolfin_swe.ensemble.observables import Meter, Observable, describe
 from dolfin_swe.errors import InputError, UnstableStep
+from dolfin_swe.planning.plan import Demand
+from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.parallel import Comm
 from dolfin_swe.schemes import Scheme, scheme_class
 from dolfin_swe.studies import levels as analysis
 from dolfin_swe.studies.levels import Estimate, Level, Pair
-from dolfin_swe.wave.plan import Demand
-from dolfin_swe.wave.settings import Solver
 
 _FIRST_SAMPLES = (256, 128, 64, 32)  # on a new level; the last holds for all further ones
 _BATCH = 32  # counts are multiples of this, so rounding errors do not decide them
@@ -44,7 +44,7 @@ class _Ladder:
         steps = self.steps * 2 ** len(self.meters)
         checks.step_count(self.end, self.end / steps)
         samples = max(_BATCH, 4096 / 4 ** len(self.meters))  # a guess, for the choice of route
-        demand = Demand(self.end / steps, steps, samples, self.scheme._rotations, 3)
+        demand = Demand(self.end / steps, steps, samples, self.scheme.rotations_per_step, 3)
         self.meters.append(
             Meter(self.job.hierarchy.add_level(demand), self.observables, self.probes)
         )
@@ -68,7 +68,9 @@ class _Ladder:
 
     def sees_initial_data(self) -> bool:
         """Whether the finest pair's coarse level does: meshes may miss a short wave alike."""
-        return all(f.unresolved_share() < _UNRESOLVED_DATA for f in self.meters[-2].wave._start)
+        return all(
+            f.unresolved_share() < _UNRESOLVED_DATA for f in self.meters[-2].wave.initial_fields
+        )
 
 
 def estimate(

@@ -8,12 +8,12 @@ from dolfin_swe.errors import InputError
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.noise import Kernel, Modes, Sine
-from dolfin_swe.operators.costs import Model
-from dolfin_swe.operators.pencil import Pencil
+from dolfin_swe.planning.costs import Model
+from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime import resources
+from dolfin_swe.solvers.pencil import Pencil
 from dolfin_swe.space.space import Space
-from dolfin_swe.wave.settings import Solver
 
 _INTERPRETER_BYTES = 190 * 2**20
 _BYTES_PER_CELL = 650
@@ -64,9 +64,9 @@ def cost_model(problem: Problem, space: Space, solver: Solver, demand: Demand) -
     return Model(*sizes, space.lumped, solver.tolerance, width, demand.steps * max(samples, width))
 
 
-def plan(problem: Problem, pencil: Pencil, solver: Solver, demand: Demand) -> Plan:
+def plan(problem: Problem, pencil: Pencil, model: Model, solver: Solver, demand: Demand) -> Plan:
     """The plan for a wave on the pencil's space. Collective."""
-    model, space = pencil.costs, pencil.space
+    space = pencil.space
     exponent, modes, slots = _noise_size(problem, model.dimension)
     phase = demand.step * math.sqrt(pencil.largest)
     route, cost = model.choose(solver.propagator, phase, demand.rotations, exponent)
@@ -96,7 +96,7 @@ def _noise_size(problem: Problem, dimension: int) -> tuple[float, int, int]:
         return 0.0, 0, 0
     if isinstance(noise, Sine | Kernel | Modes):
         return 0.0, len(noise.functions) if isinstance(noise, Modes) else noise.modes, 0
-    exponent, degree = noise._exponent(dimension), 1 + (problem.g.constant is None)
+    exponent, degree = noise.laplacian_power(dimension), 1 + (problem.g.constant is None)
     return exponent, 0, 0 if exponent else math.comb(dimension + degree, degree)
 
 

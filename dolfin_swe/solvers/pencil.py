@@ -13,13 +13,13 @@ from slepc4py import SLEPc
 from dolfin_swe.arrays import Array, BlockOperator, Operator
 from dolfin_swe.errors import SolverError
 from dolfin_swe.meshes.cells import scrambled
-from dolfin_swe.operators import overlap, rational
-from dolfin_swe.operators.costs import Model
-from dolfin_swe.operators.factor import Factor, elimination_order
-from dolfin_swe.operators.jacobi import ChebyshevJacobi, Diagonal
-from dolfin_swe.operators.multigrid import Multigrid
-from dolfin_swe.operators.substructuring import DistributedFactor
 from dolfin_swe.runtime.parallel import reduced
+from dolfin_swe.solvers import fractional, overlap
+from dolfin_swe.solvers.choice import CostModel
+from dolfin_swe.solvers.factor import Factor, elimination_order
+from dolfin_swe.solvers.jacobi import ChebyshevJacobi, Diagonal
+from dolfin_swe.solvers.multigrid import Multigrid
+from dolfin_swe.solvers.substructuring import DistributedFactor
 from dolfin_swe.space.matrix import BlockMatrix
 from dolfin_swe.space.space import Space
 
@@ -37,7 +37,7 @@ class Solver(Protocol):
 class Pencil:
     """Λ_h = −∇·(conductivity ∇) on a space. All calls are collective."""
 
-    def __init__(self, space: Space, conductivity: Array | float, costs: Model) -> None:
+    def __init__(self, space: Space, conductivity: Array | float, costs: CostModel) -> None:
         self.space, self.comm, self.conductivity = space, space.comm, conductivity
         self.costs, self.tolerance = costs, costs.tolerance
         self.mass, self.stiffness = space.mass, space.stiffness(conductivity)
@@ -54,7 +54,7 @@ class Pencil:
         matrix = BlockMatrix(self.comm, rows if b else a * self.mass.rows)
         bounds = self._jacobi_bounds(matrix, a, b)
         solver: Solver
-        match self.costs.solver(bounds, b == 0, siblings, 1 if once else None)[0]:
+        match self.costs.best_solver(bounds, b == 0, siblings, once):
             case "diagonal":
                 # As a factor, it takes part in the fused sweeps.
                 solver = Diagonal(matrix) if self.comm.size > 1 else Factor(matrix.rows, None, 0)
@@ -91,7 +91,7 @@ class Pencil:
         if (fraction := exponent - whole) > 1e-12:
             lower = shift or self._smallest_bound()
             tolerance = max(self.tolerance, _TIGHTEST_POWER)
-            terms = rational.fractional_power(fraction, lower, shift + self.largest, tolerance)
+            terms = fractional.fractional_power(fraction, lower, shift + self.largest, tolerance)
             stages.append([self.solver(a + b * shift, b, len(terms)) for a, b in terms.tolist()])
 
         def apply(load: Array) -> Array:

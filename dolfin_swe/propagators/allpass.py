@@ -15,8 +15,8 @@ from numpy.polynomial import chebyshev
 from dolfin_swe.arrays import Array, as_block, empty_block
 from dolfin_swe.kernels.compiler import pointer
 from dolfin_swe.kernels.linear import Packed, allpass_kernel
-from dolfin_swe.operators import symbols
-from dolfin_swe.operators.factor import triangles
+from dolfin_swe.propagators import symbols
+from dolfin_swe.solvers.factor import triangles
 from dolfin_swe.space.matrix import BlockMatrix
 
 _LONGEST_PHASE = 16.0  # of one substep; past it the poles are not found reliably

@@ -8,9 +8,10 @@ import scipy.linalg
 from support import EXACT, ROUTES, SINES, assert_same, dense, graded, grid, wave_of
 
 import dolfin_swe as swe
-from dolfin_swe.operators import allpass, krylov, multigrid, rational
-from dolfin_swe.operators.factor import Factor
-from dolfin_swe.operators.jacobi import ChebyshevJacobi
+from dolfin_swe.propagators import allpass, krylov
+from dolfin_swe.solvers import fractional, multigrid
+from dolfin_swe.solvers.factor import Factor
+from dolfin_swe.solvers.jacobi import ChebyshevJacobi
 
 MESHES = [(1, 40), (2, 7), (3, 4)]
 
@@ -50,14 +51,14 @@ def test_rotation_is_the_matrix_exponential(route, dimension, cells, phase, damp
     )
     step = phase / wave.max_frequency
     assert_rotates(wave.rotation(step), wave, step)
-    assert_rotates(wave._route.rotation(step, damping, uses=0), wave, step)
+    assert_rotates(wave.route.rotation(step, damping, uses=0), wave, step)
 
 
 @pytest.mark.parametrize(("dimension", "cells"), MESHES)
 @pytest.mark.parametrize(("phase", "damping"), [(0.8, 0), (5, 1), (40, 0)])
 def test_rational_rotation(dimension, cells, phase, damping):
     wave = wave_of(swe.Problem(graded(dimension, cells), damping=damping))
-    pencil, step = wave._pencil, phase / wave.max_frequency
+    pencil, step = wave.pencil, phase / wave.max_frequency
     design = allpass.design(step, damping, pencil.largest, 1e-10)
     rotate = allpass.AllPass(design, wave.mass, wave.stiffness, pencil.elimination_order)
     assert rotate.chain == (dimension == 1)
@@ -66,8 +67,8 @@ def test_rational_rotation(dimension, cells, phase, damping):
 
 def test_polynomial_with_loose_iterative_mass_solves():
     wave = wave_of(swe.Problem(graded(3, 5)), propagator="chebyshev")
-    wave._pencil._solvers[1.0, 0.0] = ChebyshevJacobi(wave.mass, 0.5, 2.5, 1e-11)
-    assert_rotates(wave._route.rotation(step := 6 / wave.max_frequency, 0, uses=0), wave, step)
+    wave.pencil._solvers[1.0, 0.0] = ChebyshevJacobi(wave.mass, 0.5, 2.5, 1e-11)
+    assert_rotates(wave.route.rotation(step := 6 / wave.max_frequency, 0, uses=0), wave, step)
 
 
 def test_lanczos_without_room_for_its_basis(monkeypatch):
@@ -121,7 +122,7 @@ def test_first_eigenvalue_converges(name):
     exact, errors = EXACT["first_dirichlet_eigenvalue"][name], []
     for h in (size, size / 2):
         wave = wave_of(swe.Problem(swe.meshes.polygon(vertices, h)), propagator="spectral")
-        errors.append(wave._route.eigenvalues[0] / exact - 1)
+        errors.append(wave.route.eigenvalues[0] / exact - 1)
     assert 0 < errors[1] < 0.015
     assert np.log2(errors[0] / errors[1]) > order - 0.2
 
@@ -130,20 +131,20 @@ def test_no_spurious_eigenvalue_on_a_long_interval():
     wave = wave_of(swe.Problem(swe.meshes.interval(50, (0, 10))), propagator="spectral")
     cosines = np.cos(np.pi * np.arange(1, 50) / 50)
     np.testing.assert_allclose(
-        wave._route.eigenvalues, 150 * (1 - cosines) / (2 + cosines), rtol=1e-10
+        wave.route.eigenvalues, 150 * (1 - cosines) / (2 + cosines), rtol=1e-10
     )
 
 
 @pytest.mark.parametrize(("dimension", "cells"), [(1, 2), (1, 300), (2, 20), (3, 7)])
 def test_bound_on_the_spectrum_holds_and_is_close(dimension, cells):
     wave = wave_of(swe.Problem(graded(dimension, cells), speed="1 + 3*(x > 0.8)"))
-    assert 1 <= wave._pencil.largest / scipy.linalg.eigvalsh(*dense(wave))[-1] < 1.03
+    assert 1 <= wave.pencil.largest / scipy.linalg.eigvalsh(*dense(wave))[-1] < 1.03
 
 
 @pytest.mark.parametrize("alpha", [1e-6, 0.125, 0.5, 0.75, 0.999])
 @pytest.mark.parametrize("ratio", [1, 1e4, 1e10])
 def test_rational_powers(alpha, ratio):
-    a, b = rational.fractional_power(alpha, 7.0, 7 * ratio, 1e-10).T
+    a, b = fractional.fractional_power(alpha, 7.0, 7 * ratio, 1e-10).T
     x = 7 * ratio ** np.random.default_rng(1).random((5000, 1))
     np.testing.assert_allclose((1 / (a + b * x)).sum(axis=1), x[:, 0] ** -alpha, rtol=1.1e-10)
     assert min(a.min(), b.min()) >= 0 and len(a) <= 4 + 4 * np.log10(4 * ratio)
@@ -155,7 +156,7 @@ def test_fractional_power(route, shift, exponent):
     wave = wave_of(swe.Problem(graded(2, 8)), propagator=route)
     (load,), (eigenvalues, modes) = blocks(wave, 1), scipy.linalg.eigh(*dense(wave))
     exact = modes * (shift + eigenvalues) ** -exponent @ modes.T @ load
-    assert_same(wave._route.power(shift, exponent)(load), exact, 1e-9)
+    assert_same(wave.route.power(shift, exponent)(load), exact, 1e-9)
 
 
 @pytest.mark.parametrize("scale", [1e-60, 1, 1e60])
@@ -165,7 +166,7 @@ def test_every_solver_solves(scale):
     x[:, 1] = 0
     for matrix, solve in (
         (mass, ChebyshevJacobi(mass, 0.5, 2.5, 1e-11)),
-        (mass, Factor(mass.rows, wave._pencil.elimination_order, 1e-10)),
+        (mass, Factor(mass.rows, wave.pencil.elimination_order, 1e-10)),
         (stiffness, multigrid.Multigrid(stiffness, 1e-11)),
     ):
         assert_same(solve(matrix.rows @ x), x, 2e-9)
@@ -188,7 +189,7 @@ def test_a_route_that_cannot_fit_refuses_and_names_one_that_can(monkeypatch):
 
 
 def test_auto_follows_the_work():
-    model = wave_of(swe.Problem(grid(2, 16)))._pencil.costs
+    model = wave_of(swe.Problem(grid(2, 16))).pencil.costs
     assert model.choose("auto", 500, 1, 0)[0] == "spectral"
     assert dataclasses.replace(model, dofs=10**5).choose("auto", 500, 1, 0)[0] == "chebyshev"
     assert dataclasses.replace(model, dofs=2000, uses=10).choose("auto", 1, 1, 0)[0] == "chebyshev"

@@ -8,15 +8,16 @@ import math
 from dataclasses import dataclass
 
 from dolfin_swe.errors import InputError
-from dolfin_swe.operators import allpass, jacobi, overlap, rational
+from dolfin_swe.propagators import allpass
+from dolfin_swe.propagators.krylov import LANCZOS_BYTES
 from dolfin_swe.runtime import resources
+from dolfin_swe.solvers import fractional, jacobi, overlap
 
 ROUTES = ("spectral", "krylov", "chebyshev")
 
 _LARGEST_INTERFACE = 4000  # dofs, for which a dense matrix is inverted on every rank
 _MASS_SOLVES = 15  # in a step, as a rule, when a run is so short that a solver's set-up counts
 CALL = 7e-6  # seconds for one call of a kernel from Python
-LANCZOS_BYTES = 2**28  # a longer basis is not stored but generated twice
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,12 @@ class Model:
         count = self.uses * (_MASS_SOLVES if is_mass else 1) if uses is None else uses
         return min(found, key=lambda item: item[1].total(count))
 
+    def best_solver(
+        self, bounds: tuple[float, float], is_mass: bool, siblings: int, once: bool
+    ) -> str:
+        """The name of the cheapest solver, for the whole run or for use `once`."""
+        return self.solver(bounds, is_mass, siblings, 1 if once else None)[0]
+
     def polynomial(self, phase: float) -> Cost:
         """One rotation by a polynomial, whose small terms need only loose mass solves."""
         kind, solve = self.solver(self.mass_bounds, True)
@@ -190,7 +197,7 @@ class Model:
             rotation = Cost(0, each, memory)
         whole, fraction = divmod(exponent, 1)
         terms = (
-            rational.expected_terms(8 * dofs ** (2 / self.dimension), self.tolerance)
+            fractional.expected_terms(8 * dofs ** (2 / self.dimension), self.tolerance)
             if fraction
             else 0
         )

@@ -12,8 +12,8 @@ from dolfin_swe.errors import InputError
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.kernels.random import PROBING, Stream
 from dolfin_swe.meshes.domain import Domain
-from dolfin_swe.operators.pencil import Pencil
 from dolfin_swe.runtime.parallel import reduced, together
+from dolfin_swe.solvers.pencil import Pencil
 from dolfin_swe.space import projection, quadrature
 from dolfin_swe.space.projection import Field
 

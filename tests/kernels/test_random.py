@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 import scipy.stats
 import ufl
-from support import assert_same, dense, graded, integral, wave_of
+from support import OpenWave, assert_same, dense, graded, integral, wave_of
 
 import dolfin_swe as swe
+from dolfin_swe.discretisation.hierarchy import Hierarchy
 from dolfin_swe.kernels import random
 from dolfin_swe.kernels.compiler import library, source
 from dolfin_swe.kernels.random import Stream, philox
-from dolfin_swe.wave.hierarchy import Hierarchy
-from dolfin_swe.wave.plan import Demand
+from dolfin_swe.planning.plan import Demand
 
 KEYS = np.arange(200, dtype=np.uint64)
 
@@ -96,20 +96,20 @@ def test_a_sample_does_not_depend_on_its_block(width):
 def test_white_load_on_a_graded_mesh_has_covariance_k_m(dimension, cells, mass):
     wave, k, count = wave_of(swe.Problem(graded(dimension, cells)), mass=mass), 0.3, 32_768
     stream = Stream(1, np.arange(count))
-    load = wave.load(np.zeros((wave.mass.size, count)), 0, 0, wave._noise.increment(stream, 0, k))
+    load = wave.load(np.zeros((wave.mass.size, count)), 0, 0, wave.noise.increment(stream, 0, k))
     exact = k * dense(wave)[1]
     stderr = np.sqrt((exact**2 + np.outer(exact.diagonal(), exact.diagonal())) / count)
     assert (np.abs(load @ load.T / count - exact) / stderr).max() < 4
     assert (np.abs(1.05**2 * load @ load.T / count - exact) / stderr).max() > 4
-    assert_same(wave._noise.direct_load(stream, 0, k), load, 1e-13)
+    assert_same(wave.noise.direct_load(stream, 0, k), load, 1e-13)
 
 
 @pytest.mark.parametrize(("dimension", "cells"), [(1, 6), (2, 3), (3, 3)])
 def test_affine_g_gives_the_load_exactly_the_right_law(dimension, cells):
     wave = wave_of(swe.Problem(graded(dimension, cells), g="2*u + 0.5"))
-    space, rng = wave._space, np.random.default_rng(1)
+    space, rng = wave.space, np.random.default_rng(1)
     u, w = rng.normal(size=(2, space.size, 1))
-    units = np.eye(space.cells.count * wave._noise.slots)
+    units = np.eye(space.cells.count * wave.noise.slots)
     response = wave.load(np.repeat(u, len(units), axis=1), 0, 0, units)
     exact = integral(((2 * space.function(u, "u") + 0.5) * space.function(w, "w")) ** 2 * ufl.dx)
     assert ((w.T @ response) ** 2).sum() == pytest.approx(exact, rel=1e-12)
@@ -118,9 +118,9 @@ def test_affine_g_gives_the_load_exactly_the_right_law(dimension, cells):
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_coarse_noise_is_white_and_is_the_projection_of_the_fine(dimension):
     hierarchy = Hierarchy(swe.Problem(graded(dimension, 2), g="1 + u"), swe.Solver())
-    coarse, fine = (hierarchy.add_level(Demand(0.1, 1, 8)) for _ in range(2))
+    coarse, fine = (OpenWave(hierarchy.add_level(Demand(0.1, 1, 8))) for _ in range(2))
     (transfer,) = hierarchy.transfers
-    restriction = transfer._restriction(fine._noise.slots).rows
+    restriction = transfer._restriction(fine.noise.slots).rows
     assert_same((restriction @ restriction.T).toarray(), np.eye(restriction.shape[0]), 1e-12)
     u, w = np.random.default_rng(1).normal(size=(2, coarse.mass.size, 8))
     dW = hierarchy.increments(range(2), Stream(1, np.arange(8)), 0, 1.0)

@@ -15,10 +15,10 @@ from dolfin_swe.space.probe import Probe
 def sampled(noise, mesh, points, count=4096, dirichlet="none"):
     """The covariance of the noise at the first point with that at each, and its standard error."""
     wave = wave_of(swe.Problem(mesh, noise=noise, dirichlet=dirichlet), samples=count / 10**5)
-    probes, columns = [Probe(wave._space, point) for point in points], []
+    probes, columns = [Probe(wave.space, point) for point in points], []
     for first in range(0, count, 64):
-        increment = wave._noise.increment(Stream(1, first + np.arange(64)), 0, 1.0)
-        columns.append([probe(increment[: wave._space.size]) for probe in probes])
+        increment = wave.noise.increment(Stream(1, first + np.arange(64)), 0, 1.0)
+        columns.append([probe(increment[: wave.space.size]) for probe in probes])
     products = (values := np.hstack(columns)) * values[0]
     return products.mean(axis=1), products.std(axis=1) / np.sqrt(count)
 

@@ -28,7 +28,7 @@ def test_one_step_satisfies_the_papers_formula(dimension, name, implicit_wave, i
     rng = np.random.default_rng(1)
     (u, v), dW = (
         rng.normal(size=(2, wave.mass.size, 4)),
-        rng.normal(size=(wave._space.cells.count * wave._noise.slots, 4)),
+        rng.normal(size=(wave.space.cells.count * wave.noise.slots, 4)),
     )
     new_u, new_v = SCHEMES[name](wave, k).advance(u, v, 0, dW)
     mid_u, mid_v = (a + implicit_wave * (b - a) for a, b in ((u, new_u), (v, new_v)))

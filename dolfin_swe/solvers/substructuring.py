@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.operators.factor import Factor, elimination_order
 from dolfin_swe.runtime.parallel import reduced
+from dolfin_swe.solvers.factor import Factor, elimination_order
 from dolfin_swe.space.matrix import BlockMatrix
 
 _WIDTH = 32

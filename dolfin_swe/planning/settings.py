@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from dolfin_swe import checks
 from dolfin_swe.errors import InputError
-from dolfin_swe.operators.costs import ROUTES
+from dolfin_swe.planning.costs import ROUTES
 
 MASSES = ("consistent", "lumped")
 

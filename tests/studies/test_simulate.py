@@ -43,7 +43,7 @@ def test_variance_field_and_drift_of_the_linear_equation(mass, s):
     eigenvalues, modes = scipy.linalg.eigh(*dense(wave))
     phases = np.sqrt(eigenvalues) * np.arange(1, 17)[:, None] / 16
     variance = modes**2 @ ((np.sin(phases) ** 2).sum(axis=0) / 16 / eigenvalues ** (1 + s))
-    rows = wave._space.row_dofs[: wave._space.size]
+    rows = wave.space.row_dofs[: wave.space.size]
     assert np.abs(result.variance.x.array[rows] / variance - 1).max() < 4 * np.sqrt(2 / 20_000)
     assert (np.abs(result.mean.x.array) <= 4 * result.stderr.x.array).all()
     drift = result.energy_drift

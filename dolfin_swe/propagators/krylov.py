@@ -7,12 +7,12 @@ import numpy as np
 
 from dolfin_swe.arrays import Array, BlockOperator, as_block
 from dolfin_swe.errors import SolverError
-from dolfin_swe.operators.costs import LANCZOS_BYTES
-from dolfin_swe.operators.pencil import Pencil
-from dolfin_swe.operators.route import Route
-from dolfin_swe.operators.symbols import Symbol
+from dolfin_swe.propagators.route import Route
+from dolfin_swe.propagators.symbols import Symbol
+from dolfin_swe.solvers.pencil import Pencil
 
 MAX_DIMENSION = 3000
+LANCZOS_BYTES = 2**28  # a longer basis is not stored but generated twice
 _BREAKDOWN = 1e-14
 
 

@@ -6,11 +6,12 @@ from dolfin_swe.arrays import Array, BlockOperator, as_block, empty_block
 from dolfin_swe.errors import SolverError
 from dolfin_swe.kernels.compiler import pointer
 from dolfin_swe.kernels.linear import combine, kernels
-from dolfin_swe.operators import allpass, overlap
-from dolfin_swe.operators.factor import Factor, elimination_order
-from dolfin_swe.operators.pencil import Pencil
-from dolfin_swe.operators.route import Route
-from dolfin_swe.operators.symbols import Symbol
+from dolfin_swe.propagators import allpass
+from dolfin_swe.propagators.route import Route
+from dolfin_swe.propagators.symbols import Symbol
+from dolfin_swe.solvers import overlap
+from dolfin_swe.solvers.factor import Factor, elimination_order
+from dolfin_swe.solvers.pencil import Pencil
 from dolfin_swe.space.matrix import BlockMatrix
 
 _MOST_POINTS = 2**17

@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 
 from dolfin_swe.arrays import BlockOperator, Operator
-from dolfin_swe.operators import symbols
-from dolfin_swe.operators.pencil import Pencil
-from dolfin_swe.operators.symbols import Symbol
+from dolfin_swe.propagators import symbols
+from dolfin_swe.propagators.symbols import Symbol
+from dolfin_swe.solvers.pencil import Pencil
 
 
 class Route(ABC):

@@ -10,10 +10,10 @@ from slepc4py import SLEPc
 
 from dolfin_swe.arrays import Array, BlockOperator, Operator
 from dolfin_swe.errors import SolverError
-from dolfin_swe.operators.pencil import Pencil
-from dolfin_swe.operators.route import Route
-from dolfin_swe.operators.symbols import Symbol
+from dolfin_swe.propagators.route import Route
+from dolfin_swe.propagators.symbols import Symbol
 from dolfin_swe.runtime.parallel import reduced, together
+from dolfin_swe.solvers.pencil import Pencil
 from dolfin_swe.space.matrix import BlockMatrix
 
 

@@ -1,1 +1,0 @@
-"""Functions of the discrete Laplacian: solvers, and the three routes."""

@@ -1,0 +1,1 @@
+"""Functions of the discrete Laplacian Λ_h, applied by three interchangeable routes."""

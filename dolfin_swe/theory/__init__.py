@@ -1,0 +1,1 @@
+"""What theory says of a run: its rates, its energy drift, and reasons for caution."""
