@@ -78,6 +78,7 @@ class Problem:
         )
         self.damping = checks.number("damping", damping, 0)
         self.dirichlet = self._boundary(dirichlet)
+        self.constants: dict[str, list[float]] = {}
 
     def frozen(self, end: float) -> "Problem":
         """The problem as it stands now, for a run on [0, `end`]. Collective."""

@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -26,6 +26,7 @@ class Formula:
     root: tree.Node | None
     function: Callable[[dict[str, Any]], Any] | None = None
     random: bool = False  # whether it takes a sample's generator as `rng`
+    given: object = None  # the user's own object
 
     def __call__(self, x: Array, **inputs: Any) -> Array:
         """The values at points `x` of shape (coordinates, ...), broadcast against `inputs`."""
@@ -66,7 +67,8 @@ class Formula:
         """f = −∂V/∂u of this potential: exact for a tree, by differences of order 6 otherwise."""
         text = f"-d/du({self.text})"
         if self.root is not None:
-            return Formula("f", text, tree.apply("negative", calculus.derivative(self.root)))
+            root = tree.apply("negative", calculus.derivative(self.root))
+            return Formula("f", text, root, given=self.given)
         potential = self.function
         assert potential is not None
 
@@ -77,7 +79,7 @@ class Formula:
             terms = (w * potential(inputs | {"u": u + j * h}) for j, w in weights.items())
             return sum(terms) / (60 * h)
 
-        return Formula("f", text, None, differences)
+        return Formula("f", text, None, differences, given=self.given)
 
 
 def formula(
@@ -88,6 +90,12 @@ def formula(
     parameters: Mapping[str, float] | None = None,
 ) -> Formula:
     """Read `given` as a function of the position and of `inputs`, which are letters of "uvt"."""
+    return replace(_read(name, given, inputs, dimension, parameters), given=given)
+
+
+def _read(
+    name: str, given: Any, inputs: str, dimension: int, parameters: Mapping[str, float] | None
+) -> Formula:
     shown = f"{name} = '{given[:60]}{'…' * (len(given) > 60)}'" if isinstance(given, str) else name
     try:
         if isinstance(given, str):
