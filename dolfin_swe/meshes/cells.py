@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
@@ -42,15 +42,17 @@ def degenerate(corners: Array) -> Array:
     return ~(measures(corners) > _DEGENERATE * longest ** (corners.shape[1] - 1))
 
 
-def geometry_nodes(mesh: Any) -> Array:
+def geometry_nodes(mesh: dolfinx.mesh.Mesh) -> Array:
     """The geometry nodes of each local cell, ghosts included."""
     return mesh.geometry.dofmaps[0]
 
 
-def summed_over_ranks(index_map: Any, indices: Array, values: Any) -> Array:
+def summed_over_ranks(
+    index_map: dolfinx.common.IndexMap, indices: Array, values: ArrayLike
+) -> Array:
     """For each owned and ghost index, the wrapping 64-bit sum of its `values`. Collective."""
     total = dolfinx.la.vector(index_map, dtype=np.int64)
-    np.add.at(total.array, indices, values)
+    np.add.at(total.array, indices, np.asarray(values))
     total.scatter_reverse(dolfinx.la.InsertMode.add)
     total.scatter_forward()
     return total.array.copy()
@@ -60,16 +62,19 @@ class Cells:
     """The cells that this rank owns, with their vertices sorted by position.
 
     A cell's `key` is a hash of its corners relative to the bounding box. It is the same for any
-    partition, numbering, refinement history or unit of length. Building the table is collective.
+    partition, numbering, refinement history or unit of length. So `lower`, `upper` and
+    `fingerprint()` together say where the cells are, on any number of ranks. The table keeps the
+    coordinates that the mesh had when it was built. Building it is collective.
     """
 
-    def __init__(self, mesh: Any) -> None:
-        self.mesh, self.comm = mesh, mesh.comm
+    def __init__(self, mesh: dolfinx.mesh.Mesh) -> None:
+        self.mesh = mesh
+        self.comm = mesh.comm
         self.dimension: int = mesh.topology.dim
         index_map = mesh.topology.index_map(self.dimension)
         self.count: int = index_map.size_local
         self.total: int = index_map.size_global
-        self.x: Array = mesh.geometry.x[:, : mesh.geometry.dim]
+        self.x: Array = mesh.geometry.x[:, : mesh.geometry.dim].copy()
         self.lower = reduced(self.comm, self.x.min(axis=0, initial=np.inf), MPI.MIN)
         self.upper = reduced(self.comm, self.x.max(axis=0, initial=-np.inf), MPI.MAX)
         self.extent = float((self.upper - self.lower).max())
@@ -81,9 +86,11 @@ class Cells:
         self.nodes = self.in_order(nodes)
         self.keys = _hashed(_hashed(grid)[self.nodes])
 
-        self.volumes, flat = np.empty(self.count), 0
+        self.volumes = np.empty(self.count)
+        flat = 0
         for chunk in self.chunks():
-            self.volumes[chunk] = measures(corners := self.corners(chunk))
+            corners = self.corners(chunk)
+            self.volumes[chunk] = measures(corners)
             flat += degenerate(corners).sum()
         if flat := int(reduced(self.comm, flat)):
             raise InputError(
@@ -94,6 +101,15 @@ class Cells:
     def in_order(self, by_vertex: Array) -> Array:
         """Values for each cell and vertex, from DOLFINx's vertex order into the sorted one."""
         return np.take_along_axis(by_vertex[: self.count], self.order, axis=1)
+
+    def in_mesh_order(self, by_sorted_vertex: Array) -> Array:
+        """The inverse of `in_order`."""
+        return np.take_along_axis(by_sorted_vertex, np.argsort(self.order, axis=1), axis=1)
+
+    def have_moved(self) -> bool:
+        """Whether the mesh's coordinates have changed since the table was built. Collective."""
+        present = self.mesh.geometry.x[:, : self.x.shape[1]]
+        return bool(reduced(self.comm, not np.array_equal(present, self.x), MPI.MAX))
 
     def chunks(self, values_per_cell: int = 16) -> Iterator[slice]:
         """Slices of the cells, small enough for temporary arrays to stay in the cache."""
@@ -152,7 +168,7 @@ class Cells:
             longest = max(longest, np.einsum("cija,cija->cij", edges, edges).max())
         return math.sqrt(reduced(self.comm, longest, MPI.MAX))
 
-    def fingerprint(self, labels: Any = 0) -> str:
+    def fingerprint(self, labels: ArrayLike = 0) -> str:
         """A hash of the cells, each with its whole-number label. Collective."""
         own = int(scrambled(self.keys + np.asarray(labels, dtype=np.uint64)).sum())
         return f"{self.comm.allreduce(own) % 2**64:016x}"

@@ -1,7 +1,10 @@
 """A mesh together with its named parts."""
 
+import weakref
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Protocol, runtime_checkable
 
 import dolfinx
 import numpy as np
@@ -9,51 +12,154 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError, unknown
 from dolfin_swe.meshes.cells import Cells, geometry_nodes
+from dolfin_swe.runtime.parallel import reduced
 
 type Tag = int | str
+type Groups = dict[Tag, Array]
+
+_SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
+_ON_A_SIDE = 1e-11  # the distance from a side of the bounding box, relative to the box's width
+
+
+@runtime_checkable
+class PhysicalGroup(Protocol):
+    """A value of DOLFINx's `physical_groups`."""
+
+    dim: int
+    tag: int
+
+
+type Names = Mapping[str, int | PhysicalGroup]
+
+
+@dataclass
+class Tags:
+    """Masks of a rank's cells and facets, in DOLFINx's vertex order, which no motion changes."""
+
+    cells: Groups = field(default_factory=dict)
+    facets: Groups = field(default_factory=dict)
+
+
+_tags_of_meshes: weakref.WeakKeyDictionary[dolfinx.mesh.Mesh, Tags] = weakref.WeakKeyDictionary()
+
+
+def attach_tags(mesh: dolfinx.mesh.Mesh, tags: Tags) -> None:
+    """Give these tags to every `Domain` that is built on `mesh` without tags of its own."""
+    _tags_of_meshes[mesh] = tags
 
 
 class Domain:
     """A DOLFINx simplex `mesh` with tagged cells and facets. Collective.
 
-    `cell_tags` and `facet_tags` are DOLFINx `MeshTags`, and `names` maps names to their numbers.
-    A `Problem` needs a domain in place of a plain mesh only to refer to tags.
+    `cell_tags` and `facet_tags` are DOLFINx `MeshTags`. `names` maps names to their numbers, or is
+    the `physical_groups` that DOLFINx reads from gmsh. Boundary facets on a side of the bounding
+    box are also named left, right (x), bottom, top (y) and back, front (z), unless that name is
+    taken. A mesh from `read` or `polygon` brings its tags along.
     """
 
     def __init__(
         self,
-        mesh: Any,
-        cell_tags: Any = None,
-        facet_tags: Any = None,
-        names: Mapping[str, int] | None = None,
+        mesh: dolfinx.mesh.Mesh,
+        cell_tags: dolfinx.mesh.MeshTags | None = None,
+        facet_tags: dolfinx.mesh.MeshTags | None = None,
+        names: Names | None = None,
     ) -> None:
         _check(mesh)
         self.mesh = mesh
         self.cells = cells = Cells(mesh)
         self.notes: list[str] = []
         # The mesh that this one was refined from, and each cell's ancestor in it.
-        self.coarsest, self.ancestors = cells, np.arange(cells.count, dtype=np.int32)
-        # Masks and not MeshTags, because a cell or facet may be in several groups.
-        self.cell_groups: dict[Tag, Array] = {
-            tag: np.isin(np.arange(cells.count), found)
-            for tag, found in self._groups("cell_tags", cell_tags, cells.dimension, names)
-        }
-        self.facet_groups: dict[Tag, Array] = {
-            tag: cells.facet_mask(found)
-            for tag, found in self._groups("facet_tags", facet_tags, cells.dimension - 1, names)
-        }
+        self.coarsest = cells
+        self.ancestors = np.arange(cells.count, dtype=np.int32)
 
-    def _groups(
-        self, name: str, tags: Any, dimension: int, names: Mapping[str, int] | None
-    ) -> list[tuple[Tag, Array]]:
-        if tags is None:
-            return []
-        if tags.dim != dimension:
-            raise InputError(f"{name} marks entities of dimension {tags.dim}, not {dimension}")
-        numbers = set().union(*self.mesh.comm.allgather(set(tags.values.tolist())))
-        labels: dict[Tag, int] = {number: number for number in sorted(numbers)}
-        labels |= {label: number for label, number in (names or {}).items() if number in numbers}
-        return [(label, tags.find(number)) for label, number in labels.items()]
+        # Masks and not MeshTags, because a cell or facet may be in several groups.
+        attached = _tags_of_meshes.get(mesh, Tags())
+        cell_groups = dict(attached.cells)
+        facet_groups = {tag: cells.in_order(mask) for tag, mask in attached.facets.items()}
+        if cell_tags is not None:
+            marked = _marked("cell_tags", cell_tags, cells, cells.dimension)
+            cell_groups = {n: np.isin(np.arange(cells.count), found) for n, found in marked.items()}
+        if facet_tags is not None:
+            marked = _marked("facet_tags", facet_tags, cells, cells.dimension - 1)
+            facet_groups = {n: cells.facet_mask(found) for n, found in marked.items()}
+        cell_groups |= _named(cell_groups, names or {}, cells.dimension)
+        facet_groups |= _named(facet_groups, names or {}, cells.dimension - 1)
+        self._names = list(names or {})
+        self._set_groups(cell_groups, facet_groups)
+
+    def current(self) -> "Domain":
+        """This domain on the coordinates that its mesh has now: itself, unless they have changed.
+
+        Tags stay with their cells and facets, and the sides are those of the new bounding box, as
+        in a domain built afresh. Collective.
+        """
+        if not self.cells.have_moved():
+            return self
+        moved = Domain(self.mesh)
+        moved.notes = list(self.notes)
+        moved._names = self._names
+        facet_groups = {
+            tag: moved.cells.in_order(self.cells.in_mesh_order(mask))
+            for tag, mask in self.facet_groups.items()
+            if tag not in self._sides
+        }
+        moved._set_groups(dict(self.cell_groups), facet_groups)
+        return moved
+
+    def _set_groups(self, cell_groups: Groups, facet_groups: Groups) -> None:
+        taken = {str(tag).casefold() for tag in (*cell_groups, *facet_groups, *self._names)}
+        sides = {name: mask for name, mask in _box_sides(self.cells).items() if name not in taken}
+        self._sides = set(sides)
+        self.cell_groups = cell_groups
+        self.facet_groups = facet_groups | sides
+
+
+def _marked(key: str, tags: dolfinx.mesh.MeshTags, cells: Cells, dimension: int) -> Groups:
+    """This rank's entities for each number that any rank uses. Collective."""
+    if not isinstance(tags, dolfinx.mesh.MeshTags):
+        raise InputError(f"{key} must be dolfinx.mesh.MeshTags, not {type(tags).__name__}", key)
+    if tags.dim != dimension:
+        raise InputError(f"{key} marks entities of dimension {tags.dim}, not {dimension}", key)
+    numbers = set().union(*cells.comm.allgather(set(tags.values.tolist())))
+    return {number: tags.find(number) for number in sorted(numbers)}
+
+
+def _named(groups: Groups, names: Names, dimension: int) -> Groups:
+    """The groups of this dimension under their names. gmsh numbers each dimension on its own."""
+    named: Groups = {}
+    for name, value in names.items():
+        if isinstance(value, PhysicalGroup):
+            if value.dim == dimension and value.tag in groups:
+                named[name] = groups[value.tag]
+        elif not isinstance(value, Integral | float):
+            raise InputError(
+                f"names must map each name to a number or to one of DOLFINx's physical groups, "
+                f"and '{name}' is {value!r:.60}",
+                key="names",
+            )
+        elif value in groups:
+            named[name] = groups[int(value)]
+    return named
+
+
+def _box_sides(cells: Cells) -> Groups:
+    """The facet mask of each side of the bounding box that boundary facets lie on. Collective."""
+    rim = np.flatnonzero(cells.boundary.any(axis=1))
+    corners = cells.corners(rim)
+    sides: Groups = {}
+    for axis, bounds in enumerate(zip(cells.lower, cells.upper, strict=True)):
+        width = bounds[1] - bounds[0]
+        if width <= _ON_A_SIDE * cells.extent:
+            continue
+        tolerance = _ON_A_SIDE * width + 4 * np.spacing(np.abs(bounds).max())
+        for name, bound in zip(_SIDES[axis], bounds, strict=True):
+            on_side = np.abs(corners[..., axis] - bound) <= tolerance
+            others_on_side = on_side.sum(axis=1, keepdims=True) - on_side
+            mask = np.zeros_like(cells.boundary)
+            mask[rim] = cells.boundary[rim] & (others_on_side == cells.dimension)
+            if reduced(cells.comm, mask.sum()):
+                sides[name] = mask
+    return sides
 
 
 def group(groups: Mapping[Tag, Array], tag: Tag, kind: str) -> Array:
@@ -81,13 +187,16 @@ def is_convex(cells: Cells) -> bool:
     return cells.measure > (1 - slack) * ConvexHull(points).volume * cells.extent**cells.dimension
 
 
-def _check(mesh: Any) -> None:
+def _check(mesh: object) -> None:
     if not isinstance(mesh, dolfinx.mesh.Mesh):
-        raise InputError(f"mesh must be a dolfinx.mesh.Mesh, not {type(mesh).__name__}")
+        raise InputError(f"mesh must be a dolfinx.mesh.Mesh, not {type(mesh).__name__}", "mesh")
     cell = mesh.topology.cell_name()
     if cell not in ("interval", "triangle", "tetrahedron"):
-        raise InputError(f"mesh has {cell} cells; it needs intervals, triangles or tetrahedra")
-    if geometry_nodes(mesh).shape[1] != mesh.topology.dim + 1:
-        raise InputError("mesh has curved cells; build it with a geometry of degree 1")
-    if mesh.geometry.x.dtype != np.float64:
-        raise InputError("mesh has single-precision coordinates; build it with dtype=float64")
+        fault = f"has {cell} cells; it needs intervals, triangles or tetrahedra"
+    elif geometry_nodes(mesh).shape[1] != mesh.topology.dim + 1:
+        fault = "has curved cells; build it with a geometry of degree 1"
+    elif mesh.geometry.x.dtype != np.float64:
+        fault = "has single-precision coordinates; build it with dtype=float64"
+    else:
+        return
+    raise InputError(f"mesh {fault}", key="mesh")

@@ -20,7 +20,7 @@ from dolfin_swe import checks
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.meshes.cleaning import CleanMesh, clean
-from dolfin_swe.meshes.domain import Domain, Tag
+from dolfin_swe.meshes.domain import Domain, Groups, Tags, attach_tags
 from dolfin_swe.meshes.shapes import refuse_too_many
 from dolfin_swe.runtime.parallel import Comm, together, warn
 
@@ -145,14 +145,15 @@ def _distributed(comm: Comm, load: Callable[[], CleanMesh]) -> Domain:
         comm.bcast(CleanMesh(whole.points[:0], whole.cells[:0], {}, {}, whole.notes))
     else:
         whole = comm.bcast(None)
-    domain = Domain(create_mesh(comm, whole.cells, whole.points))
+    mesh = create_mesh(comm, whole.cells, whole.points)
+    count = mesh.topology.index_map(mesh.topology.dim).size_local
+    wanted = comm.gather(np.array(mesh.topology.original_cell_index[:count]))
+
+    def shared_out(groups: Groups) -> Groups:
+        shares = [{tag: mask[own] for tag, mask in groups.items()} for own in wanted or []]
+        return comm.scatter(shares or None)
+
+    attach_tags(mesh, Tags(shared_out(whole.cell_groups), shared_out(whole.facet_groups)))
+    domain = Domain(mesh)
     domain.notes = whole.notes
-    cells = domain.cells
-    wanted = comm.gather(np.array(domain.mesh.topology.original_cell_index[: cells.count]))
-
-    def shared_out(groups: dict[Tag, Array]) -> dict[Tag, Array]:
-        return comm.scatter(wanted and [{t: m[own] for t, m in groups.items()} for own in wanted])
-
-    domain.cell_groups = shared_out(whole.cell_groups)
-    domain.facet_groups = {t: cells.in_order(m) for t, m in shared_out(whole.facet_groups).items()}
     return domain

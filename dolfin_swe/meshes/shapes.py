@@ -16,7 +16,6 @@ from dolfin_swe.runtime import resources
 from dolfin_swe.runtime.parallel import Comm
 
 _BYTES_PER_CELL = 600  # what DOLFINx needs to build a mesh and its facets
-_SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 
 
 def interval(cells: int, bounds: Sequence[float] | None = None, comm: Comm = MPI.COMM_SELF) -> Any:
@@ -59,16 +58,9 @@ def grid(dimension: int, cells: Any, bounds: Any, comm: Comm) -> Any:
     return create(comm, list(corners), counts, ghost_mode=ghosts)
 
 
-def with_named_sides(mesh: Any) -> Domain:
+def with_named_sides(mesh: dolfinx.mesh.Mesh) -> Domain:
     """A grid whose sides are tagged left, right (x), bottom, top (y) and back, front (z)."""
-    domain = Domain(mesh)
-    cells = domain.cells
-    for axis in range(cells.dimension):
-        for name, bound in zip(_SIDES[axis], (cells.lower, cells.upper), strict=True):
-            on_side = (np.abs(cells.x[:, axis] - bound[axis]) < 1e-11 * cells.extent)[cells.nodes]
-            facets = on_side.sum(axis=1, keepdims=True) == cells.dimension
-            domain.facet_groups[name] = facets & ~on_side
-    return domain
+    return Domain(mesh)
 
 
 def refuse_too_many(name: str, cells: float, comm: Comm) -> None:
