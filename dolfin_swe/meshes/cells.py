@@ -92,9 +92,10 @@ class Cells:
             corners = self.corners(chunk)
             self.volumes[chunk] = measures(corners)
             flat += degenerate(corners).sum()
-        if flat := int(reduced(self.comm, flat)):
+        flat = int(reduced(self.comm, flat))
+        if flat:
             raise InputError(
-                f"the mesh has {flat} degenerate cell(s), of no length, area or volume"
+                f"mesh has {flat} degenerate cell(s), of no length, area or volume", key="mesh"
             )
         self.measure = float(reduced(self.comm, self.volumes.sum()))
 

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,9 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.meshes import simplices
 from dolfin_swe.meshes.cells import degenerate
-from dolfin_swe.meshes.domain import Tag
+from dolfin_swe.meshes.domain import Groups, Tag
+from dolfin_swe.meshes.joints import Facets, identities, notes_on_joints
+from dolfin_swe.meshes.readers.raw import Block, RawMesh
 
 _FLAT = 1e-9  # the spread of a coordinate that counts as constant, relative to the extent
 
@@ -21,89 +22,101 @@ class CleanMesh:
 
     points: Array
     cells: Array
-    cell_groups: dict[Tag, Array]
-    facet_groups: dict[Tag, Array]
+    cell_groups: Groups
+    facet_groups: Groups
     notes: list[str]
 
+    def without_cells(self) -> "CleanMesh":
+        """What the ranks that did not read the file start from."""
+        return CleanMesh(self.points[:0], self.cells[:0], {}, {}, self.notes)
 
-def clean(raw: dict[str, Any]) -> CleanMesh:
-    """The mesh of the highest-dimensional elements in the output of the read worker."""
-    blocks = [(simplices.family_of(t), np.asarray(v), g) for t, v, g in raw["blocks"] if len(v)]
-    dimension = max((simplices.FAMILIES[family][0] for family, _, _ in blocks), default=0)
+
+def clean(raw: RawMesh) -> CleanMesh:
+    """The mesh of the highest-dimensional elements that a reader found."""
+    blocks = [block for block in raw["blocks"] if len(block["nodes"])]
+    dimension = max((_family(block).dimension for block in blocks), default=0)
     if dimension == 0:
         raise InputError("it holds no lines, triangles or tetrahedra, nor cells to split into them")
     points = np.asarray(raw["points"], dtype=float)
-    points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-    notes = ["its periodicity is ignored: those sides are ordinary boundary"] * raw["periodic"]
-
-    parts: list[Array] = []
-    cell_members, facet_members = defaultdict(list), defaultdict(list)
-    surface_vertices = [np.empty(0, dtype=np.int64)]
-    for family, nodes, groups in blocks:
-        own_dimension, corners = simplices.FAMILIES[family]
-        if nodes.min() < 0 or nodes.max() >= len(points):
+    for block in blocks:
+        if np.min(block["nodes"]) < 0 or np.max(block["nodes"]) >= len(points):
             raise InputError("a cell refers to a point that the file does not define")
-        elements = nodes[:, :corners].astype(np.int64)
-        if own_dimension == dimension:
-            cells, parents = simplices.split(family, elements, points)
-            start = sum(map(len, parts))
-            parts.append(cells)
-            for tag, members in groups.items():
-                cell_members[tag].append(start + np.flatnonzero(np.isin(parents, members)))
-            if nodes.shape[1] > corners:
-                notes.append("its higher-order cells are reduced to their vertices")
-            if corners > dimension + 1:
-                notes.append(f"its {family} cells are split into simplices")
-        elif own_dimension == dimension - 1:
-            surface_vertices += [elements.ravel()] * (dimension == 3)
-            for tag, members in groups.items():
-                facet_members[tag].append(simplices.possible_facets(elements[members], dimension))
+    points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    bodies = [block for block in blocks if _family(block).dimension == dimension]
+    surfaces = [block for block in blocks if _family(block).dimension == dimension - 1]
+    notes = raw["notes"] + _notes_on_elements(bodies)
 
-    # MSH 2 lists a cell once for each group that it is in.
-    listed = np.concatenate(parts)
-    _, first, cell_of = np.unique(_identities(listed), return_index=True, return_inverse=True)
-    cells = listed[first]
-    if not np.isin(np.concatenate(surface_vertices), cells).all():
+    cells, cell_groups = _simplices(bodies, points)
+    if dimension == 3 and not all(np.isin(_corners(block), cells).all() for block in surfaces):
         raise InputError("it mixes volume cells with surface cells that bound no volume")
-    cell_groups = {
-        tag: np.isin(np.arange(len(cells)), cell_of[np.concatenate(members)])
-        for tag, members in cell_members.items()
-    }
     used, renumbered = np.unique(cells, return_inverse=True)
     flat = _in_fewest_axes(points[used], dimension, notes)
-    if (bad := degenerate(points[cells])).any():
-        where = points[cells[bad][0]].mean(axis=0)[: flat.shape[1]].tolist()
+    points = points[:, : flat.shape[1]]
+    bad = degenerate(points[cells])
+    if bad.any():
+        where = points[cells[bad][0]].mean(axis=0).tolist()
         raise InputError(f"it has {bad.sum()} degenerate cell(s), the first at {where}")
-    facet_groups = _facet_groups(cells, facet_members, raw["node_sets"])
-    if twins := len(flat) - len(np.unique(flat, axis=0)):
-        notes.append(f"{twins} of its points coincide with others; it is cut open there")
+
+    facets = Facets(cells)
+    facet_groups = _facet_groups(facets, surfaces, raw["node_sets"])
+    notes += notes_on_joints(points, facets)
     notes = list(dict.fromkeys(notes))
     return CleanMesh(flat, renumbered.reshape(cells.shape), cell_groups, facet_groups, notes)
 
 
-def _identities(rows: Array) -> Array:
-    """One comparable value for each set of vertices."""
-    ordered = np.ascontiguousarray(np.sort(rows, axis=1).astype(">i8"))
-    return ordered.view(f"V{8 * rows.shape[1]}").ravel()
+def _family(block: Block) -> simplices.Family:
+    return simplices.family_of(block["type"])
 
 
-def _facet_groups(
-    cells: Array, members: dict[Tag, list[Array]], node_sets: dict[str, Array]
-) -> dict[Tag, Array]:
-    vertices = cells.shape[1]
-    facets = np.stack([np.delete(cells, j, axis=1) for j in range(vertices)], axis=1)
-    distinct, index, sharing = np.unique(
-        _identities(facets.reshape(-1, vertices - 1)), return_inverse=True, return_counts=True
-    )
-    if sharing.max() > 2:
-        raise InputError("more than two of its cells meet in one facet: they overlap or branch")
-    groups: dict[Tag, Array] = {
-        name: np.isin(facets, nodes).all(axis=2) for name, nodes in node_sets.items()
+def _corners(block: Block) -> Array:
+    return np.asarray(block["nodes"])[:, : _family(block).corners].astype(np.int64)
+
+
+def _notes_on_elements(bodies: list[Block]) -> list[str]:
+    notes = []
+    for block in bodies:
+        family = _family(block)
+        if np.shape(block["nodes"])[1] > family.corners:
+            notes.append("its higher-order cells are reduced to their vertices")
+        if family.corners > family.dimension + 1:
+            notes.append(f"its {family.name} cells are split into simplices")
+    return notes
+
+
+def _simplices(bodies: list[Block], points: Array) -> tuple[Array, Groups]:
+    """The simplices that fill these elements, each once, and the mask of each tag."""
+    parts = []
+    members: dict[Tag, list[Array]] = defaultdict(list)
+    start = 0
+    for block in bodies:
+        part, parents = simplices.split(_family(block).name, _corners(block), points)
+        for tag, elements in block["groups"].items():
+            members[tag].append(start + np.flatnonzero(np.isin(parents, elements)))
+        parts.append(part)
+        start += len(part)
+    if start == 0:
+        raise InputError("all of its cells are degenerate")
+    # MSH 2 lists a cell once for each group that it is in.
+    listed = np.concatenate(parts)
+    _, first, cell_of = np.unique(identities(listed), return_index=True, return_inverse=True)
+    groups = {
+        tag: np.isin(np.arange(len(first)), cell_of[np.concatenate(rows)])
+        for tag, rows in members.items()
     }
-    for tag, parts in members.items():
-        tagged = np.isin(distinct, _identities(np.concatenate(parts)))
-        groups[tag] = tagged[index].reshape(cells.shape)
-    return groups
+    return listed[first], groups
+
+
+def _facet_groups(facets: Facets, surfaces: list[Block], node_sets: dict[str, Array]) -> Groups:
+    members: dict[Tag, list[Array]] = defaultdict(list)
+    vertices = facets.vertices.shape[2]
+    for block in surfaces:
+        corners = _corners(block)
+        for tag, elements in block["groups"].items():
+            members[tag].append(simplices.possible_facets(corners[elements], vertices))
+    groups: Groups = {
+        name: np.isin(facets.vertices, nodes).all(axis=2) for name, nodes in node_sets.items()
+    }
+    return groups | {tag: facets.among(np.concatenate(rows)) for tag, rows in members.items()}
 
 
 def _in_fewest_axes(points: Array, dimension: int, notes: list[str]) -> Array:

@@ -82,10 +82,10 @@ class Domain:
         if facet_tags is not None:
             marked = _marked("facet_tags", facet_tags, cells, cells.dimension - 1)
             facet_groups = {n: cells.facet_mask(found) for n, found in marked.items()}
-        cell_groups |= _named(cell_groups, names or {}, cells.dimension)
-        facet_groups |= _named(facet_groups, names or {}, cells.dimension - 1)
-        self._names = list(names or {})
-        self._set_groups(cell_groups, facet_groups)
+        self.names: Names = dict(names or {})
+        cell_groups |= _named(cell_groups, self.names, cells.dimension)
+        facet_groups |= _named(facet_groups, self.names, cells.dimension - 1)
+        self.set_groups(cell_groups, facet_groups)
 
     def current(self) -> "Domain":
         """This domain on the coordinates that its mesh has now: itself, unless they have changed.
@@ -95,21 +95,21 @@ class Domain:
         """
         if not self.cells.have_moved():
             return self
-        moved = Domain(self.mesh)
+        moved = Domain(self.mesh, names=self.names)
         moved.notes = list(self.notes)
-        moved._names = self._names
         facet_groups = {
             tag: moved.cells.in_order(self.cells.in_mesh_order(mask))
             for tag, mask in self.facet_groups.items()
-            if tag not in self._sides
+            if tag not in self.sides
         }
-        moved._set_groups(dict(self.cell_groups), facet_groups)
+        moved.set_groups(dict(self.cell_groups), facet_groups)
         return moved
 
-    def _set_groups(self, cell_groups: Groups, facet_groups: Groups) -> None:
-        taken = {str(tag).casefold() for tag in (*cell_groups, *facet_groups, *self._names)}
+    def set_groups(self, cell_groups: Groups, facet_groups: Groups) -> None:
+        """Take these masks as the tags, and add the `sides` whose names are free. Collective."""
+        taken = {str(tag).casefold() for tag in (*cell_groups, *facet_groups, *self.names)}
         sides = {name: mask for name, mask in _box_sides(self.cells).items() if name not in taken}
-        self._sides = set(sides)
+        self.sides = set(sides)
         self.cell_groups = cell_groups
         self.facet_groups = facet_groups | sides
 

@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import dolfinx
 import numpy as np
@@ -12,6 +11,8 @@ from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.domain import Domain
 from dolfin_swe.meshes.files import create_mesh
 from dolfin_swe.meshes.shapes import refuse_too_many
+
+type Pair = tuple[int, ...]  # two vertices of a cell, or one of them twice
 
 # Children, by the pairs of parent vertices whose midpoints they join.
 _CHILDREN = {
@@ -38,14 +39,15 @@ class Refinement:
 def refine(coarse: Domain) -> Refinement:
     """Halve every edge, and pass the tags on. Collective."""
     cells = coarse.cells
-    dimension, comm = cells.dimension, cells.comm
+    dimension = cells.dimension
+    comm = cells.comm
     refuse_too_many("refinement", cells.total * 2**dimension, comm)
-    pairs = list(itertools.combinations_with_replacement(range(dimension + 1), 2))
+    pairs: list[Pair] = list(itertools.combinations_with_replacement(range(dimension + 1), 2))
     numbers, points = _numbered_midpoints(cells, pairs)
     children = _patterns(dimension, pairs)[_shortest_diagonal(cells)]
     joined = np.take_along_axis(numbers[:, None, :], children, axis=2).reshape(-1, dimension + 1)
 
-    def stay(*_: Any) -> Any:
+    def stay(*_: object) -> dolfinx.cpp.graph.AdjacencyList_int32:
         here = np.full((len(joined), 1), comm.rank, dtype=np.int32)
         return dolfinx.graph.adjacencylist(here)._cpp_object
 
@@ -63,19 +65,26 @@ def refine(coarse: Domain) -> Refinement:
         tag: (inside & mask[parents][:, None, :]).any(axis=2)
         for tag, mask in coarse.facet_groups.items()
     }
-    fine.coarsest, fine.notes = coarse.coarsest, coarse.notes
+    fine.names = coarse.names
+    fine.sides = coarse.sides
+    fine.coarsest = coarse.coarsest
+    fine.notes = coarse.notes
     fine.ancestors = coarse.ancestors[parents]
     return Refinement(fine, parents, corners)
 
 
-def _patterns(dimension: int, pairs: list[Any]) -> Array:
+def _patterns(dimension: int, pairs: list[Pair]) -> Array:
     """Indices into `pairs`, of shape (diagonals, children, vertices)."""
     cuts = [_CHILDREN[dimension]]
     if dimension == 3:
-        rings = [(axis, ring.split()) for axis, ring in _OCTAHEDRON]
-        cuts = [cuts[0] + [f"{a} {r[i - 1]} {r[i]}" for i in range(4)] for a, r in rings]
+        cuts = [_CHILDREN[3] + _around(axis, ring.split()) for axis, ring in _OCTAHEDRON]
     index = {f"{a}{b}": n for n, (a, b) in enumerate(pairs)}
     return np.array([[[index[p] for p in child.split()] for child in cut] for cut in cuts])
+
+
+def _around(axis: str, ring: list[str]) -> list[str]:
+    """The four tetrahedra that share a diagonal of the octahedron."""
+    return [f"{axis} {ring[i - 1]} {ring[i]}" for i in range(4)]
 
 
 def _shortest_diagonal(cells: Cells) -> Array:
@@ -87,7 +96,7 @@ def _shortest_diagonal(cells: Cells) -> Array:
     return (lengths * (1 + 1e-7 * np.arange(3))).argmin(axis=1)
 
 
-def _numbered_midpoints(cells: Cells, pairs: list[Any]) -> tuple[Array, Array]:
+def _numbered_midpoints(cells: Cells, pairs: list[Pair]) -> tuple[Array, Array]:
     """Global numbers of each cell's midpoints, and this rank's share of their coordinates.
 
     The dofs of P2 are exactly these points, and DOLFINx numbers them across the ranks.

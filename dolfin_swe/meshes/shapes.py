@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dolfin_swe import checks
+from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.meshes.domain import Domain
 from dolfin_swe.runtime import resources
@@ -18,44 +19,67 @@ from dolfin_swe.runtime.parallel import Comm
 _BYTES_PER_CELL = 600  # what DOLFINx needs to build a mesh and its facets
 
 
-def interval(cells: int, bounds: Sequence[float] | None = None, comm: Comm = MPI.COMM_SELF) -> Any:
+def interval(
+    cells: int, bounds: Sequence[float] | None = None, comm: Comm = MPI.COMM_SELF
+) -> dolfinx.mesh.Mesh:
     """`cells` equal cells on `bounds` = (a, b), by default (0, 1)."""
     return grid(1, cells, bounds, comm)
 
 
-def rectangle(cells: int | Sequence[int], bounds: Any = None, comm: Comm = MPI.COMM_SELF) -> Any:
+def rectangle(
+    cells: int | Sequence[int], bounds: ArrayLike | None = None, comm: Comm = MPI.COMM_SELF
+) -> dolfinx.mesh.Mesh:
     """Two triangles in each of nx × ny cells; `bounds` = (lower corner, upper corner)."""
     return grid(2, cells, bounds, comm)
 
 
-def box(cells: int | Sequence[int], bounds: Any = None, comm: Comm = MPI.COMM_SELF) -> Any:
+def box(
+    cells: int | Sequence[int], bounds: ArrayLike | None = None, comm: Comm = MPI.COMM_SELF
+) -> dolfinx.mesh.Mesh:
     """Six tetrahedra in each of nx × ny × nz cells; `bounds` = (lower corner, upper corner)."""
     return grid(3, cells, bounds, comm)
 
 
-def grid(dimension: int, cells: Any, bounds: Any, comm: Comm) -> Any:
+def grid(
+    dimension: int, cells: ArrayLike | None, bounds: ArrayLike | None, comm: Comm
+) -> dolfinx.mesh.Mesh:
     """The interval, rectangle or box of that dimension."""
-    listed = cells if isinstance(cells, list | tuple) else np.ravel(cells).tolist()
-    counts = [checks.count("cells", n, most=10**18) for n in listed]
-    counts *= dimension if len(counts) == 1 else 1
-    if len(counts) != dimension:
-        raise InputError(f"cells needs 1 or {dimension} numbers, not {len(counts)}")
+    counts = _counts(dimension, cells)
     refuse_too_many("cells", math.prod(counts) * math.factorial(dimension), comm)
-    try:
-        given = [[0] * dimension, [1] * dimension] if bounds is None else bounds
-        corners = np.array(given, dtype=float).reshape(2, dimension)
-        valid = np.isfinite(corners).all() and (corners[0] < corners[1]).all()
-        valid &= dimension == 1 or np.shape(given) == (2, dimension)
-    except (TypeError, ValueError):
-        valid = np.False_
-    if not valid:
-        example = [0, 2] if dimension == 1 else [[0] * dimension, [2] + [1] * (dimension - 1)]
-        raise InputError(f"bounds must be the lower corner and then the upper, as in {example}")
+    corners = _corners(dimension, bounds)
     ghosts = dolfinx.mesh.GhostMode.none
     if dimension == 1:
         return dolfinx.mesh.create_interval(comm, counts[0], corners[:, 0], ghost_mode=ghosts)
     create = dolfinx.mesh.create_rectangle if dimension == 2 else dolfinx.mesh.create_box
     return create(comm, list(corners), counts, ghost_mode=ghosts)
+
+
+def _counts(dimension: int, cells: ArrayLike | None) -> list[int]:
+    listed = cells if isinstance(cells, list | tuple) else np.asarray(cells).ravel().tolist()
+    counts = [checks.count("cells", count, most=10**18) for count in listed]
+    if len(counts) == 1:
+        return counts * dimension
+    if len(counts) != dimension:
+        raise InputError(f"cells needs 1 or {dimension} numbers, not {len(counts)}", key="cells")
+    return counts
+
+
+def _corners(dimension: int, bounds: ArrayLike | None) -> Array:
+    if bounds is None:
+        return np.array([[0.0] * dimension, [1.0] * dimension])
+    try:
+        corners = np.array(bounds, dtype=float)
+    except (TypeError, ValueError):
+        corners = np.empty(0)
+    if dimension == 1:
+        corners = corners.reshape(-1, 1)
+    has_shape = corners.shape == (2, dimension)
+    if has_shape and np.isfinite(corners).all() and (corners[0] < corners[1]).all():
+        return corners
+    example = [0, 2] if dimension == 1 else [[0] * dimension, [2] + [1] * (dimension - 1)]
+    raise InputError(
+        f"bounds must be the lower corner and then the upper, as in {example}", key="bounds"
+    )
 
 
 def with_named_sides(mesh: dolfinx.mesh.Mesh) -> Domain:
@@ -66,10 +90,14 @@ def with_named_sides(mesh: dolfinx.mesh.Mesh) -> Domain:
 def refuse_too_many(name: str, cells: float, comm: Comm) -> None:
     """Raise before building a mesh that cannot be indexed or held in memory."""
     if cells > checks.MAX_CELLS:
-        raise InputError(f"{name} gives {cells:.3g} cells; the limit is {checks.MAX_CELLS:.0e}")
-    needed, memory = cells * _BYTES_PER_CELL / comm.size, resources.memory_per_rank()
+        raise InputError(
+            f"{name} gives {cells:.3g} cells; the limit is {checks.MAX_CELLS:.0e}", key=name
+        )
+    needed = cells * _BYTES_PER_CELL / comm.size
+    memory = resources.memory_per_rank()
     if needed > memory:
         raise InputError(
             f"{name} gives {cells:.3g} cells, which need about {resources.gib(needed)} on each "
-            f"rank, of {resources.gib(memory)}; take fewer, or share the mesh among more ranks"
+            f"rank, of {resources.gib(memory)}; take fewer, or share the mesh among more ranks",
+            key=name,
         )

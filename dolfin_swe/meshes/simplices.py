@@ -2,17 +2,32 @@
 
 import itertools
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 
-# The dimension and the number of vertices of each family; higher-order nodes follow the vertices.
-FAMILIES = {
-    "vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4),
-    "tetra": (3, 4), "pyramid": (3, 5), "wedge": (3, 6), "hexahedron": (3, 8),
-}  # fmt: skip
+
+class Family(NamedTuple):
+    """A shape of element. Its higher-order nodes, if it has any, follow its corners."""
+
+    name: str
+    dimension: int
+    corners: int
+
+
+_FAMILIES = (
+    Family("vertex", 0, 1),
+    Family("line", 1, 2),
+    Family("triangle", 2, 3),
+    Family("quad", 2, 4),
+    Family("tetra", 3, 4),
+    Family("pyramid", 3, 5),
+    Family("wedge", 3, 6),
+    Family("hexahedron", 3, 8),
+)
 _FACES = {
     "pyramid": ("0123", "014", "124", "234", "304"),
     "wedge": ("012", "345", "0143", "1254", "2035"),
@@ -21,24 +36,36 @@ _FACES = {
 _VTK_NAMES = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}
 
 
-def family_of(cell_type: str) -> str:
+def family_of(cell_type: str) -> Family:
     """The family of one of meshio's cell types: tetra10 is a tetra."""
     name = re.sub(r"^vtk_lagrange_|\d+$", "", cell_type.lower())
-    if (family := _VTK_NAMES.get(name, name)) not in FAMILIES:
-        raise InputError(f"it has cells of type {cell_type}, which cannot be split into simplices")
-    return family
+    for family in _FAMILIES:
+        if family.name == _VTK_NAMES.get(name, name):
+            return family
+    raise InputError(f"it has cells of type {cell_type}, which cannot be split into simplices")
 
 
 def split(family: str, elements: Array, points: Array) -> tuple[Array, Array]:
     """Simplices that fill the elements and match across their faces, and the element of each."""
     indices = np.arange(len(elements))
     if family == "quad":
-        return _split_quadrilaterals(elements, points), np.tile(indices, 2)
-    if family not in _FACES:
+        pieces = _split_quadrilaterals(elements, points)
+        parents = np.tile(indices, 2)
+    elif family in _FACES:
+        pieces, parents = _split_solids(family, elements)
+    else:
         return elements, indices
+    # An element may name a corner twice, to stand for a simpler shape.
+    proper = np.diff(np.sort(pieces, axis=1), axis=1).all(axis=1)
+    return pieces[proper], parents[proper]
+
+
+def _split_solids(family: str, elements: Array) -> tuple[Array, Array]:
+    indices = np.arange(len(elements))
     # Cones from the lowest-numbered vertex: two neighbours then cut a face along the same diagonal.
     apex = elements.min(axis=1)
-    tetrahedra, parents = [], []
+    tetrahedra = []
+    parents = []
     for face in _FACES[family]:
         ring = elements[:, [int(vertex) for vertex in face]]
         turn = (ring.argmin(axis=1)[:, None] + np.arange(len(face))) % len(face)

@@ -4,7 +4,7 @@ import dolfinx
 import numpy as np
 import pytest
 from dolfinx.io.gmsh import PhysicalGroup
-from support import grid
+from support import grid, python
 
 import dolfin_swe as swe
 from dolfin_swe.meshes import Domain
@@ -82,3 +82,30 @@ def test_sides_are_those_of_the_moved_mesh():
     domain = Domain(grid(2, 2))
     domain.mesh.geometry.x[:, 0] *= -2
     assert facet_centres(domain.current(), "left")[:, 0].tolist() == [-2, -2]
+
+
+ON_THREE_RANKS = """
+from mpi4py import MPI
+import dolfin_swe as swe
+
+world = MPI.COMM_WORLD
+domain = swe.meshes.Domain(swe.meshes.polygon([[0, 0], [4, 0], [0, 3]], 0.5, world))
+x = domain.mesh.geometry.x
+x[x[:, 0] == 4, 0] = 5  # not every rank holds this corner
+domain = domain.current()
+x[:, 1] *= -1
+for tag in (3, "left", "top"):
+    moved = domain.current()
+    cells, opposite = moved.facet_groups[tag].nonzero()
+    corners = moved.cells.corners(cells)
+    ends = corners.sum(axis=1) - corners[range(len(cells)), opposite]
+    off_the_side = abs(ends[:, 1 if tag == "top" else 0]).sum()
+    totals = world.allreduce(len(cells)), world.allreduce(off_the_side)
+    if world.rank == 0:
+        print(*totals)
+"""
+
+
+def test_tags_and_sides_of_a_moved_mesh_on_three_ranks():
+    output, _ = python("-c", ON_THREE_RANKS, ranks=3, timeout=60)
+    assert output.splitlines() == ["6 0.0", "6 0.0", "8 0.0"]

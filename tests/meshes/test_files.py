@@ -36,6 +36,7 @@ def assert_is_the_square(domain):
         ("a.xdmf", {"data_format": "XML"}),
         ("a.vtk", {}),
         ("a.mesh", {}),
+        ("a.xml", {}),
         ("a.inp", {}),
         ("é ü.VTU", {"file_format": "vtu"}),
         ("a.obj", {}),
@@ -145,53 +146,28 @@ def test_tags_in_xdmf_from_dolfinx_and_in_abaqus_sets(tmp_path):
         assert swe.simulate(swe.Problem(domain, dirichlet=5), 1, 1, 2).dofs == 20
 
 
-def test_hexahedra_and_a_dart_are_split_without_gaps(tmp_path):
-    cube = dolfinx.mesh.create_unit_cube(SQUARE.comm, 2, 2, 2, dolfinx.mesh.CellType.hexahedron)
-    shuffle = np.random.default_rng(1).permutation(27)
-    cells = [("hexahedron", shuffle[geometry_nodes(cube)[:, [0, 1, 3, 2, 4, 5, 7, 6]]])]
-    split = swe.meshes.read_domain(
-        written(tmp_path / "a.vtu", cube.geometry.x[np.argsort(shuffle)], cells)
-    ).cells
-    assert (split.measure, split.boundary.sum()) == (pytest.approx(1), 48)
-    dart = written(
-        tmp_path / "b.vtu", [[0, 0, 0], [2, 1, 0], [4, 0, 0], [2, 3, 0]], [("quad", [[0, 1, 2, 3]])]
-    )
-    assert swe.meshes.read_domain(dart).cells.measure == pytest.approx(4)
-
-
-def test_a_bent_sheet_is_not_flattened(tmp_path):
-    points = POINTS + np.outer(np.abs(POINTS[:, 0] - 0.5), [0, 0, 1])
-    assert swe.meshes.read_domain(
-        written(tmp_path / "a.vtu", points)
-    ).cells.measure == pytest.approx(2**0.5)
-
-
 def test_unusable_meshes_name_the_cause(tmp_path):
     flat = np.vstack([TRIANGLES, LEFT[:3]])
     ring = [("line", [[0, 1], [1, 2], [2, 0]])]
     whole = written(tmp_path / "whole.msh", file_format="gmsh22", binary=False).read_text()
     (tmp_path / "cut.msh").write_text(whole[: len(whole) // 2])
-    for name in ("text.msh", "text.geo", "text.xdmf", "text.mesh", "text.abc"):
-        (tmp_path / name).write_text("MFEM mesh v1.0\n")
+    (tmp_path / "exit.geo").write_text("Point(1) = {0, 0, 0};\nExit;\n")
     for path, cause in (
         (written(tmp_path / "flat.vtu", cells=[("triangle", flat)]), "1 degenerate cell"),
         (written(tmp_path / "ring.vtu", np.eye(3), ring), "only lines"),
         (tmp_path / "absent.msh", "does not exist"),
-        *(
-            (path, f"cannot read .*{path.name}")
-            for path in [tmp_path / "cut.msh", *tmp_path.glob("text.*")]
-        ),
+        (tmp_path / "cut.msh", "cannot read .*cut.msh: it is damaged"),
+        (tmp_path / "exit.geo", "its command Exit"),
     ):
-        with pytest.raises(swe.InputError, match=cause):
+        with pytest.raises(swe.InputError, match=f"^file.*{cause}") as caught:
             swe.meshes.read(path)
+        assert caught.value.key == "file"
     with pytest.raises(swe.InputError, match="no free dof"):
         swe.simulate(swe.Problem(grid(2, 1)), 1, 1, 2)
     with pytest.raises(swe.InputError, match="quadrilateral cells"):
         swe.Problem(
             dolfinx.mesh.create_unit_square(SQUARE.comm, 2, 2, dolfinx.mesh.CellType.quadrilateral)
         )
-    with pytest.raises(swe.InputError, match="cross"):
-        swe.meshes.polygon([[0, 0], [1, 1], [1, 0], [0, 1]], 0.1)
 
 
 @pytest.mark.parametrize(
@@ -219,10 +195,40 @@ def test_a_file_on_three_ranks_and_a_domain_that_is_not_convex(case, tmp_path):
     assert three.warnings == ["the domain is not convex, and the theorem's rates assume that it is"]
 
 
-def test_refinement_keeps_tetrahedra_in_shape():
-    domain, shapes = swe.meshes.Domain(grid(3, 1)), []
-    for _ in range(4):
-        shapes.append(domain.cells.volumes.min() / domain.cells.diameter**3)
-        domain = refine(domain).domain
-    assert min(shapes) > 0.99 * shapes[0]
-    assert domain.cells.boundary.sum() == 12 * 4**4
+def test_a_plain_mesh_from_a_file_keeps_the_files_names(tmp_path):
+    right = np.flatnonzero(POINTS[:, 0] == 1)
+    mesh = swe.meshes.read(written(tmp_path / "a.inp", point_sets={"LEFT": right}))
+    problem = swe.Problem(mesh, g=0, u0=1, dirichlet="left")
+    values = by_position(swe.simulate(problem, 1e-3, 1e-3, 1).mean).reshape(5, 5)
+    assert not values[:, -1].any() and values[:, 0].all()
+
+
+def test_a_polygons_sides_are_numbered_from_one():
+    mesh = swe.meshes.polygon([[0, 0], [3, 0], [0, 4]], 1.0)
+    domain = refine(swe.Problem(mesh, dirichlet=[2]).domain).domain
+    for tag, length in {1: 3, 2: 5, 3: 4, "bottom": 3, "left": 4}.items():
+        cells, opposite = np.nonzero(domain.facet_groups[tag])
+        corners = domain.cells.corners(cells)
+        ends = corners[np.arange(3) != opposite[:, None]].reshape(-1, 2, 2)
+        assert np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).sum() == pytest.approx(length)
+    assert "top" not in domain.facet_groups
+
+
+@pytest.mark.parametrize(
+    ("line", "is_kept"),
+    [
+        ("Mesh.MeshSizeFactor = 4; Mesh.MeshSizeMin = 50; Mesh 2;", True),
+        ("Transfinite Curve{1:4} = 5; Transfinite Surface{1};", False),
+    ],
+)
+def test_size_is_kept_in_the_scaled_unit_or_a_note_says_why_not(tmp_path, line, is_kept):
+    script = tmp_path / "a.geo"
+    script.write_text(
+        'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 100, 100};\n'
+        f"Mesh.ScalingFactor = 0.001; {line}\n"
+    )
+    domain = swe.meshes.read_domain(script, size=0.005)
+    assert (0.005 < domain.cells.diameter < 0.0075) == is_kept
+    assert ["size = 0.005 is not kept" in note for note in domain.notes] == (
+        [] if is_kept else [True]
+    )

@@ -1,0 +1,168 @@
+"""Scripts and meshes that gmsh reads. It has one global session, which each call here takes."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import gmsh
+import numpy as np
+
+from .raw import PERIODIC, Block, Members, RawMesh, Unreadable
+
+type Entity = tuple[int, int]  # dimension and number
+
+_TYPES = {"point": "vertex", "quadrilateral": "quad", "tetrahedron": "tetra", "prism": "wedge"}
+
+
+def read_mesh(path: Path) -> RawMesh:
+    """All the elements of a mesh file."""
+    with _session():
+        with _blaming("it is damaged or cut short"):
+            gmsh.open(str(path))
+        if path.suffix.lower() == ".mesh":  # gmsh takes Medit's tags for the numbers of entities
+            for dimension, number in gmsh.model.getEntities():
+                if number > 0:
+                    gmsh.model.addPhysicalGroup(dimension, [number], number)
+        mesh = _elements(gmsh.model.getEntities())
+    if b"\n$Periodic" in path.read_bytes():
+        mesh["notes"] = [PERIODIC]
+    return mesh
+
+
+def read_script(path: Path, size: float | None) -> RawMesh:
+    """What gmsh would save of a .geo file, with edges of about `size` at most, once scaled."""
+    with _session():
+        with _blaming("the script has an error"):
+            gmsh.open(str(path))
+        if not gmsh.model.getEntities():
+            raise Unreadable("the script defines no geometry")
+        scale = gmsh.option.getNumber("Mesh.ScalingFactor")
+        meshed = _dimension_meshed_by_script()
+        tagged = [entity for entity in gmsh.model.getEntities() if _tags(entity)]
+        dimension = _dimension_meant(tagged, meshed)
+        if size is not None:
+            _limit_size(size / abs(scale), again=meshed > 0)
+        if size is not None or meshed < dimension:
+            gmsh.option.setNumber("General.NumThreads", 1)  # more threads give varying meshes
+            with _blaming("its geometry cannot be meshed"):
+                gmsh.model.mesh.generate(dimension)
+        mesh = _elements(_saved(tagged, dimension))
+        if not any(len(gmsh.model.mesh.getElementTypes(d)) for d in range(dimension, 4)):
+            raise Unreadable(f"gmsh made no cells of dimension {dimension} from its geometry")
+    mesh["points"] = mesh["points"] * scale
+    return mesh
+
+
+@contextlib.contextmanager
+def _session() -> Iterator[None]:
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    try:
+        yield
+    finally:
+        gmsh.finalize()
+
+
+@contextlib.contextmanager
+def _blaming(cause: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # gmsh raises nothing more specific
+        raise Unreadable(f"{cause} (gmsh says: {error})") from None
+
+
+def _is_discrete(entity: Entity) -> bool:
+    """Whether the entity came from a merged mesh, and not from geometry."""
+    return gmsh.model.getType(*entity).startswith("Discrete")
+
+
+def _dimension_meshed_by_script() -> int:
+    """The n of the script's own `Mesh n;`, or 0."""
+    dimensions = [
+        entity[0]
+        for entity in gmsh.model.getEntities()
+        if not _is_discrete(entity) and len(gmsh.model.mesh.getElementTypes(*entity))
+    ]
+    return max(dimensions, default=0)
+
+
+def _saves_all() -> bool:
+    return bool(gmsh.option.getNumber("Mesh.SaveAll"))
+
+
+def _dimension_meant(tagged: list[Entity], meshed: int) -> int:
+    """That of the highest physical groups, or of the body that they are only the boundary of."""
+    highest = max((dimension for dimension, _ in tagged), default=0)
+    whole = max(gmsh.model.getDimension(), 1)
+    if meshed == 2 and highest <= 2:
+        whole = 2  # `Mesh 2;` asks for the surface of a solid
+    if highest == 0 or _saves_all():
+        return whole
+    parts = {entity for entity in tagged if entity[0] == highest}
+    reached = highest
+    for dimension in range(highest + 1, whole + 1):
+        bodies = {body for body in gmsh.model.getEntities(dimension) if parts & _parts_of(body)}
+        if bodies:
+            parts |= bodies
+            reached = dimension
+    if reached == 1 and not all(map(_runs_along_x, parts)):
+        return whole
+    return reached
+
+
+def _parts_of(body: Entity) -> set[Entity]:
+    """The entities that bound `body` or are embedded in it."""
+    dimension, number = body
+    bounding = gmsh.model.getAdjacencies(dimension, number)[1]
+    embedded = gmsh.model.mesh.getEmbedded(dimension, number)
+    return {(dimension - 1, int(part)) for part in bounding} | set(embedded)
+
+
+def _runs_along_x(curve: Entity) -> bool:
+    lower, upper = np.reshape(gmsh.model.getBoundingBox(*curve), (2, 3))
+    widths = upper - lower
+    return bool(widths[1:].max() < 1e-3 * widths[0])  # OpenCASCADE pads its boxes
+
+
+def _limit_size(size: float, again: bool) -> None:
+    factor = gmsh.option.getNumber("Mesh.MeshSizeFactor")  # gmsh applies it after the limit
+    gmsh.option.setNumber("Mesh.MeshSizeMax", size / max(factor, 1))
+    if again and not any(map(_is_discrete, gmsh.model.getEntities())):
+        gmsh.model.mesh.clear()
+
+
+def _saved(tagged: list[Entity], dimension: int) -> list[Entity]:
+    """The entities that gmsh would save, and the bodies of a script that tags only boundaries."""
+    entities = [entity for entity in gmsh.model.getEntities() if entity[0] <= dimension]
+    if _saves_all() or not tagged:
+        return entities
+    if any(entity[0] == dimension for entity in tagged):
+        return tagged
+    return tagged + gmsh.model.getEntities(dimension)
+
+
+def _tags(entity: Entity) -> list[int | str]:
+    """The numbers and names of the entity's physical groups."""
+    numbers = [abs(int(number)) for number in gmsh.model.getPhysicalGroupsForEntity(*entity)]
+    names = [gmsh.model.getPhysicalName(entity[0], number) for number in numbers]
+    return [*numbers, *filter(None, names)]
+
+
+def _elements(entities: list[Entity]) -> RawMesh:
+    mesh = gmsh.model.mesh
+    node_tags, coordinates, _ = mesh.getNodes()
+    order = np.argsort(node_tags)
+    blocks = []
+    for entity in entities:
+        for kind, _, listed in zip(*mesh.getElements(*entity), strict=True):
+            name, _, _, per_element, *_ = mesh.getElementProperties(kind)
+            family = name.split()[0].lower()
+            nodes = order[np.searchsorted(node_tags, listed, sorter=order)].reshape(-1, per_element)
+            groups: Members = dict.fromkeys(_tags(entity), np.arange(len(nodes)))
+            blocks.append(Block(type=_TYPES.get(family, family), nodes=nodes, groups=groups))
+    is_periodic = any(
+        dimension > 0 and mesh.getPeriodicNodes(dimension, number)[0] != number
+        for dimension, number in gmsh.model.getEntities()
+    )
+    notes = [PERIODIC] if is_periodic else []
+    return RawMesh(points=coordinates.reshape(-1, 3), blocks=blocks, node_sets={}, notes=notes)
