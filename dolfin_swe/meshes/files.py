@@ -152,8 +152,8 @@ def _notes_on_size(mesh: CleanMesh, size: float) -> list[str]:
     if longest <= _LONGEST_EDGE[mesh.cells.shape[1] - 1] * size:
         return []
     return [
-        f"size = {size:g} is not kept, and the longest edge is {longest:.3g}: it has no say where "
-        "the script fixes the cells, as with Transfinite, Layers or a merged mesh"
+        f"size = {size:g} is not kept, and the longest edge is {longest:.3g}: the script shapes "
+        "the cells itself, as with Transfinite, Layers, Recombine or a merged mesh"
     ]
 
 

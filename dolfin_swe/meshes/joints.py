@@ -55,13 +55,13 @@ def notes_on_joints(points: Array, facets: Facets) -> list[str]:
             f"it is in {pieces} pieces that are not joined{meeting}, so no wave passes from one "
             f"to another; {_REMEDY}"
         )
-    elif contact is not None:
+    fold = _first_fold(points, facets) if is_flat else None
+    if fold is not None:
+        notes.append(f"its cells overlap: some are turned inside out near {_at(fold)}")
+    elif pieces == 1 and contact is not None:
         notes.append(
             f"its cells overlap, or touch without being joined, near {_at(contact)}; {_REMEDY}"
         )
-    fold = _first_fold(points, facets) if is_flat and contact is None else None
-    if fold is not None:
-        notes.append(f"its cells overlap: it is folded onto itself near {_at(fold)}")
     return notes
 
 
