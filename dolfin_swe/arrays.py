@@ -1,6 +1,7 @@
 """Blocks: C-ordered arrays with one row for each dof and one column for each sample."""
 
 import ctypes
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -29,4 +30,7 @@ def as_block(values: Array) -> Array:
 
 def padded_width(columns: int) -> int:
     """The next block width that the vector kernels handle well."""
-    return next((w for w in (1, 4, 8, 16) if columns <= w), -(-columns // 32) * 32)
+    for width in (1, 4, 8, 16):
+        if columns <= width:
+            return width
+    return 32 * math.ceil(columns / 32)

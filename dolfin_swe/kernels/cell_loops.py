@@ -4,8 +4,7 @@ Quadrature is unrolled into straight-line code, and the innermost loop runs over
 A formula without a tree is evaluated by NumPy and passed in as a table.
 """
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -87,7 +86,7 @@ class CellLoop:
             per_sample="\n      ".join(self._per_sample),
         )
         code = source("functions.h") + "\n".join([*functions, loop])
-        self.function: Any = library(code, *_INTERLEAVE).cell_loop
+        self.function: Callable[..., None] = library(code, *_INTERLEAVE).cell_loop
         self.numbers = pointer(np.array([*self._constants, 0.0]))
         return self
 

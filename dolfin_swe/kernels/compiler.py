@@ -19,13 +19,16 @@ from dolfin_swe.runtime.cache import cached_folder
 ffi = cffi.FFI()
 NULL = ffi.NULL
 
+type Pointer = cffi.FFI.CData
+type Library = Any  # cffi makes its functions when it loads the file
+
 # No fast-math: a value that is not a number must stay one, for a blow-up to be seen.
 _FLAGS = ("-O3", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-fPIC", "-shared")
 _NO_COMPILER = "On Debian or Ubuntu: sudo apt-get install gcc libc6-dev. CC names another compiler."
 _declared: set[str] = set()
 
 
-def pointer(array: Array | None) -> Any:
+def pointer(array: Array | None) -> Pointer:
     """The address of a contiguous array, which the pointer keeps alive."""
     return NULL if array is None else ffi.from_buffer(array)
 
@@ -45,7 +48,7 @@ def compiler() -> list[str]:
 
 
 @functools.cache
-def library(code: str, *extra_flags: str) -> Any:
+def library(code: str, *extra_flags: str) -> Library:
     """The functions that `code` marks with EXPORT. Not collective."""
     code = source("prelude.h") + code
     native = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"

@@ -2,19 +2,19 @@
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from dolfin_swe.arrays import Array, as_block, empty_block
-from dolfin_swe.kernels.compiler import ffi, library, pointer, source
+from dolfin_swe.kernels.compiler import Library, ffi, library, pointer, source
 
 _LARGEST_TILE = 32
 
 
 @functools.cache
-def kernels(width: int, single: bool = False) -> Any:
+def kernels(width: int, single: bool = False) -> Library:
     """The library for blocks of `width` columns. In single precision it has only `sweep`."""
     code = source("rows.h") + source("sweep.c") + ("" if single else source("blocks.c"))
     real = "float" if single else "double"
@@ -22,7 +22,7 @@ def kernels(width: int, single: bool = False) -> Any:
 
 
 @functools.cache
-def allpass_kernel(width: int, chain: bool) -> tuple[Any, int]:
+def allpass_kernel(width: int, chain: bool) -> tuple[Callable[..., None], int]:
     """The rational rotation, and its scratch values for each dof. Complex sums narrow the tiles."""
     tile = math.gcd(width, _LARGEST_TILE // (4 if chain else 2))
     compiled = library(source("rows.h") + source("allpass.c"), f"-DTILE={tile}", "-DREAL=double")
@@ -32,19 +32,19 @@ def allpass_kernel(width: int, chain: bool) -> tuple[Any, int]:
 class Packed:
     """A C structure of whole numbers and pointers, which keeps what it points to alive."""
 
-    def __init__(self, *members: Any) -> None:
+    def __init__(self, *members: "int | Array | Packed") -> None:
         self.members = members
         self.words = np.array([self._word(member) for member in members], dtype=np.uintp)
         self.pointer = pointer(self.words)
 
     @staticmethod
-    def _word(member: Any) -> int:
+    def _word(member: "int | Array | Packed") -> int:
         if isinstance(member, int):
             return member
         return (member.words if isinstance(member, Packed) else member).ctypes.data
 
 
-def packed_rows(matrix: Any, dtype: type = np.float64) -> Packed:
+def packed_rows(matrix: csr_array, dtype: type = np.float64) -> Packed:
     """A SciPy CSR matrix as the kernels read it."""
     return Packed(
         int(matrix.shape[0]),
@@ -56,7 +56,8 @@ def packed_rows(matrix: Any, dtype: type = np.float64) -> Packed:
 
 def column_dots(x: Array, y: Array) -> Array:
     """The sum of x · y down each column."""
-    out = np.empty(width := x.shape[1])
+    width = x.shape[1]
+    out = np.empty(width)
     kernels(width).column_dots(*x.shape, pointer(as_block(x)), pointer(as_block(y)), pointer(out))
     return out
 
@@ -66,6 +67,7 @@ def combine(weights: Sequence[float], blocks: Sequence[Array], out: Array | None
     rows, width = blocks[0].shape
     out = empty_block(rows, width) if out is None else out
     addresses = [pointer(block) for block in blocks]
-    factors, listed = ffi.new("double[]", list(weights)), ffi.new("void *[]", addresses)
+    factors = ffi.new("double[]", list(weights))
+    listed = ffi.new("void *[]", addresses)
     kernels(width).combine(rows, width, len(blocks), factors, listed, pointer(out))
     return out

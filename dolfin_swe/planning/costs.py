@@ -1,7 +1,18 @@
 """A model of time and memory, from which solvers and routes are chosen.
 
-It reads no clock, so it makes the same choice on every rank and in every run. The constants were
-fitted on one machine, and only their ratios matter; `benchmarks/routes.py` tests the choices.
+Every method has a `Cost`. Of those that fit in memory, the least setup + uses · each wins.
+With n dofs on a rank, and the phase p = k·ω_max by which a step turns the fastest mode:
+
+    a sparse product or substitution    time ∝ n × entries in a row, plus Python's calls ÷ width
+    a factor's entries in a row         1 in 1D, ∝ log n in 2D, ∝ n^⅓ in 3D (nested dissection)
+    a rotation by a polynomial          2 × degree products and mass solves; degree ≈ p/2 + a few
+    a rotation by the interpolant       up to 10 complex solves for each 16 of p
+    a rotation by eigenpairs            time ∝ n², after n³ once, whatever p is
+
+The model reads no clock, so it makes the same choice on every rank and in every run. Operation
+counts give the form of each term. The numbers in them were fitted to timings on one machine, and
+only their ratios matter; `benchmarks/routes.py` tests the choices. In `per_dof(a, b)`, a is such a
+fit in nanoseconds for each dof, and b counts the calls from Python.
 """
 
 import math
@@ -17,7 +28,30 @@ ROUTES = ("spectral", "krylov", "chebyshev")
 
 _LARGEST_INTERFACE = 4000  # dofs, for which a dense matrix is inverted on every rank
 _MASS_SOLVES = 15  # in a step, as a rule, when a run is so short that a solver's set-up counts
-CALL = 7e-6  # seconds for one call of a kernel from Python
+_PATIENCE = 300  # seconds for eigenpairs that nobody asked for
+_JACOBI_CONDITION = 200  # beyond it, single precision gains too few digits in a pass
+_MOST_OVERLAP = 3  # a patch's dofs over the rank's own
+
+# Fitted times, in seconds unless they say otherwise.
+_CALL = 7e-6  # of a kernel from Python; with an exchange between ranks, three times as long
+_SETUP = 2e-3  # the least that building any operator takes
+_PRODUCT_NANOSECONDS = (0.5, 0.9, 1.5)  # for each dof, in 1D, 2D and 3D
+_CACHED_VALUES = 3e6  # in a block, at which a product has slowed to half its speed
+_CACHED_FACTOR = 1e4  # dofs, at which a factor has left the cache
+_ORDERING = 4e-6  # for each dof of a factor
+_ELIMINATION = 3e-9  # for each dof and squared entry in its row
+_PATCH_SETUP = 0.05  # to find an overlap and to check it
+_MULTIGRID_PRODUCTS = 220  # a whole solve takes as long as so many products
+_MULTIGRID_CALLS = 600
+_INTERFACE_ENTRY = 1e-10  # for a dense multiplication and addition on the interface
+_MODE_ENTRY = 0.075e-9  # the same with the eigenvectors, in a wide block
+_EIGENPAIRS = (2.5e-7, 0.4e-9)  # times dofs² for the copying, and dofs³ for LAPACK
+_RITZ_PAIRS = 4e-7  # times the squared dimension of a Krylov space
+
+# Bytes.
+_FACTOR_ENTRY_BYTES = {False: 24, True: 40}  # real or complex: a value and an index, in L and Lᵀ
+_MULTIGRID_BYTES = 500  # for each dof
+_EIGENPAIR_BYTES = 56.0  # times dofs²: seven dense matrices while they are computed
 
 
 @dataclass(frozen=True)
@@ -70,26 +104,35 @@ class Model:
 
     def per_dof(self, nanoseconds: float, calls: float = 0) -> float:
         """Seconds for one sample. Narrow blocks do not fill the vector units."""
-        call = CALL * (1 if self.ranks == 1 else 3)
+        call = _CALL * (1 if self.ranks == 1 else 3)
         return 1e-9 * nanoseconds * self.local * (0.85 + 5 / self.width) + calls * call / self.width
 
     @property
     def product(self) -> float:
         """Nanoseconds per dof for a sparse product, which slows down outside the cache."""
-        return (0.5, 0.9, 1.5)[self.dimension - 1] * (1 + min(1, self.local * self.width / 3e6))
+        slowdown = 1 + min(1, self.local * self.width / _CACHED_VALUES)
+        return _PRODUCT_NANOSECONDS[self.dimension - 1] * slowdown
+
+    @property
+    def fill(self) -> float:
+        """The entries in a row of a factor, fitted to METIS's order on squares and cubes."""
+        fits = (1, 3.2 * math.log2(self.local) - 16, 7.8 * self.local ** (1 / 3) - 25)
+        return max(fits[self.dimension - 1], self.dimension**2)
 
     def factor(self, like_mass: bool, complex_: bool = False) -> Cost:
         """A factor on one rank. Of a matrix like M, much of the fill is too small to be kept."""
-        size = self.local
-        fill = (1, 3.2 * math.log2(size) - 16, 7.8 * size ** (1 / 3) - 25)[self.dimension - 1]
-        fill = max(fill, self.dimension**2)
+        size, fill = self.local, self.fill
         kept = min(fill, 25) if like_mass and self.dimension == 2 else fill
-        entry = (0.2 + 0.25 * min(1, size / 1e4)) * (2.8 if complex_ else 1)
-        setup = (2e-3 + size * (4e-6 + 3e-9 * fill**2) / (1 + 3 * (fill == 1))) * (
-            1 + 0.6 * complex_
-        )
-        each = self.per_dof(0.6 + kept * entry + 2 * self.product * complex_, not complex_)
-        return Cost(setup, each, size * kept * (40 if complex_ else 24))
+        memory = size * kept * _FACTOR_ENTRY_BYTES[complex_]
+        factoring = size * (_ORDERING + _ELIMINATION * fill**2)
+        if self.dimension == 1:  # a chain needs no dissection
+            factoring /= 4
+        setup = _SETUP + factoring
+        entry = 0.2 + 0.25 * min(1, size / _CACHED_FACTOR)  # nanoseconds
+        if not complex_:
+            return Cost(setup, self.per_dof(0.6 + kept * entry, 1), memory)
+        # Complex arithmetic is slower, and a stage of the rotation has its products with M.
+        return Cost(1.6 * setup, self.per_dof(0.6 + kept * 2.8 * entry + 2 * self.product), memory)
 
     def fits(self, cost: Cost) -> bool:
         """Whether factors may take that much. Computing one briefly takes several times more."""
@@ -100,10 +143,11 @@ class Model:
         if self.ranks == 1:
             return cost
         sides = min(2 * self.dimension, self.ranks - 1)
-        growth = 1 + sides * overlap.expected_layers(phase, self.tolerance) / self.local ** (
-            1 / self.dimension
-        )
-        return cost.times(growth) + Cost(0.05, self.per_dof(2, 2)) if growth < 3 else None
+        layers = overlap.expected_layers(phase, self.tolerance)
+        growth = 1 + sides * layers / self.local ** (1 / self.dimension)
+        if growth >= _MOST_OVERLAP:
+            return None
+        return cost.times(growth) + Cost(_PATCH_SETUP, self.per_dof(2, 2))
 
     def solvers(
         self, bounds: tuple[float, float], is_mass: bool, siblings: int = 1
@@ -111,12 +155,8 @@ class Model:
         """The solvers for a matrix whose Jacobi-scaled spectrum lies within `bounds`."""
         if is_mass and self.lumped:
             return {"diagonal": Cost(0, self.per_dof(1, 1))}
-        found = {
-            "multigrid": Cost(
-                0.02 + 5e-6 * self.local, self.per_dof(220 * self.product, 600), 500 * self.local
-            )
-        }
-        if bounds[0] > bounds[1] / 200:
+        found = {"multigrid": self.multigrid()}
+        if bounds[0] > bounds[1] / _JACOBI_CONDITION:
             found["jacobi"] = self.jacobi(bounds, self.tolerance / 10)
         factor = self.factor(is_mass)
         if self.fits(factor.times(2 + siblings)):
@@ -124,13 +164,25 @@ class Model:
                 found["factor"] = factor
             elif is_mass and (cost := self.overlapped(factor)):
                 found["overlap"] = cost
-            if self.ranks > 1 and (size := self.interface) < _LARGEST_INTERFACE:
-                dense = Cost(size * factor.each + 1e-10 * size**3, 1e-10 * size**2, 8 * size**2)
-                found["substructuring"] = factor.times(1.2) + dense + Cost(0, self.per_dof(2, 6))
+            if self.ranks > 1 and self.interface < _LARGEST_INTERFACE:
+                found["substructuring"] = self.substructuring(factor)
         return found
 
+    def multigrid(self) -> Cost:
+        """Conjugate gradients with multigrid."""
+        setup = 0.02 + 5e-6 * self.local
+        each = self.per_dof(_MULTIGRID_PRODUCTS * self.product, _MULTIGRID_CALLS)
+        return Cost(setup, each, _MULTIGRID_BYTES * self.local)
+
+    def substructuring(self, factor: Cost) -> Cost:
+        """A rank's `factor`, a fifth more for its coupling, and the inverse on the interface."""
+        size = self.interface
+        setup = size * factor.each + _INTERFACE_ENTRY * size**3
+        dense = Cost(setup, _INTERFACE_ENTRY * size**2, 8 * size**2)
+        return factor.times(1.2) + dense + Cost(0, self.per_dof(2, 6))
+
     def jacobi(self, bounds: tuple[float, float], tolerance: float) -> Cost:
-        """Chebyshev–Jacobi iteration."""
+        """Chebyshev–Jacobi iteration. A sweep in single precision counts as 0.6 products."""
         counts = jacobi.passes(*bounds, tolerance)
         sweeps = sum(0.6 * count + 2.5 for count in counts)
         return Cost(
@@ -161,15 +213,15 @@ class Model:
         applications = 2 * polynomial_degree(phase, self.tolerance)
         if self.ranks == 1 and kind != "jacobi":
             each = solve.each - self.per_dof(0, 1) + self.per_dof(self.product + 0.5)
-            return Cost(2e-3, applications * each + self.per_dof(0, 4))
+            return Cost(_SETUP, applications * each + self.per_dof(0, 4))
         loose = self.jacobi(self.mass_bounds, self.tolerance**0.6) if kind == "jacobi" else solve
-        return Cost(2e-3, applications * (loose.each + self.per_dof(3 * self.product, 2)))
+        return Cost(_SETUP, applications * (loose.each + self.per_dof(3 * self.product, 2)))
 
     def rational(self, phase: float) -> Cost | None:
         """One rotation by the rational interpolant, if its factors fit."""
         stages = allpass.expected_stages(phase, self.tolerance)
         cost = self.factor(True, complex_=True).times(stages, allpass.substeps(phase))
-        cost += Cost(4e-3, self.per_dof(0, 2))
+        cost += Cost(2 * _SETUP, self.per_dof(0, 2))
         return self.overlapped(cost, phase) if self.fits(cost) else None
 
     def prefers_rational(self, phase: float, uses: float) -> bool:
@@ -177,33 +229,52 @@ class Model:
         cost = self.rational(phase)
         return cost is not None and cost.total(uses) < self.polynomial(phase).total(uses)
 
+    def affords_eigenpairs(self) -> bool:
+        """Whether all eigenpairs fit in memory, and take no more than minutes."""
+        cost = self.spectral(transforms=1)
+        return cost.setup <= _PATIENCE and cost.memory <= resources.memory_per_rank()
+
     def route(self, route: str, phase: float, rotations: float, exponent: float) -> Cost:
         """A step's `rotations` by k·ω_max = `phase`, and the noise's power Λ_h^-exponent."""
-        dofs, block = self.dofs, 8.0 * self.width * self.local
         if route == "spectral":
-            dense = 0.075e-9 * dofs * self.local * (0.7 + 11 / self.width)
-            each = (2 * rotations + bool(exponent)) * (2 * dense + self.per_dof(10, 7))
-            return Cost(
-                2e-3 + 2.5e-7 * dofs**2 + 0.4e-9 * dofs**3, each, 56.0 * dofs**2 + 8 * block
-            )
-        if route == "chebyshev":
-            better = self.prefers_rational(phase, self.uses * rotations) and self.rational(phase)
-            rotation = (better or self.polynomial(phase)) + Cost(0, 0, 4 * block)
-        else:
-            size = min(polynomial_degree(phase, self.tolerance), dofs) + 3
-            iteration = self.solver(self.mass_bounds, True)[1].each + self.per_dof(14, 10)
-            each = 2 * size * iteration + 4e-7 * size**2 + self.per_dof(0, 150)
-            memory = min(size * block, LANCZOS_BYTES) + 8 * block + 24 * self.width * size**2
-            rotation = Cost(0, each, memory)
+            return self.spectral(transforms=2 * rotations + bool(exponent))
+        rotation = self.chebyshev(phase, rotations) if route == "chebyshev" else self.krylov(phase)
+        return rotation.times(bool(rotations), rotations) + self.power(exponent)
+
+    @property
+    def block_bytes(self) -> float:
+        """Of one block on one rank."""
+        return 8.0 * self.width * self.local
+
+    def spectral(self, transforms: float) -> Cost:
+        """All eigenpairs, and so many transforms to the modes and back in each step."""
+        copying, solving = _EIGENPAIRS
+        setup = _SETUP + copying * self.dofs**2 + solving * self.dofs**3
+        dense = _MODE_ENTRY * self.dofs * self.local * (0.7 + 11 / self.width)
+        each = transforms * (2 * dense + self.per_dof(10, 7))
+        return Cost(setup, each, _EIGENPAIR_BYTES * self.dofs**2 + 8 * self.block_bytes)
+
+    def chebyshev(self, phase: float, rotations: float) -> Cost:
+        """One rotation by the cheaper form, when a step takes so many `rotations`."""
+        is_rational = self.prefers_rational(phase, self.uses * rotations)
+        rational = self.rational(phase) if is_rational else None
+        return (rational or self.polynomial(phase)) + Cost(memory=4 * self.block_bytes)
+
+    def krylov(self, phase: float) -> Cost:
+        """One rotation, by a Krylov space for u and one for v."""
+        size = min(polynomial_degree(phase, self.tolerance), self.dofs) + 3
+        iteration = self.solver(self.mass_bounds, True)[1].each + self.per_dof(14, 10)
+        each = 2 * size * iteration + _RITZ_PAIRS * size**2 + self.per_dof(0, 150)
+        basis = min(size * self.block_bytes, LANCZOS_BYTES)
+        return Cost(0, each, basis + 8 * self.block_bytes + 24 * self.width * size**2)
+
+    def power(self, exponent: float) -> Cost:
+        """Λ_h^-exponent: one solver for the whole part, and one for each term of the fraction."""
         whole, fraction = divmod(exponent, 1)
-        terms = (
-            fractional.expected_terms(8 * dofs ** (2 / self.dimension), self.tolerance)
-            if fraction
-            else 0
-        )
+        condition = 8 * self.dofs ** (2 / self.dimension)  # λ_max/λ_min on an even mesh
+        terms = fractional.expected_terms(condition, self.tolerance) if fraction else 0
         solve = self.solver((0.0, 1.0), False, terms + 1)[1]
-        noise = solve.times(bool(whole), whole) + solve.times(terms)
-        return rotation.times(bool(rotations), rotations) + noise
+        return solve.times(bool(whole), whole) + solve.times(terms)
 
     def choose(
         self, asked: str, phase: float, rotations: float, exponent: float
@@ -228,9 +299,11 @@ class Model:
 
 def polynomial_degree(phase: float, tolerance: float) -> int:
     """The degree in Λ_h for a rotation by k·ω_max = `phase`: where Bessel's J_2n drops that low."""
-    degree, phase = math.floor(phase / 2) + 1, max(phase, 1e-30)
+    degree = math.floor(phase / 2) + 1
+    phase = max(phase, 1e-30)
     while True:
         order = 2 * degree + 2
+        # Debye's asymptotic form of J_order(phase).
         root = math.sqrt(1 - (phase / order) ** 2)
         log_bessel = order * (root - math.acosh(order / phase)) - math.log(2 * math.pi * order) / 2
         if log_bessel < math.log(tolerance / 8):

@@ -1,16 +1,23 @@
 """The rotation as a rational Chebyshev interpolant, for meshes on which factors are cheap.
 
-e^z ≈ Π_j (σ_j + z)(σ̄_j + z) / ((σ_j − z)(σ̄_j − z)) on the imaginary axis. Each factor has modulus
-one, so it conserves the energy exactly, and costs one complex solve for u and v together. A
-polynomial of the same accuracy takes four to five times as many real solves.
+With w = k(v + γu/2), a step is e^(−γk/2) e^Z on (u, w), where Z(u, w) = (w, −Lu) and
+L = k²(Λ_h − γ²/4). Without damping the eigenvalues of Z are ±ikω, and on that stretch of the axis
+
+    e^z ≈ Π_j (σ_j + z)(σ̄_j + z) / ((σ_j − z)(σ̄_j − z)).
+
+Each factor, or stage, has modulus one there (it is "all-pass"), so it conserves the energy exactly.
+In partial fractions it is 1 − (4 Re σ/Im σ) Im[σ (σ − Z)⁻¹], and (σ − Z)⁻¹ takes one complex solve
+with σ² + L, for u and v together. A polynomial as accurate takes four to five times as many real
+solves. `poles` finds the σ_j, `design` checks them against the exact flow, and `AllPass` factors.
 """
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy.sparse import csr_array
 
 from dolfin_swe.arrays import Array, as_block, empty_block
 from dolfin_swe.kernels.compiler import pointer
@@ -67,9 +74,8 @@ def stage_numbers(
 ) -> tuple[Array, Array, Array]:
     """The input row, the output column and the real matrix of one stage.
 
-    In the variables (u, w), w = k(v + γu/2), the equation is undamped with the operator
-    L = k²(Λ_h − γ²/4), and the stage is 1 − (4 Re σ/Im σ) Im[σ (σ − Z)⁻¹], Z(u, w) = (w, −Lu).
-    It also takes its `share` of the decay e^(−γk/2).
+    It maps x = (u, v) to matrix · x + Re[column (σ² + L)⁻¹ row · x], and takes its `share` of the
+    decay e^(−γk/2).
     """
     change = np.array([[1, 0], [step * damping / 2, step]])
     back = np.linalg.inv(change) * math.exp(-share * step * damping / 2)
@@ -83,13 +89,19 @@ def design(step: float, damping: float, largest: float, tolerance: float) -> Des
     """The substeps and the fewest poles that meet the tolerance on [0, largest], if any do."""
     phase = step * math.sqrt(largest)
     parts = substeps(phase)
-    step, symbol = step / parts, symbols.rotation(step / parts, damping)
+    step /= parts
+    symbol = symbols.rotation(step, damping)
     grid = largest * np.linspace(0.002, 1, 500) ** 2
-    exact, weights = symbol.entries(grid), symbol.weights(grid)
+    exact = symbol.entries(grid)
+    with np.errstate(all="ignore"):  # strong damping may leave nothing on this grid
+        weights = symbol.weights(grid)
+    if not np.isfinite(weights).all():
+        return None
     for stages in range(max(1, expected_stages(phase, tolerance) - 1), _MOST_STAGES + 1):
-        found, flow = poles(max(phase / parts, 1e-3), stages), np.eye(2)
+        found = poles(max(phase / parts, 1e-3), stages)
         if not (np.isfinite(found).all() and (found.real > 0).all() and (found.imag > 0).all()):
             continue
+        flow = np.eye(2)
         for pole in found:
             row, column, direct = stage_numbers(pole, step, damping, 1 / stages)
             resolvent = 1 / (pole**2 + step**2 * (grid - damping**2 / 4))
@@ -106,31 +118,29 @@ class AllPass:
         self, design: Design, mass: BlockMatrix, stiffness: BlockMatrix, order: Array | None
     ) -> None:
         step, damping, tolerance, parts, found = design
-        self.size, self.chain = mass.size, _is_tridiagonal(stiffness.rows, order)
-        factors, numbers = [], []
+        self.size = mass.size
+        self.chain = _is_tridiagonal(stiffness.rows, order)
+        factors: list[Array | Packed] = []
+        numbers: list[float] = []
         for pole in found:
             row, column, direct = stage_numbers(pole, step, damping, 1 / len(found))
             # Scaling the matrix gives the input row and the output column the kernel's form.
             matrix = (pole**2 - (step * damping / 2) ** 2) * mass.rows + step**2 * stiffness.rows
             matrix = matrix / (row[0].imag * column[0])
             ratio = column[1] / column[0]
-            numbers += [
-                *(row.real / row[0].imag),
-                direct[0, 0],
-                direct[1, 0],
-                ratio.real,
-                -ratio.imag,
-            ]
-            factors.append(
-                _links(matrix, mass.rows, order)
-                if self.chain
-                else triangles(matrix, order, tolerance, False)
-            )
-        self._factors, self._mass = Packed(*factors), mass.local
-        mesh = (
-            (self.size, pointer(np.array(order, np.int32))) if self.chain else (mass.local.pointer,)
-        )
-        self._fixed = (len(found), self._factors.pointer, pointer(np.array(numbers)), parts, *mesh)
+            numbers.extend(row.real / row[0].imag)
+            numbers.extend([direct[0, 0], direct[1, 0], ratio.real, -ratio.imag])
+            if order is not None and self.chain:
+                factors.append(_links(matrix, mass.rows, order))
+            else:
+                factors.append(triangles(matrix, order, tolerance, by_dof=False))
+        self._factors = Packed(*factors)
+        self._mass = mass.local  # the kernel reads it, so it must stay alive
+        self._fixed = [len(found), self._factors.pointer, pointer(np.array(numbers)), parts]
+        if self.chain:
+            self._fixed += [self.size, pointer(np.array(order, np.int32))]
+        else:
+            self._fixed += [self._mass.pointer]
 
     def __call__(self, u: Array, v: Array) -> tuple[Array, Array]:
         width = u.shape[-1]
@@ -143,17 +153,19 @@ class AllPass:
         return new_u, new_v
 
 
-def _is_tridiagonal(matrix: Any, order: Array | None) -> bool:
+def _is_tridiagonal(matrix: csr_array, order: Array | None) -> bool:
     if order is None:
         return False
-    place, entries = np.argsort(order), matrix.tocoo()
+    place = np.argsort(order)
+    entries = matrix.tocoo()
     return bool((np.abs(place[entries.row] - place[entries.col]) <= 1).all())
 
 
-def _links(matrix: Any, mass: Any, order: Any) -> Array:
+def _links(matrix: csr_array, mass: csr_array, order: Array) -> Array:
     """The factor of a matrix that is tridiagonal in `order`, as `chain_stages` reads it."""
     matrix, mass = (each[order][:, order] for each in (matrix, mass))
-    beside, pivots = np.append(matrix.diagonal(1), 0), matrix.diagonal().tolist()
+    beside = np.append(matrix.diagonal(1), 0)
+    pivots = matrix.diagonal().tolist()
     for k, entry in enumerate(beside[:-1].tolist()):
         pivots[k + 1] -= entry * entry / pivots[k]
     inverses = 1 / np.array(pivots)

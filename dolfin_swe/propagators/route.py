@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 
+from dolfin_swe import checks
 from dolfin_swe.arrays import BlockOperator, Operator
+from dolfin_swe.errors import InputError
 from dolfin_swe.propagators import symbols
 from dolfin_swe.propagators.symbols import Symbol
 from dolfin_swe.solvers.pencil import Pencil
@@ -25,5 +27,28 @@ class Route(ABC):
         return self.operator(symbols.rotation(step, damping))
 
     def power(self, shift: float, exponent: float) -> Operator:
-        """b ↦ (shift + Λ_h)^-exponent M⁻¹b."""
+        """b ↦ (shift + Λ_h)^-exponent M⁻¹b, for any real exponent."""
+        shift = checks.number("shift", shift)
+        exponent = checks.number("exponent", exponent)
+        is_polynomial = exponent <= 0 and exponent == round(exponent)
+        if shift <= 0 and not is_polynomial:
+            self._require_definite(shift, exponent)
+        if exponent >= 0:
+            return self.inverse_power(shift, exponent)
+        growing = self.operator(symbols.scalar(lambda values: (shift + values) ** -exponent))
+        return lambda load: growing(self.pencil.solve_mass(load))[0]
+
+    def inverse_power(self, shift: float, exponent: float) -> Operator:
+        """`power` for an exponent ≥ 0, and a shift that has been checked."""
         return self.pencil.power(shift, exponent)
+
+    def _require_definite(self, shift: float, exponent: float) -> None:
+        if shift == 0 and (exponent < 0 or not self.pencil.space.has_zero_mode):
+            return
+        smallest = self.pencil.smallest
+        if shift + smallest <= 0:
+            raise InputError(
+                f"shift must be above {0 - smallest:.6g}, not {shift:g}: the lowest eigenvalue "
+                f"of Λ is {smallest:.6g}, and (shift + Λ)^{-exponent:g} needs a positive sum",
+                key="shift",
+            )

@@ -1,20 +1,14 @@
-"""The spectral route: all eigenpairs from SLEPc, and then dense products."""
-
-from typing import Any
-
-from mpi4py import MPI
+"""The spectral route: all eigenpairs, and then dense products."""
 
 import numpy as np
 import scipy.sparse
-from slepc4py import SLEPc
 
 from dolfin_swe.arrays import Array, BlockOperator, Operator
-from dolfin_swe.errors import SolverError
+from dolfin_swe.propagators.eigenpairs import count_zero_modes, eigenpairs
 from dolfin_swe.propagators.route import Route
-from dolfin_swe.propagators.symbols import Symbol
+from dolfin_swe.propagators.symbols import Symbol, require_finite
 from dolfin_swe.runtime.parallel import reduced, together
 from dolfin_swe.solvers.pencil import Pencil
-from dolfin_swe.space.matrix import BlockMatrix
 
 
 class Spectral(Route):
@@ -26,21 +20,30 @@ class Spectral(Route):
         super().__init__(pencil)
         comm = pencil.comm
         parts = comm.gather((pencil.stiffness.rows, pencil.mass.rows))
-        shares: Any = None
+        has_zero_mode = pencil.space.has_zero_mode
+        shares: list[tuple[Array, Array, int]] = []
         with together(comm):
-            if comm.rank == 0:
-                values, vectors = _eigenpairs(*map(scipy.sparse.vstack, zip(*parts, strict=True)))
-                cuts = np.cumsum([mass.shape[0] for _, mass in parts])[:-1]
-                shares = [(values, rows) for rows in np.split(vectors, cuts)]
-        self.eigenvalues, self.vectors = comm.scatter(shares) if comm.size > 1 else shares[0]
+            if parts is not None:
+                stiffness = scipy.sparse.vstack([part[0] for part in parts])
+                mass = scipy.sparse.vstack([part[1] for part in parts])
+                zero_modes = count_zero_modes(stiffness) if has_zero_mode else 0
+                values, vectors = eigenpairs(stiffness, mass, zero_modes, pencil.tolerance)
+                cuts = np.cumsum([part[1].shape[0] for part in parts])[:-1]
+                shares = [(values, rows, zero_modes) for rows in np.split(vectors, cuts)]
+        share: tuple[Array, Array, int] = comm.scatter(shares) if comm.size > 1 else shares[0]
+        self.eigenvalues, self.vectors, self._zero_modes = share
 
     def operator(self, symbol: Symbol) -> BlockOperator:
-        entries, mass = symbol.entries(self.eigenvalues), self.pencil.mass
+        mass = self.pencil.mass
+        with np.errstate(all="ignore"):
+            entries = symbol.entries(self.eigenvalues)
+            if self._zero_modes:
+                self._mend_zero_modes(entries, symbol.entries(np.zeros(1)))
+        require_finite(entries, self.eigenvalues)
 
         def apply(*blocks: Array) -> tuple[Array, ...]:
-            modes = np.split(
-                self._modes(np.hstack([mass @ x for x in blocks])), len(blocks), axis=1
-            )
+            loads = np.hstack([mass @ x for x in blocks])
+            modes = np.split(self._modes(loads), len(blocks), axis=1)
             mixed = [
                 sum(f[:, None] * x for f, x in zip(row, modes, strict=True)) for row in entries
             ]
@@ -49,36 +52,15 @@ class Spectral(Route):
 
         return apply
 
-    def power(self, shift: float, exponent: float) -> Operator:
+    def inverse_power(self, shift: float, exponent: float) -> Operator:
         factors = (shift + self.eigenvalues[:, None]) ** -exponent
         return lambda load: self.vectors @ (factors * self._modes(load))
 
+    def _mend_zero_modes(self, entries: Array, at_zero: Array) -> None:
+        """Rounding moves their eigenvalues off 0, which a root or a pole there magnifies."""
+        low = entries[..., : self._zero_modes]
+        is_off = np.abs(low - at_zero) > self.pencil.tolerance * np.abs(entries).max()
+        np.copyto(low, at_zero, where=is_off)
+
     def _modes(self, load: Array) -> Array:
         return reduced(self.pencil.comm, self.vectors.T @ load)
-
-
-def _eigenpairs(stiffness: Any, mass: Any) -> tuple[Array, Array]:
-    """Ascending eigenvalues and M-orthonormal eigenvectors."""
-    size, scales = mass.shape[0], (stiffness.diagonal().mean(), mass.diagonal().mean())
-    pair = [
-        BlockMatrix(MPI.COMM_SELF, m / s).petsc()
-        for m, s in zip((stiffness, mass), scales, strict=True)
-    ]
-    eps = SLEPc.EPS().create(MPI.COMM_SELF)
-    eps.setOperators(*pair)
-    eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
-    eps.setType(SLEPc.EPS.Type.LAPACK)
-    eps.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
-    eps.setDimensions(size)
-    eps.solve()
-    if eps.getConverged() < size:
-        raise SolverError(f"SLEPc found only {eps.getConverged()} of {size} eigenpairs")
-    vector = pair[0].createVecRight()
-    values, vectors = np.empty(size), np.empty((size, size))
-    for index in range(size):
-        values[index] = eps.getEigenpair(index, vector).real
-        vectors[:, index] = vector.array_r
-    for item in (vector, eps, *pair):
-        item.destroy()
-    vectors /= np.sqrt(np.einsum("ij,ij->j", vectors, mass @ vectors))
-    return values.clip(0) * scales[0] / scales[1], vectors

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dolfin_swe.arrays import Array
+from dolfin_swe.errors import InputError
 
 _GAUSS = np.polynomial.legendre.leggauss(16)
+_CANCELLING = 1.0  # damping · step, from which v's own entry is much smaller than u's
+_CREEPING = 1e4  # damping · step, from which u moves by only v/damping
 
 
 @dataclass(frozen=True)
@@ -22,25 +25,70 @@ class Symbol:
 
     def weights(self, eigenvalues: Array) -> Array:
         """What an error in each entry counts for, relative to the size of the whole symbol."""
-        orders = np.array(self.orders)
-        weights = np.sqrt(eigenvalues) ** (orders[:, None] - orders)[..., None]
+        weights = self.norm_ratios(eigenvalues)
         return weights / np.abs(weights * self.entries(eigenvalues)).max()
+
+    def norm_ratios(self, eigenvalues: Array) -> Array:
+        """The norm of each entry's output over that of its input."""
+        orders = np.array(self.orders)
+        return np.sqrt(eigenvalues) ** (orders[:, None] - orders)[..., None]
+
+
+@dataclass(frozen=True)
+class Flow(Symbol):
+    """The symbol of a `rotation`."""
+
+    step: float
+    damping: float
+
+    def norm_ratios(self, eigenvalues: Array) -> Array:
+        ratios = super().norm_ratios(eigenvalues)
+        if self.damping * self.step >= _CREEPING:  # little of the energy reaches u, but u matters
+            ratios[0, 1] = np.maximum(ratios[0, 1], self.damping)
+        return ratios
+
+    def energy_weights(self, eigenvalues: Array) -> Array:
+        """What an error counts for, relative to the input. Slow modes set v against u/step."""
+        with np.errstate(divide="ignore"):
+            ratios = self.norm_ratios(eigenvalues)
+        ratios[1, 0] = np.minimum(ratios[1, 0], self.step)
+        return ratios
 
 
 def scalar(function: Callable[[Array], Array]) -> Symbol:
     """The symbol of one function."""
-    return Symbol(lambda eigenvalues: function(eigenvalues)[None, None], (0,))
+
+    def entries(eigenvalues: Array) -> Array:
+        values = np.asarray(function(eigenvalues))
+        if np.iscomplexobj(values):
+            raise InputError("a function of the Laplacian must have real values")
+        return np.broadcast_to(values, eigenvalues.shape).astype(float)[None, None]
+
+    return Symbol(entries, (0,))
 
 
-def rotation(step: float, damping: float) -> Symbol:
+def require_finite(entries: Array, eigenvalues: Array) -> None:
+    """Refuse a symbol that has no value somewhere on the spectrum."""
+    is_finite = np.isfinite(entries).all(axis=(0, 1))
+    if not is_finite.all():
+        where = eigenvalues[is_finite.argmin()]
+        raise InputError(f"a function of the Laplacian is not finite at the eigenvalue {where:.6g}")
+
+
+def rotation(step: float, damping: float) -> Flow:
     """The flow of u″ + damping · u′ + λu = 0 over one step, acting on (u, u′)."""
 
     def entries(eigenvalues: Array) -> Array:
         cosine, sine = _damped_waves(eigenvalues, step, damping)
         half = damping / 2 * sine
-        return np.array([[cosine + half, sine], [-eigenvalues * sine, cosine - half]])
+        velocity = cosine - half
+        if damping * step >= _CANCELLING:  # that difference cancels where a mode is overdamped
+            rate = _decay_rate(eigenvalues, damping)
+            creeping = np.exp((rate - damping) * step) - rate * sine
+            velocity = np.where(eigenvalues < damping**2 / 4, creeping, velocity)
+        return np.array([[cosine + half, sine], [-eigenvalues * sine, velocity]])
 
-    return Symbol(entries, (1, 0))
+    return Flow(entries, (1, 0), step, damping)
 
 
 def impulse_response(step: float, damping: float, eigenvalues: Array) -> Array:
@@ -63,12 +111,20 @@ def step_response(step: float, damping: float, eigenvalues: Array) -> Array:
     return result
 
 
+def _decay_rate(eigenvalues: Array, damping: float) -> Array | float:
+    """γ/2 if a mode oscillates; else the slower rate γ/2 − √(γ²/4 − λ), free of cancellation."""
+    if damping == 0:
+        return 0.0
+    root = np.sqrt((damping**2 / 4 - eigenvalues).clip(0))
+    return np.minimum(eigenvalues / (damping / 2 + root), damping / 2)
+
+
 def _damped_waves(eigenvalues: Array, t: Array | float, damping: float) -> tuple[Array, Array]:
     """e^(−γt/2) cos(μt) and e^(−γt/2) sin(μt)/μ with μ² = λ − γ²/4, which may be negative."""
     square = eigenvalues - damping**2 / 4
     phase = np.sqrt(np.abs(square)) * t
     oscillating = square >= 0
-    envelope = np.exp(np.where(oscillating, 0, phase) - damping / 2 * t)
+    envelope = np.exp(-_decay_rate(eigenvalues, damping) * t)
     gap = -np.expm1(-2 * np.maximum(phase, 1e-300))
     cosine = np.where(oscillating, np.cos(phase), 1 - gap / 2)
     sinc = np.where(oscillating, np.sinc(phase / np.pi), gap / (2 * np.maximum(phase, 1e-300)))

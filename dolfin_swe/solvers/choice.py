@@ -27,5 +27,8 @@ class CostModel(Protocol):
     ) -> str:
         """The name of the solver for a matrix whose Jacobi-scaled spectrum lies in `bounds`."""
 
+    def affords_eigenpairs(self) -> bool:
+        """Whether all eigenpairs fit in memory, and take no more than minutes."""
+
     def prefers_rational(self, phase: float, uses: float) -> bool:
         """Whether a rotation by k·ω_max = `phase` is cheaper by factors than by a polynomial."""

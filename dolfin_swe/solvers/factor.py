@@ -1,7 +1,5 @@
 """Sparse factors, computed by SuperLU and applied to blocks by this package's kernels."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
@@ -32,7 +30,9 @@ def elimination_order(mass: BlockMatrix, stiffness: BlockMatrix, dimension: int)
     return order
 
 
-def triangles(matrix: Any, order: Array | None, tolerance: float, by_dof: bool) -> Packed:
+def triangles(
+    matrix: scipy.sparse.csr_array, order: Array | None, tolerance: float, by_dof: bool
+) -> Packed:
     """L D Lᵀ of a symmetric SciPy matrix that needs no pivoting, by SuperLU.
 
     The columns of L count dofs if `by_dof`, and otherwise follow the order of elimination.
@@ -41,7 +41,8 @@ def triangles(matrix: Any, order: Array | None, tolerance: float, by_dof: bool) 
 
     if not matrix.shape[0]:
         return Packed(*[packed_rows(matrix)] * 2, np.empty(0, np.int32), np.empty(0))
-    size, method = matrix.shape[0], "MMD_AT_PLUS_A" if order is None else "NATURAL"
+    size = matrix.shape[0]
+    method = "MMD_AT_PLUS_A" if order is None else "NATURAL"
     order = np.arange(size) if order is None else order
     try:
         ordered = matrix[order][:, order].tocsc()
@@ -50,23 +51,28 @@ def triangles(matrix: Any, order: Array | None, tolerance: float, by_dof: bool) 
         raise SolverError(f"a sparse factorisation failed: {error}") from None
     if (lu.perm_r != lu.perm_c).any():
         raise SolverError("a matrix that should be definite is not")
-    pivots, order = lu.U.diagonal(), order[np.argsort(lu.perm_c)].astype(np.int32)
+    pivots = lu.U.diagonal()
+    order = order[np.argsort(lu.perm_c)].astype(np.int32)
     lower = -scipy.sparse.tril(lu.L, -1, format="csr")
     # The fill of a matrix like M decays fast, and what is far below the tolerance is dropped.
-    rows, scales = np.repeat(np.arange(size), np.diff(lower.indptr)), np.sqrt(np.abs(pivots))
+    rows = np.repeat(np.arange(size), np.diff(lower.indptr))
+    scales = np.sqrt(np.abs(pivots))
     small = np.abs(lower.data) * scales[lower.indices] < _NEGLIGIBLE * tolerance * scales[rows]
     lower.data[small] = 0
     lower.eliminate_zeros()
     both = lower, lower.T.tocsr()
-    for triangle in both if by_dof else ():
-        triangle.indices = order[triangle.indices]
+    if by_dof:
+        for triangle in both:
+            triangle.indices = order[triangle.indices]
     return Packed(*(packed_rows(triangle, lower.dtype) for triangle in both), order, 1 / pivots)
 
 
 class Factor:
     """The inverse of a positive definite SciPy matrix, L D Lᵀ."""
 
-    def __init__(self, matrix: Any, order: Array | None, tolerance: float) -> None:
+    def __init__(
+        self, matrix: scipy.sparse.csr_array, order: Array | None, tolerance: float
+    ) -> None:
         self.packed = triangles(matrix, order, tolerance, by_dof=True)
 
     def __call__(self, b: Array, tolerance: float = 0.0) -> Array:
@@ -82,7 +88,7 @@ class Factor:
 
     def inverse_pivots(self) -> Array:
         """The diagonal of D⁻¹, by dof."""
-        order, inverses = self.packed.members[2:]
+        order, inverses = map(np.asarray, self.packed.members[2:])
         return inverses[np.argsort(order)]
 
     def _substitute(self, b: Array | None, x: Array, backward: bool) -> Array:

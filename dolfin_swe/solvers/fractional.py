@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.errors import SolverError
 
 _MOST_TERMS = 80
+_MOST_TRIES = 30
 
 
 def expected_terms(ratio: float, tolerance: float) -> int:
@@ -22,42 +22,68 @@ def fractional_power(alpha: float, lower: float, upper: float, tolerance: float)
 
     λ^-α = sin(πα)/π ∫ σ^-α/(λ + σ) dσ. A fine quadrature of this integral is a diagonal system with
     hundreds of poles. Its Galerkin projection onto the rational Krylov space of Zolotarev's points
-    is nearly the best approximation of its degree, and the result is checked on a grid.
+    is nearly the best approximation of its degree, and the result is checked on a grid. Over a
+    very wide range rounding spoils it, and a longer sum is taken.
     """
-    centre, half_range = math.sqrt(lower * upper), max(math.sqrt(upper / lower), 1.5)
+    centre = math.sqrt(lower * upper)
+    half_range = max(math.sqrt(upper / lower), 1.5)
     poles, weights = _quadrature(alpha)
     grid = np.geomspace(1 / half_range, half_range, 2000)
-    for terms in range(max(1, expected_terms(half_range**2, tolerance) - 2), _MOST_TERMS):
-        points = _zolotarev_points(half_range, terms)
-        basis, vector = np.empty((len(poles), 0)), np.sqrt(weights)
-        for point in points:
-            vector = vector / (point * (1 - poles) + 1 + poles)
-            for _ in range(2):
-                vector -= basis @ (basis.T @ vector)
-            basis = np.column_stack([basis, vector := vector / np.linalg.norm(vector)])
-        nodes, axes = np.linalg.eigh(basis.T @ (poles[:, None] * basis))
-        shares = (np.sqrt(weights) @ basis @ axes) ** 2
-        a, b = (1 + nodes).clip(0) / shares, (1 - nodes).clip(0) / shares
-        if np.abs((1 / (a + b * grid[:, None])).sum(axis=1) * grid**alpha - 1).max() <= tolerance:
+    fewest = max(1, expected_terms(half_range**2, tolerance) - 2)
+    for terms in range(fewest, min(fewest + _MOST_TRIES, _MOST_TERMS)):
+        with np.errstate(all="ignore"):
+            a, b = _projected(poles, weights, _zolotarev_points(half_range, terms))
+            error = np.abs((1 / (a + b * grid[:, None])).sum(axis=1) * grid**alpha - 1).max()
+        if error <= tolerance:
             return centre**alpha * np.column_stack([a, b / centre])
-    raise SolverError(
-        f"no rational approximation of λ^-{alpha:g} on [{lower:.3g}, {upper:.3g}] reaches the "
-        f"tolerance {tolerance:g}; take a looser one, or the spectral route"
-    )
+    a, b = _trapezoidal(alpha, half_range, tolerance)
+    return centre**alpha * np.column_stack([a, b / centre])
+
+
+def _projected(poles: Array, weights: Array, points: Array) -> tuple[Array, Array]:
+    basis = np.empty((len(poles), 0))
+    vector = np.sqrt(weights)
+    for point in points:
+        vector = vector / (point * (1 - poles) + 1 + poles)
+        for _ in range(2):
+            vector -= basis @ (basis.T @ vector)
+        vector = vector / np.linalg.norm(vector)
+        basis = np.column_stack([basis, vector])
+    if not np.isfinite(basis).all():
+        return np.full(1, np.nan), np.full(1, np.nan)
+    nodes, axes = np.linalg.eigh(basis.T @ (poles[:, None] * basis))
+    shares = (np.sqrt(weights) @ basis @ axes) ** 2
+    return (1 + nodes).clip(0) / shares, (1 - nodes).clip(0) / shares
+
+
+def _trapezoidal(alpha: float, half_range: float, tolerance: float) -> tuple[Array, Array]:
+    """The rule in log σ itself, whose relative error is 2e^(−2π²/spacing) on any range.
+
+    Its terms far outside the range form geometric series. Each series is replaced by the one term
+    that agrees with it to second order.
+    """
+    spacing = 2 * math.pi**2 / math.log(8 / tolerance)
+    last = math.ceil(math.log(half_range / math.sqrt(tolerance / 8)) / spacing)
+    shifts = np.exp(spacing * np.arange(-last, last + 1))
+    weights = spacing * math.sin(math.pi * alpha) / math.pi * shifts ** (1 - alpha)
+
+    def series(rate: float) -> float:
+        return -1 / math.expm1(-rate * spacing)
+
+    weights[0] *= series(1 - alpha)
+    shifts[0] *= series(2 - alpha) / series(1 - alpha)
+    stretch = series(alpha) / series(1 + alpha)
+    weights[-1] *= series(alpha) * stretch
+    shifts[-1] *= stretch
+    return shifts / weights, 1 / weights
 
 
 def _quadrature(alpha: float) -> tuple[Array, Array]:
     """The trapezoidal rule in log σ, with the poles mapped to t = (σ − 1)/(σ + 1) in [−1, 1]."""
     spacing = 0.25
     y = np.arange(-200, 201) * spacing
-    weights = (
-        spacing
-        * math.sin(math.pi * alpha)
-        / math.pi
-        * np.exp((1 - alpha) * y)
-        * 2
-        / (1 + np.exp(y))
-    )
+    scale = spacing * math.sin(math.pi * alpha) / math.pi
+    weights = scale * np.exp((1 - alpha) * y) * 2 / (1 + np.exp(y))
     # Beyond the ends t is ±1 to rounding, and the weights are geometric series.
     weights[0] /= -math.expm1(-(1 - alpha) * spacing)
     weights[-1] /= -math.expm1(-alpha * spacing)

@@ -44,7 +44,9 @@ class ChebyshevJacobi:
     """
 
     def __init__(self, matrix: BlockMatrix, lower: float, upper: float, tolerance: float) -> None:
-        self.comm, self.bounds, self.tolerance = matrix.comm, (lower, upper), tolerance
+        self.comm = matrix.comm
+        self.bounds = (lower, upper)
+        self.tolerance = tolerance
         self.row_scales = 2 / (upper + lower) / matrix.diagonal()
         scaled = matrix.scaled_rows(self.row_scales)
         self._scaled = BlockMatrix(self.comm, scaled)
@@ -61,7 +63,8 @@ class ChebyshevJacobi:
         if not self._scratch or self._scratch[0].shape != b.shape:
             self._scratch = [empty_block(rows, width, np.float32) for _ in range(3)]
         norms = np.sqrt(reduced(self.comm, column_dots(b, b))) + 1e-160
-        x, library = empty_block(rows, width), kernels(width)
+        x = empty_block(rows, width)
+        library = kernels(width)
         for index, count in enumerate(passes(*self.bounds, tolerance or self.tolerance)):
             residual = self._scaled.sweep(x, -1, 1, b) if index else b
             library.to_single(rows, width, *map(pointer, (residual, 1 / norms, self._scratch[0])))
@@ -74,7 +77,8 @@ class ChebyshevJacobi:
     def _iterate(self, count: int, b: Array, *buffers: Array) -> Array:
         lower, upper = self.bounds
         radius2 = ((upper - lower) / (upper + lower)) ** 2
-        weight, older, newer = 2.0, None, b
+        weight = 2.0
+        older, newer = None, b
         for index in range(count - 1):
             weight = 1 / (1 - radius2 * weight / 4)
             out = self._iteration.sweep(

@@ -22,20 +22,25 @@ class Multigrid:
     """
 
     def __init__(self, matrix: BlockMatrix, tolerance: float) -> None:
-        self.comm, self.matrix, self.tolerance = matrix.comm, matrix, tolerance
-        copy, hierarchy = matrix.petsc(), PETSc.PC().create(matrix.comm)
+        self.comm = matrix.comm
+        self.matrix = matrix
+        self.tolerance = tolerance
+        copy = matrix.petsc()
+        hierarchy = PETSc.PC().create(matrix.comm)
         copy.setOption(PETSc.Mat.Option.SPD, True)
         hierarchy.setType("gamg")
         hierarchy.setOperators(copy)
         hierarchy.setUp()
         self._levels = []
         for index in range(hierarchy.getMGLevels() - 1, 0, -1):
-            borrowed = [hierarchy.getMGInterpolation(index), hierarchy.getMGSmoother(index - 1)]
-            borrowed += [borrowed[0].transpose(PETSc.Mat()), *borrowed[1].getOperators()]
-            up, down, coarse = (BlockMatrix.from_petsc(self.comm, borrowed[i]) for i in (0, 2, 3))
-            self._levels.append(_Level(matrix, up, down))
-            matrix = coarse
-            for item in borrowed:
+            up = hierarchy.getMGInterpolation(index)
+            down = up.transpose(PETSc.Mat())
+            smoother = hierarchy.getMGSmoother(index - 1)
+            coarse, preconditioning = smoother.getOperators()
+            transfers = (BlockMatrix.from_petsc(self.comm, each) for each in (up, down))
+            self._levels.append(_Level(matrix, *transfers))
+            matrix = BlockMatrix.from_petsc(self.comm, coarse)
+            for item in (up, smoother, down, coarse, preconditioning):
                 item.destroy()
         hierarchy.destroy()
         copy.destroy()
@@ -46,12 +51,14 @@ class Multigrid:
     def __call__(self, b: Array, tolerance: float = 0.0) -> Array:
         """Iterate until the error in the energy norm is below the tolerance in every column."""
         residual = np.array(as_block(b))
-        x, direction = np.zeros_like(residual), self._cycle(residual, 0)
+        x = np.zeros_like(residual)
+        direction = self._cycle(residual, 0)
         size = reduced(self.comm, column_dots(residual, direction))
         goal = (tolerance or self.tolerance) ** 2 * size
         for _ in range(MAX_ITERATIONS):
             # A column that is not a number counts as done: the time loop reports it.
-            if not (active := size > goal).any():
+            active = size > goal
+            if not active.any():
                 return np.where(np.isfinite(size), x, np.nan)
             image = self.matrix @ direction
             curvature = reduced(self.comm, column_dots(direction, image))

@@ -7,7 +7,6 @@ some twenty layers around them, with factors of its own, and discard the layers 
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from mpi4py import MPI
 
@@ -22,6 +21,9 @@ from dolfin_swe.space.space import Space
 
 _TRIES = 3
 
+# From M and K on a rank's patch to the operator there.
+type Builder = Callable[[BlockMatrix, BlockMatrix], BlockOperator]
+
 
 def expected_layers(phase: float, tolerance: float) -> int:
     """Enough layers, as a rule, for a rotation by k·ω_max = `phase`; with 0, for M⁻¹."""
@@ -32,7 +34,7 @@ def checked(
     space: Space,
     stiffness: BlockMatrix,
     layers: int,
-    build: Callable[[BlockMatrix, BlockMatrix], BlockOperator],
+    build: Builder,
     exact: BlockOperator,
     scales: tuple[float, ...],
     tolerance: float,
@@ -58,10 +60,9 @@ def checked(
 
 
 class _Patch:
-    def __init__(
-        self, space: Space, stiffness: BlockMatrix, layers: int, build: Callable[..., Any]
-    ) -> None:
-        comm, self.size = space.comm, space.size
+    def __init__(self, space: Space, stiffness: BlockMatrix, layers: int, build: Builder) -> None:
+        comm = space.comm
+        self.size = space.size
         pattern = BlockMatrix(comm, abs(space.mass.rows) + abs(stiffness.rows)).petsc()
         reach = pattern.getOwnershipIS()
         index = type(reach[0])().createGeneral(reach[0].getIndices(), MPI.COMM_SELF)
@@ -70,9 +71,11 @@ class _Patch:
         numbers = np.array(index.getIndices())
         is_ghost = (numbers < space.first) | (numbers >= space.first + space.size)
         self.halo = Halo(comm, offsets(comm, space.size), numbers[is_ghost])
-        order, local = np.argsort(is_ghost, kind="stable"), []
+        order = np.argsort(is_ghost, kind="stable")
+        local = []
         for matrix in (space.mass, stiffness):
-            (part,) = (whole := matrix.petsc()).createSubMatrices(index)
+            whole = matrix.petsc()
+            (part,) = whole.createSubMatrices(index)
             rows = scipy.sparse.csr_array(part.getValuesCSR()[::-1], part.getSize())
             local.append(BlockMatrix(MPI.COMM_SELF, rows[order][:, order]))
             part.destroy()

@@ -25,6 +25,7 @@ from dolfin_swe.space.space import Space
 
 _TIGHTEST_POWER = 1e-10  # rounding in the poles allows no better over a wide spectrum
 _TINY = 100  # dofs
+_LANCZOS_STEPS = 60
 _MARGIN = 1.02  # over SLEPc's estimate of the largest eigenvalue, which comes from below
 
 
@@ -38,9 +39,13 @@ class Pencil:
     """Λ_h = −∇·(conductivity ∇) on a space. All calls are collective."""
 
     def __init__(self, space: Space, conductivity: Array | float, costs: CostModel) -> None:
-        self.space, self.comm, self.conductivity = space, space.comm, conductivity
-        self.costs, self.tolerance = costs, costs.tolerance
-        self.mass, self.stiffness = space.mass, space.stiffness(conductivity)
+        self.space = space
+        self.comm = space.comm
+        self.conductivity = conductivity
+        self.costs = costs
+        self.tolerance = costs.tolerance
+        self.mass = space.mass
+        self.stiffness = space.stiffness(conductivity)
         self._solvers: dict[tuple[float, float], Solver] = {}
 
     def solver(self, a: float, b: float, siblings: int = 1, once: bool = False) -> Solver:
@@ -85,11 +90,11 @@ class Pencil:
         return solver(self.stiffness @ x)
 
     def power(self, shift: float, exponent: float) -> Operator:
-        """b ↦ (shift + Λ_h)^-exponent M⁻¹b, by solves with shifted matrices."""
+        """b ↦ (shift + Λ_h)^-exponent M⁻¹b, for an exponent ≥ 0, by shifted solves."""
         whole = math.floor(exponent + 1e-12)
         stages = [[self.solver(shift, 1.0)] for _ in range(whole)]
         if (fraction := exponent - whole) > 1e-12:
-            lower = shift or self._smallest_bound()
+            lower = self._lower_bound(shift)
             tolerance = max(self.tolerance, _TIGHTEST_POWER)
             terms = fractional.fractional_power(fraction, lower, shift + self.largest, tolerance)
             stages.append([self.solver(a + b * shift, b, len(terms)) for a, b in terms.tolist()])
@@ -110,6 +115,45 @@ class Pencil:
     def largest(self) -> float:
         """An upper bound on the eigenvalues of Λ_h, within a few per cent of the largest."""
         return _MARGIN * self.largest_eigenvalue(5e-3)
+
+    @cached_property
+    def smallest(self) -> float:
+        """λ_min from just below, by Lanczos on Λ_h⁻¹ from a positive vector."""
+        if self.space.has_zero_mode:
+            return 0.0
+        space = self.space
+        solve = self.solver(0.0, 1.0, once=True)
+        vector = np.ones((space.size, 1))
+        vector /= np.sqrt(space.norm2(vector))
+        previous = np.zeros_like(vector)
+        diagonal: list[float] = []
+        below = [0.0]
+        for _ in range(_LANCZOS_STEPS):
+            load = self.mass @ vector
+            rest = solve(load, 1e-9)
+            diagonal.append(space.dots(load, rest).item())
+            rest -= diagonal[-1] * vector + below[-1] * previous
+            ritz, axes = np.linalg.eigh(np.diag(diagonal) + np.diag(below[1:], -1))
+            below.append(math.sqrt(space.norm2(rest).item()))
+            uncertainty = below[-1] * abs(axes[-1, -1])
+            if uncertainty <= 1e-7 * ritz[-1]:
+                break
+            previous, vector = vector, rest / below[-1]
+        return float((1 - 1e-7) / (ritz[-1] + uncertainty))
+
+    @cached_property
+    def above_smallest(self) -> float:
+        """An upper bound on λ_min that takes no solve: the Rayleigh quotient of a constant."""
+        if self.space.has_zero_mode:
+            return 0.0
+        ones = np.ones((self.space.size, 1))
+        return (self.space.dots(ones, self.stiffness @ ones) / self.space.norm2(ones)).item()
+
+    @cached_property
+    def negligible(self) -> float:
+        """Far below the eigenvalue of the slowest wave that is as long as the domain."""
+        slowest = reduced(self.comm, np.min(self.conductivity, initial=np.inf), MPI.MIN)
+        return 1e-4 * float(slowest) / self.space.cells.extent**2
 
     def largest_eigenvalue(self, tolerance: float) -> float:
         """λ_max, by SLEPc's Krylov–Schur method."""
@@ -150,9 +194,15 @@ class Pencil:
             raise SolverError("SLEPc did not find the largest eigenvalue")
         return value * scales[0] / scales[1]
 
-    def _smallest_bound(self) -> float:
-        """Half the Rayleigh quotient after inverse iteration from a positive vector."""
-        solve, x = self.solver(0.0, 1.0, once=True), np.ones((self.space.size, 1))
+    def _lower_bound(self, shift: float) -> float:
+        """A positive number below the eigenvalues of shift + Λ_h."""
+        if shift > 0:
+            return shift
+        if shift < 0:
+            return shift + self.smallest
+        # Half the Rayleigh quotient after inverse iteration from a positive vector.
+        solve = self.solver(0.0, 1.0, once=True)
+        x = np.ones((self.space.size, 1))
         for _ in range(8):
             x = solve(self.mass @ x, 1e-3)
             x /= np.sqrt(self.space.norm2(x))
@@ -182,10 +232,12 @@ class Pencil:
             factor = Factor(a * mass.rows, order, self.tolerance)
             return lambda b: (factor(b),)
 
-        found = overlap.checked(
-            self.space, self.stiffness, overlap.expected_layers(0, self.tolerance / 10), build,
-            lambda b: (iteration(b),), (1.0,), self.tolerance / 10,
-        )  # fmt: skip
+        def exact(b: Array) -> tuple[Array]:
+            return (iteration(b),)
+
+        tolerance = self.tolerance / 10
+        layers = overlap.expected_layers(0, tolerance)
+        found = overlap.checked(self.space, self.stiffness, layers, build, exact, (1.0,), tolerance)
         return iteration if found is None else lambda b, tolerance=0.0: found(b)[0]
 
     @cached_property

@@ -1,6 +1,17 @@
-"""A direct solver for a matrix that several ranks share."""
+"""A direct solver for a matrix that several ranks share.
 
-from typing import Any
+The dofs that are coupled to a lower rank form the interface Γ. Without them, the ranks' other dofs
+do not touch one another. So rank r factors its own block as L D Lᵀ, and keeps W = L⁻¹C, where C
+couples that block to Γ. Eliminating all blocks leaves the small, dense Schur complement
+
+    S = A_ΓΓ − Σ_r WᵀD⁻¹W,
+
+whose inverse every rank holds. Then A x = b takes three steps, with one sum over the ranks:
+
+    y = L⁻¹b_r,    x_Γ = S⁻¹(b_Γ − Σ_r WᵀD⁻¹y),    x_r = L⁻ᵀD⁻¹(y − W x_Γ).
+
+On blocks of samples this is several times faster than MUMPS.
+"""
 
 from mpi4py import MPI
 
@@ -12,29 +23,26 @@ from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.solvers.factor import Factor, elimination_order
 from dolfin_swe.space.matrix import BlockMatrix
 
-_WIDTH = 32
-_DENSE_ROWS = 1024
+_WIDTH = 32  # columns of C that are substituted at a time
+_DENSE_ROWS = 1024  # rows of W that are made dense at a time
 
 
 class DistributedFactor:
-    """The inverse of a positive definite matrix, by substructuring. Collective.
-
-    The dofs that are coupled to a lower rank form the interface. Each rank factors the rest of its
-    own as L D Lᵀ, and keeps W = L⁻¹C, where C couples them to the interface. All hold the inverse
-    of the dense Schur complement, A_ΓΓ − Σ WᵀD⁻¹W. A solve is a forward substitution, one sum over
-    the ranks, and a backward one. On blocks this is several times faster than MUMPS.
-    """
+    """The inverse of a positive definite matrix, by substructuring. Collective."""
 
     def __init__(self, matrix: BlockMatrix, dimension: int) -> None:
-        self.comm, rows, first = matrix.comm, matrix.rows, matrix.first
+        self.comm = matrix.comm
+        rows, first = matrix.rows, matrix.first
         shared = np.diff(rows[:, :first].indptr) > 0
         self._own = np.flatnonzero(shared)
         parts = self.comm.allgather(first + self._own)
-        interface, start = np.concatenate(parts), sum(map(len, parts[: self.comm.rank]))
+        interface = np.concatenate(parts)
+        start = sum(map(len, parts[: self.comm.rank]))
         self._places = start + np.arange(len(self._own))
 
         # The interface keeps its rows, as an identity, so that blocks need no copying.
-        inner, index = np.repeat(~shared, np.diff(rows.indptr)), np.arange(matrix.size + 1)
+        inner = np.repeat(~shared, np.diff(rows.indptr))
+        index = np.arange(matrix.size + 1)
         masked = scipy.sparse.csr_array((rows.data * inner, rows.indices, rows.indptr), rows.shape)
         local = masked[:, first : first + matrix.size].tocsr()
         local.data *= ~shared[local.indices]
@@ -45,7 +53,8 @@ class DistributedFactor:
 
         response = _forward_substituted(self._factor, masked[:, interface].tocsc())
         self._near = np.flatnonzero(np.diff(response.indptr))
-        response, scales = response[self._near], self._factor.inverse_pivots()[self._near, None]
+        response = response[self._near]
+        scales = self._factor.inverse_pivots()[self._near, None]
         self._spread = BlockMatrix(MPI.COMM_SELF, response, len(interface))
         self._collect = BlockMatrix(MPI.COMM_SELF, -(response * scales).T, len(self._near))
 
@@ -60,7 +69,8 @@ class DistributedFactor:
 
     def __call__(self, b: Array, tolerance: float = 0.0) -> Array:
         y = self._factor.forward(b)
-        rest = self._collect @ (near := y[self._near])
+        near = y[self._near]
+        rest = self._collect @ near
         rest[self._places] += b[self._own]
         on_interface = self._inverse @ reduced(self.comm, rest)
         y[self._near] = self._spread.sweep(on_interface, -1, 1, near, out=near)
@@ -68,7 +78,7 @@ class DistributedFactor:
         return self._factor.backward(y)
 
 
-def _forward_substituted(factor: Factor, columns: Any) -> Any:
+def _forward_substituted(factor: Factor, columns: scipy.sparse.csc_array) -> scipy.sparse.csr_array:
     """L⁻¹ times a sparse matrix. It fills only the separators that reach the interface."""
     columns.eliminate_zeros()
     touched = np.flatnonzero(np.diff(columns.indptr))
@@ -76,7 +86,8 @@ def _forward_substituted(factor: Factor, columns: Any) -> Any:
     for some in np.split(touched, range(_WIDTH, len(touched), _WIDTH)):
         block = np.zeros((columns.shape[0], _WIDTH))
         block[:, : len(some)] = columns[:, some].toarray()
-        row, column = np.nonzero(block := factor.forward(block))
+        block = factor.forward(block)
+        row, column = np.nonzero(block)
         entries.append((block[row, column], row, some[column]))
     values, row, column = map(np.concatenate, zip(*entries, strict=True))
     return scipy.sparse.csr_array((values, (row, column)), columns.shape)

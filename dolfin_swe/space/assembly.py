@@ -2,7 +2,6 @@
 
 import sys
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -20,13 +19,16 @@ from dolfin_swe.runtime.cache import cached_folder
 _ROUNDING = 1e-13
 
 
-def assemble(space: Any, numbers: Array, mass: float, conductivity: Array | float) -> Any:
+def assemble(
+    space: dolfinx.fem.FunctionSpace, numbers: Array, mass: float, conductivity: Array | float
+) -> scipy.sparse.csr_array:
     """This rank's rows of mass · ∫φ_i φ_j + ∫conductivity ∇φ_i·∇φ_j, on the free dofs. Collective.
 
     `numbers` holds each local dof's global number among the free ones, or −1.
     `conductivity` is constant on each cell.
     """
-    mesh, trial, test = space.mesh, ufl.TrialFunction(space), ufl.TestFunction(space)
+    mesh = space.mesh
+    trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
     weight = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0)))
     cells = mesh.topology.index_map(mesh.topology.dim).size_local
     weight.x.array[weight.function_space.dofmap.list[:cells, 0]] = conductivity
@@ -40,7 +42,8 @@ def assemble(space: Any, numbers: Array, mass: float, conductivity: Array | floa
     values, local_columns = matrix.data[: starts[-1]], matrix.indices[: starts[-1]]
     rows = np.repeat(np.arange(owned), np.diff(starts))
     renumbered = summed_over_ranks(matrix.index_map(1), np.arange(owned), numbers[:owned])
-    columns, free = renumbered[local_columns], numbers[:owned] >= 0
+    columns = renumbered[local_columns]
+    free = numbers[:owned] >= 0
     # Right angles make entries vanish; dropping them shortens every product.
     diagonal = np.abs(values[rows == local_columns])
     size = np.repeat(diagonal, np.diff(starts))
@@ -52,10 +55,10 @@ def assemble(space: Any, numbers: Array, mass: float, conductivity: Array | floa
     )
 
 
-def _compiled(form: Any) -> Any:
+def _compiled(form: ufl.Form) -> dolfinx.fem.Form:
     """Compile through this package's cache: in FFCx's own, a killed job leaves a lock behind."""
 
-    def compile_in(folder: Path) -> Any:
+    def compile_in(folder: Path) -> dolfinx.fem.Form:
         try:
             return dolfinx.fem.form(form, jit_comm=MPI.COMM_SELF, jit_options={"cache_dir": folder})
         except Exception as error:  # cffi and setuptools have no common error class

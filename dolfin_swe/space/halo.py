@@ -17,7 +17,8 @@ class Halo:
     """The plan for fetching the rows with the ascending global numbers `ghosts`. Collective."""
 
     def __init__(self, comm: Comm, starts: Array, ghosts: Array) -> None:
-        self.comm, self.count = comm, len(ghosts)
+        self.comm = comm
+        self.count = len(ghosts)
         cuts = np.searchsorted(ghosts, starts)
         spans = [slice(cuts[rank], cuts[rank + 1]) for rank in range(comm.size)]
         asked = comm.alltoall([ghosts[span] - starts[rank] for rank, span in enumerate(spans)])

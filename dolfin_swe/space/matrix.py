@@ -1,7 +1,5 @@
 """A sparse matrix, distributed by rows, that multiplies blocks."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
@@ -20,9 +18,15 @@ class BlockMatrix:
     """
 
     def __init__(
-        self, comm: Comm, rows: Any, columns: int | None = None, dtype: type = np.float64
+        self,
+        comm: Comm,
+        rows: scipy.sparse.sparray,
+        columns: int | None = None,
+        dtype: type = np.float64,
     ) -> None:
-        self.comm, self.rows, self.dtype = comm, scipy.sparse.csr_array(rows), dtype
+        self.comm = comm
+        self.rows = scipy.sparse.csr_array(rows)
+        self.dtype = dtype
         self.size: int = rows.shape[0]
         self.columns = self.size if columns is None else columns
         starts = offsets(comm, self.columns)
@@ -54,28 +58,28 @@ class BlockMatrix:
         width = x.shape[1]
         out = empty_block(self.size, width, self.dtype) if out is None else out
         ghosts = self.halo.fetch(x)
-        kernels(width, self.dtype is np.float32).sweep(
-            width, self.local.pointer, self._remote.pointer if self._remote else NULL,
-            pointer(x), pointer(ghosts), a, b, pointer(y), c, pointer(z), pointer(out),
-        )  # fmt: skip
+        remote = self._remote.pointer if self._remote else NULL
+        product = self.local.pointer, remote, pointer(x), pointer(ghosts), a
+        addends = b, pointer(y), c, pointer(z)
+        kernels(width, self.dtype is np.float32).sweep(width, *product, *addends, pointer(out))
         return out
 
     def diagonal(self) -> Array:
         """This rank's part of the diagonal."""
         return self.rows.diagonal(self.first) if self.size else np.empty(0)
 
-    def diagonal_matrix(self, values: Array) -> Any:
+    def diagonal_matrix(self, values: Array) -> scipy.sparse.csr_array:
         """This rank's rows of diag(values)."""
         index = np.arange(self.size + 1)
         return scipy.sparse.csr_array((values, self.first + index[:-1], index), self.rows.shape)
 
-    def scaled_rows(self, factors: Array) -> Any:
+    def scaled_rows(self, factors: Array) -> scipy.sparse.csr_array:
         """This rank's rows of diag(factors) A."""
         rows = self.rows
         data = rows.data * np.repeat(factors, np.diff(rows.indptr))
         return scipy.sparse.csr_array((data, rows.indices, rows.indptr), rows.shape)
 
-    def petsc(self) -> Any:
+    def petsc(self) -> PETSc.Mat:
         """A PETSc copy, for the caller to destroy."""
         rows = self.rows.sorted_indices()
         csr = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
@@ -83,7 +87,7 @@ class BlockMatrix:
         return PETSc.Mat().createAIJ(sizes, csr=csr, comm=self.comm)
 
     @classmethod
-    def from_petsc(cls, comm: Comm, matrix: Any) -> "BlockMatrix":
+    def from_petsc(cls, comm: Comm, matrix: PETSc.Mat) -> "BlockMatrix":
         """A copy of a PETSc matrix."""
         starts, columns, values = matrix.getValuesCSR()
         (rows, _), (owned_columns, all_columns) = matrix.getSizes()

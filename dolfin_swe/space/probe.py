@@ -1,10 +1,9 @@
 """The value of a block at a point."""
 
-from typing import Any
-
 from mpi4py import MPI
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
@@ -18,10 +17,13 @@ _OFF_SURFACE = 0.25  # in cell sizes: flat cells miss the curved surface that th
 class Probe:
     """Interpolates at `point`. Collective."""
 
-    def __init__(self, space: Space, point: Any) -> None:
-        self.space, cells = space, space.cells
+    def __init__(self, space: Space, point: ArrayLike) -> None:
+        self.space = space
+        cells = space.cells
         position = _coordinates(point, cells.x.shape[1])
-        miss, self._rows, self._weights = np.inf, np.empty(0, dtype=int), np.empty(0)
+        miss = np.inf
+        self._rows = np.empty(0, dtype=int)
+        self._weights = np.empty(0)
         for chunk in cells.chunks():
             corners = cells.corners(chunk)
             size = np.ptp(corners, axis=1).max(axis=1)
@@ -34,7 +36,8 @@ class Probe:
                 misses = np.linalg.norm(gap, axis=1) / size[near] / _OFF_SURFACE
             if len(near) and misses.min() < miss:
                 best = misses.argmin()
-                miss, self._weights = misses[best], weights[best]
+                miss = misses[best]
+                self._weights = weights[best]
                 self._rows = space.cell_rows[chunk.start + near[best]]
         least, holder = space.comm.allreduce((miss, space.comm.rank), MPI.MINLOC)
         if least > 1:
@@ -51,7 +54,7 @@ class Probe:
         return reduced(self.space.comm, self._weights @ block[self._rows])
 
 
-def _coordinates(point: Any, axes: int) -> Array:
+def _coordinates(point: ArrayLike, axes: int) -> Array:
     try:
         position = np.atleast_1d(np.asarray(point, dtype=float))
     except (TypeError, ValueError):

@@ -1,7 +1,6 @@
 """The right-hand sides of the L2 and Ritz projections, from point values alone."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -55,7 +54,9 @@ def _facet_rule(space: Space) -> tuple[Array, Array]:
     return np.concatenate(on_facets), weights
 
 
-def _assembled(space: Space, on_cells: Callable[[slice], Any], columns: int, points: int) -> Array:
+def _assembled(
+    space: Space, on_cells: Callable[[slice], Array], columns: int, points: int
+) -> Array:
     out = space.zero_extended(columns)
     with together(space.comm):  # a field may fail on one rank's cells only
         for chunk in space.cells.chunks(points * min(columns, 16)):

@@ -1,7 +1,6 @@
 """Continuous piecewise linear functions that vanish on the Dirichlet boundary."""
 
 from functools import cached_property
-from typing import Any
 
 import dolfinx
 import numpy as np
@@ -27,8 +26,11 @@ class Space:
     """
 
     def __init__(self, domain: Domain, dirichlet: Array, lumped: bool = False) -> None:
-        self.domain, self.cells, self.comm = domain, domain.cells, domain.mesh.comm
-        self.dirichlet, self.lumped = dirichlet, lumped
+        self.domain = domain
+        self.cells = domain.cells
+        self.comm = domain.mesh.comm
+        self.dirichlet = dirichlet
+        self.lumped = lumped
         self.rule = quadrature.load_rule(self.cells.dimension, lumped)
         self.function_space = dolfinx.fem.functionspace(domain.mesh, ("Lagrange", 1))
         index_map = self.function_space.dofmap.index_map
@@ -38,7 +40,9 @@ class Space:
         fixed = summed_over_ranks(index_map, cell_dofs[on_fixed_facet], 1) > 0
         owned = np.flatnonzero(~fixed[: index_map.size_local])
         starts = offsets(self.comm, len(owned))
-        self.size, self.first, self.dofs = len(owned), int(starts[self.comm.rank]), int(starts[-1])
+        self.size = len(owned)
+        self.first = int(starts[self.comm.rank])
+        self.dofs = int(starts[-1])
         if self.dofs == 0:
             raise InputError("the mesh has no free dof: all vertices lie on the Dirichlet boundary")
         numbered = self.first + 1 + np.arange(self.size)
@@ -82,12 +86,14 @@ class Space:
             return False
         from scipy.sparse.csgraph import connected_components
 
-        rows, cells = len(self.points), self.cell_rows
+        rows = len(self.points)
+        cells = self.cell_rows
         links = (cells[:, 1:].ravel(), cells[:, :-1].ravel())
         graph = scipy.sparse.coo_array((np.ones(len(links[0])), links), (rows, rows))
         parts, part = connected_components(graph, directed=False)
-        held, spreading = np.zeros(parts), True
+        held = np.zeros(parts)
         held[part[self.size + self.halo.count :]] = 1
+        spreading = True
         while spreading:
             before = np.count_nonzero(held)
             np.maximum.at(held, part, self.extended(self.owned_sum(held[part, None]))[:, 0] > 0)
@@ -102,7 +108,8 @@ class Space:
         """The values of a block at all local vertices."""
         out = empty_block(len(self.points), block.shape[1])
         last = self.size + self.halo.count
-        out[: self.size], out[last:] = block, 0
+        out[: self.size] = block
+        out[last:] = 0
         self.halo.fetch(out[: self.size], out[self.size : last])
         return out
 
@@ -126,7 +133,7 @@ class Space:
         """‖x‖² in L2 for each sample."""
         return self.dots(x, self.mass @ x)
 
-    def function(self, values: Array, name: str) -> Any:
+    def function(self, values: Array, name: str) -> dolfinx.fem.Function:
         """The DOLFINx function with these values at the owned free dofs."""
         function = dolfinx.fem.Function(self.function_space, name=name)
         column = as_block(values).reshape(self.size, 1)

@@ -1,11 +1,15 @@
 """Checks the solvers that only larger distributed meshes use."""
 
+from unittest import mock
+
 from mpi4py import MPI
 
 import numpy as np
 from support import grid, wave_of
 
 import dolfin_swe as swe
+from dolfin_swe.planning.costs import Model
+from dolfin_swe.propagators import symbols
 from dolfin_swe.solvers import overlap
 from dolfin_swe.solvers.multigrid import Multigrid
 from dolfin_swe.solvers.substructuring import DistributedFactor
@@ -21,10 +25,11 @@ def assert_close(found, wanted):
 for solve in (DistributedFactor(wave.stiffness, 2), Multigrid(wave.stiffness, 1e-11)):
     assert_close(solve(wave.stiffness @ x), x)
 
-assert_close(wave.pencil._overlapped(1.0, wave.pencil.solve_mass)(wave.mass @ x), x)
+with mock.patch.object(Model, "best_solver", return_value="overlap"):
+    assert_close(wave.pencil.solver(2.0, 0.0)(wave.mass @ x), x / 2)
 step = 5 / wave.max_frequency
 polynomial = wave.route.rotation(step, 0, uses=0)
-wave.pencil.costs.__class__.prefers_rational = lambda *_: True
+Model.prefers_rational = lambda *_: True
 patched = wave.route.rotation(step, 0, uses=0)
 assert 0 < patched.halo.count < wave.mass.size
 for found, wanted in zip(patched(x, y), polynomial(x, y), strict=True):
@@ -32,3 +37,17 @@ for found, wanted in zip(patched(x, y), polynomial(x, y), strict=True):
 
 overlap.expected_layers = lambda *_: 2  # too few, which the check must notice
 assert not hasattr(wave.route.rotation(step, 0, uses=0), "halo")
+
+# Shifted solves, a stalled Lanczos and the eigenpairs, on the third sine mode of a shared interval.
+for route, cells, function in (
+    ("chebyshev", 4096, lambda values: np.exp(-values / 100)),
+    ("krylov", 256, lambda values: np.exp(-values / 100)),
+    ("chebyshev", 2048, lambda values: values**-0.3),
+    ("krylov", 40, lambda values: 1.0 * (values < 100)),
+):
+    wave = wave_of(swe.Problem(grid(1, cells, comm=MPI.COMM_WORLD)), propagator=route)
+    modes = np.sin(np.pi * wave.space.points[: wave.space.size, :1] * [3, cells - 1])
+    angles = np.pi * np.array([3, cells - 1]) / cells
+    eigenvalues = 12 * cells**2 * np.sin(angles / 2) ** 2 / (2 + np.cos(angles))
+    (found,) = wave.route.operator(symbols.scalar(function))(modes @ np.ones((2, 1)))
+    assert_close(found, modes @ function(eigenvalues)[:, None])
