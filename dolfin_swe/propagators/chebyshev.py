@@ -61,7 +61,10 @@ class Chebyshev(Route):
             symbol, self.pencil, _MOST_DEGREE if oscillates else _MODERATE_DEGREE
         )
         if found is not None:
-            return found.operator(self.pencil)
+            sharper = None
+            if found.is_blurred and not oscillates:
+                sharper = self._fallback.by_solves(symbol)
+            return sharper or found.operator(self.pencil)
         try:
             return self._fallback.operator(symbol)
         except SolverError:

@@ -3,12 +3,16 @@
 A dense solver errs by ε λ_max in every eigenvalue, which on a graded mesh swamps the low ones. The
 problem M x = μ (K + σM) x has the same vectors, with μ = 1/(λ + σ), and there the relative error of
 λ is ε (λ + σ)²/(σλ): small within a few decades of σ. So a wide spectrum is taken in slices.
+
+Where tiny cells lie away from the Dirichlet boundary, even K's diagonal is too coarse: its rounding
+acts as a potential of size ε/h. Then the problem is solved once more in the basis of the vectors
+found so far, with K applied to differences of neighbouring values, which needs no diagonal.
 """
 
 from mpi4py import MPI
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array, triu
 from slepc4py import SLEPc
 
 from dolfin_swe.arrays import Array
@@ -17,6 +21,7 @@ from dolfin_swe.propagators.target import ROUNDING
 from dolfin_swe.space.matrix import BlockMatrix
 
 _REACH = 1e3  # a slice holds the eigenvalues within this factor of its shift
+_ROW_ROUNDING = 4e-15  # a row sum of K below this share of the diagonal is really zero
 _SLACK = 10  # in tolerances
 
 
@@ -27,7 +32,12 @@ def eigenpairs(
     values, vectors = _at_once(stiffness, mass)
     if _are_accurate(stiffness, values, vectors, zero_modes, tolerance):
         return values, vectors
-    return _in_slices(stiffness, mass, values[-1], zero_modes)
+    values, vectors = _in_slices(stiffness, mass, values[-1], zero_modes)
+    if _are_accurate(stiffness, values, vectors, zero_modes, tolerance):
+        return values, vectors
+    projected = csr_array(_projected(stiffness, vectors))
+    values, mixing = _in_slices(projected, eye_array(len(values)).tocsr(), values[-1], zero_modes)
+    return values, vectors @ mixing
 
 
 def count_zero_modes(stiffness: csr_array) -> int:
@@ -68,18 +78,34 @@ def _at_once(stiffness: csr_array, mass: csr_array) -> tuple[Array, Array]:
 def _are_accurate(
     stiffness: csr_array, values: Array, vectors: Array, zero_modes: int, tolerance: float
 ) -> bool:
-    """Whether ΦᵀKΦ is diag(λ) in the energy norm, to the tolerance or to K's own rounding."""
+    """Whether ΦᵀKΦ is diag(λ) in the energy norm, to the tolerance or as on an even mesh."""
     sizes = np.maximum(values, values[zero_modes])
     if ROUNDING * sizes[-1] <= tolerance * sizes[0]:
         return True
     if sizes[0] <= ROUNDING * sizes[-1]:
         return False
-    defect = vectors.T @ (stiffness @ vectors)
+    defect = _projected(stiffness, vectors)
     defect[np.diag_indices_from(defect)] -= values
     defect /= np.sqrt(sizes)
     defect /= np.sqrt(sizes)[:, None]
     rounding = ROUNDING * (stiffness.diagonal() @ vectors**2 / sizes).max()
+    rounding = min(rounding, ROUNDING * len(values) ** 2)
     return bool(np.abs(defect).max() <= _SLACK * max(tolerance, rounding))
+
+
+def _projected(stiffness: csr_array, vectors: Array) -> Array:
+    """ΦᵀKΦ, from xᵀKx = Σ_edges −K_ij (x_i − x_j)² + Σ_i (row sum)_i x_i²."""
+    size = len(vectors)
+    edges = triu(stiffness, 1).tocoo()
+    sums = stiffness.sum(axis=1)
+    sums[np.abs(sums) <= _ROW_ROUNDING * stiffness.diagonal()] = 0
+    held = np.flatnonzero(sums)
+    projected = vectors[held].T @ (sums[held, None] * vectors[held])
+    for begin in range(0, edges.nnz, size):
+        some = slice(begin, begin + size)
+        differences = vectors[edges.row[some]] - vectors[edges.col[some]]
+        projected -= differences.T @ (edges.data[some, None] * differences)
+    return projected
 
 
 def _in_slices(

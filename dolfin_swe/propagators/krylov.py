@@ -17,7 +17,7 @@ LANCZOS_BYTES = 2**28  # a longer basis is not stored but generated twice
 _BREAKDOWN = 1e-14
 _SHORT_DEGREE = 100  # up to it, going on after a stall is cheaper than shifted solves
 _LONG_BASIS = 300  # beyond it, the eigenpairs of T cost more than any other form
-_PESSIMISM = 100  # of the bound on the error, which puts a whole vector on the worst eigenvalue
+_PESSIMISM = 10  # of the bound on the error, which puts a whole vector on the worst eigenvalue
 _LIGHT_DAMPING = 2  # damping · step, below which a flow is nowhere small
 
 
@@ -146,7 +146,7 @@ class _Column:
         if size > self.degree or not self.may_stall:
             return full
         bound = self._error_bound(ritz, axes, values, below[:, -1])
-        if bound <= _PESSIMISM * (tolerance + target.FLOOR):
+        if bound <= _PESSIMISM * (tolerance + 10 * target.FLOOR):
             return full
         if self.degree > _SHORT_DEGREE:
             raise _Stalled

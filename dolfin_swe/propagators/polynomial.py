@@ -1,6 +1,6 @@
 """A symbol as a Chebyshev series in Λ_h, which needs only products with K and solves with M."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebval
@@ -14,6 +14,7 @@ from dolfin_swe.solvers.factor import Factor
 from dolfin_swe.solvers.pencil import Pencil
 
 _NOISE = 4e-16  # in a coefficient, for each square root of the number of points
+_HARMLESS = 1e-11  # rounding below this is not worth another form
 _SLACK = 10  # the series is cut on its own nodes, and errs a little more between them
 
 
@@ -24,6 +25,7 @@ class Polynomial:
     coefficients: list[Array]
     weights: Array
     nodes: Array  # in [−1, 1]
+    is_blurred: bool = False  # whether rounding keeps it from the tolerance
 
     @property
     def degree(self) -> int:
@@ -53,14 +55,16 @@ def checked(symbol: Symbol, pencil: Pencil, most_degree: int) -> Polynomial | No
         found = expansion(symbol, pencil.largest, pencil.tolerance, most_degree)
     if found is None:
         return None
+    allowed = _SLACK * pencil.tolerance + target.FLOOR
     # Rounding the argument moves a polynomial by up to its degree squared (Markov).
-    allowed = _SLACK * pencil.tolerance + target.FLOOR + target.ROUNDING * found.degree**2
+    rounding = target.ROUNDING * found.degree**2
     for make_target in (target.from_zero, target.on_spectrum):
         wanted = make_target(symbol, pencil)
         x = 2 * wanted.eigenvalues / pencil.largest - 1
         values = np.array([chebval(x, series) for series in found.coefficients])
-        if wanted.error(values) <= allowed:
-            return found
+        error = wanted.error(values)
+        if error <= allowed + rounding:
+            return replace(found, is_blurred=error > allowed + _HARMLESS)
     return None
 
 

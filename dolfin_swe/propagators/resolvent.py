@@ -16,7 +16,7 @@ from dolfin_swe.arrays import Array, BlockOperator, as_block
 from dolfin_swe.kernels.linear import combine
 from dolfin_swe.propagators.polynomial import chebyshev_angles, chebyshev_series
 from dolfin_swe.propagators.target import FLOOR, ROUNDING, Target
-from dolfin_swe.solvers.pencil import Pencil, Solver
+from dolfin_swe.solvers.pencil import NEGLIGIBLE, Pencil, Solver
 
 _DEGREES_PER_DECADE = (4, 6, 9, 14)
 _LARGEST_SUM = 1e3  # of the coefficients' moduli; beyond it the terms cancel, and rounding shows
@@ -77,7 +77,18 @@ def with_many_shifts(wanted: Target, tolerance: float) -> list[Series] | None:
     """A series for each decade, fitted by least squares, if that meets the tolerance."""
     if len(wanted.values) > 1:
         return None
-    resolvents = [Resolvent.onto_unit_interval(s, wanted) for s in _shifts(wanted, per_decade=1)]
+    shifts = _shifts(wanted, per_decade=1)
+    if wanted.eigenvalues[0] == 0:
+        # K is singular, so a tiny shift magnifies rounding. Only a root at λ = 0 needs those.
+        safe = [shift for shift in shifts if shift >= shifts[0] / NEGLIGIBLE / 10]
+        parts = _fitted(wanted, tolerance, safe) if safe else None
+        if parts:
+            return parts
+    return _fitted(wanted, tolerance, shifts)
+
+
+def _fitted(wanted: Target, tolerance: float, shifts: list[float]) -> list[Series] | None:
+    resolvents = [Resolvent.onto_unit_interval(shift, wanted) for shift in shifts]
     fitted = slice(None, None, 3)  # the other points only test the fit
     for degree in _DEGREES_PER_DECADE:
         basis = np.hstack([chebvander(r.variable(wanted.eigenvalues), degree) for r in resolvents])

@@ -23,6 +23,7 @@ from dolfin_swe.solvers.substructuring import DistributedFactor
 from dolfin_swe.space.matrix import BlockMatrix
 from dolfin_swe.space.space import Space
 
+NEGLIGIBLE = 1e-4  # an eigenvalue, in units of (speed/extent)²
 _TIGHTEST_POWER = 1e-10  # rounding in the poles allows no better over a wide spectrum
 _TINY = 100  # dofs
 _LANCZOS_STEPS = 60
@@ -153,7 +154,7 @@ class Pencil:
     def negligible(self) -> float:
         """Far below the eigenvalue of the slowest wave that is as long as the domain."""
         slowest = reduced(self.comm, np.min(self.conductivity, initial=np.inf), MPI.MIN)
-        return 1e-4 * float(slowest) / self.space.cells.extent**2
+        return NEGLIGIBLE * float(slowest) / self.space.cells.extent**2
 
     def largest_eigenvalue(self, tolerance: float) -> float:
         """λ_max, by SLEPc's Krylov–Schur method."""

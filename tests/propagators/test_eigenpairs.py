@@ -54,3 +54,22 @@ def test_every_eigenvalue_of_a_graded_mesh_is_accurate(dimension, cells, ratio):
     assert_same(
         route.vectors.T @ (route.pencil.mass @ route.vectors), np.eye(len(route.vectors)), 1e-10
     )
+
+
+@pytest.mark.parametrize("dirichlet", ["none", "x == 1"])
+@pytest.mark.parametrize("ratio", [1e7, 1e12])
+def test_tiny_cells_at_a_free_end_leave_the_lowest_eigenvalue_alone(dirichlet, ratio):
+    """The reference is inverse iteration by two running sums, which never forms K."""
+    mesh = geometric(1, 80, ratio)
+    route = route_of(mesh, "spectral", mass="lumped", dirichlet=dirichlet)
+    widths = np.diff(np.sort(mesh.geometry.x[:, 0]))
+    masses = (np.append(widths, 0) + np.append(0, widths)) / 2
+    is_free = dirichlet == "none"
+    mode = np.linspace(1, 0, 81)
+    for _ in range(60):
+        if is_free:
+            mode -= masses @ mode / masses.sum()
+        mode /= np.sqrt(masses @ mode**2)
+        fluxes = np.cumsum(masses * mode)[:-1]
+        mode = np.append(np.cumsum((fluxes * widths)[::-1])[::-1], 0)
+    assert route.eigenvalues[int(is_free)] == pytest.approx(1 / (widths @ fluxes**2), rel=1e-9)
