@@ -12,9 +12,9 @@ from mpi4py import MPI
 
 import dolfin_swe as swe
 from benchmarks.timing import clocked
-from dolfin_swe.ensemble.job import started
-from dolfin_swe.ensemble.single import Ensemble
 from dolfin_swe.planning.plan import Demand
+from dolfin_swe.sampling.job import Options, started
+from dolfin_swe.sampling.schedule import Schedule, time_loop
 
 U0 = ("sin(pi*x)", "sin(pi*x)*sin(pi*y)", "sin(pi*x)*sin(pi*y)*sin(pi*z)")
 
@@ -46,11 +46,11 @@ def measure(
 def steady(equation: swe.Problem, step: float, steps: int, uses: float = 1e6) -> dict[str, Any]:
     """As `measure`, but for the first `steps` of one block of a run with `uses` sample-steps."""
     began = time.perf_counter()
-    with started(equation, None, equation.mesh.comm, 1) as job:
-        wave = job.hierarchy.add_level(Demand(step, uses / 64, 64))
-        run = Ensemble(job, "trigonometric", 2**20 * step, step, 2**20, {}, [])
-        flight = run.launch((0, run.width))
-        advance = functools.partial(run.advance, flight, run.stream(flight))
+    schedule = Schedule("trigonometric", 2**20 * step, step, None)
+    with started(equation, schedule.end, Options(1, None, equation.mesh.comm)) as job:
+        level = job.hierarchy.add_level(Demand(step, uses / 64, 64))
+        run = time_loop(job, schedule)
+        advance = functools.partial(run.advance, run.launch((0, run.width)))
         advance()
         setup = time.perf_counter() - began
         each = statistics.median(clocked(advance)() for _ in range(steps)) / run.width
@@ -58,12 +58,12 @@ def steady(equation: swe.Problem, step: float, steps: int, uses: float = 1e6) ->
         return {
             "setup": setup,
             "each": each,
-            "dofs": wave.space.dofs,
+            "dofs": level.space.dofs,
             "form": form,
-            "phase": wave.plan.phase,
+            "phase": level.plan.phase,
             "width": run.width,
-            "predicted": wave.plan.stepping / uses,
-            "predicted_memory": wave.plan.memory,
+            "predicted": level.plan.stepping / uses,
+            "predicted_memory": level.plan.memory,
         }
 
 

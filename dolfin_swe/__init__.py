@@ -5,20 +5,21 @@ from dolfin_swe.runtime import stack as _stack
 _stack.require()
 
 from dolfin_swe import meshes, noise
-from dolfin_swe.ensemble.checkpoint import Checkpoint
-from dolfin_swe.ensemble.observables import State
-from dolfin_swe.ensemble.results import Result, SamplePath
-from dolfin_swe.ensemble.simulate import sample_path, simulate
 from dolfin_swe.errors import BlowUp, InputError, Interrupted, ModelWarning, SolverError
+from dolfin_swe.observables.state import State
 from dolfin_swe.output.storage import load, save
 from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
+from dolfin_swe.results.convergence import Convergence
+from dolfin_swe.results.ensemble import Result, SamplePath
+from dolfin_swe.results.estimate import Estimate
 from dolfin_swe.runtime.parallel import mesh_comm
+from dolfin_swe.sampling.checkpoint import Checkpoint
 from dolfin_swe.schemes import Scheme
-from dolfin_swe.studies.convergence import converge
-from dolfin_swe.studies.levels import Estimate
-from dolfin_swe.studies.multilevel import estimate
-from dolfin_swe.studies.rates import Convergence
+from dolfin_swe.studies.converge import converge
+from dolfin_swe.studies.estimate import estimate
+from dolfin_swe.studies.replay import sample_path
+from dolfin_swe.studies.simulate import simulate
 
 __all__ = [
     "BlowUp",

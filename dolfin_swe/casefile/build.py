@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -16,6 +15,7 @@ from dolfin_swe.meshes import files, shapes
 from dolfin_swe.meshes.domain import Domain
 from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
+from dolfin_swe.runtime.files import Tables
 from dolfin_swe.runtime.parallel import Comm, mesh_comm, on_root
 
 _DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
@@ -26,24 +26,28 @@ class Setup:
 
     def __init__(self, path: Path, overrides: Iterable[str] = ()) -> None:
         self.folder = path.parent
-        self.case = case = schema.validated(
-            on_root(MPI.COMM_WORLD, lambda: read_tables(path, overrides))
-        )
+        tables = on_root(MPI.COMM_WORLD, lambda: read_tables(path, overrides))
+        self.case = case = schema.validated(tables)
         checks.step_count(case.time.end, case.time.step, ("time.end", "time.step"))
         with _naming("solver", case.solver):
-            self.solver = Solver(**case.solver.given("mesh_ranks"))
+            settings = case.solver.given("mesh_ranks")
+            self.solver = Solver(**settings) if settings else None
             self.comm = mesh_comm(case.solver.mesh_ranks)
-        self.covariances: dict[str, Any] = {
-            name: _covariance(name, table)
-            for name in ("noise", "u0_noise", "v0_noise")
-            if (table := getattr(case, name))
-        }
-        if beyond := [index for index in case.output.paths if index >= case.sampling.samples]:
-            raise InputError(f"output.paths: there is no sample {beyond[0]}; they count from 0")
-        if case.convergence and (case.convergence.steps is None) == (
-            case.convergence.refinements is None
-        ):
-            raise InputError("give one of convergence.steps and convergence.refinements")
+        self.noise = _covariance("noise", case.noise)
+        self.u0_noise = _covariance("u0_noise", case.u0_noise) if case.u0_noise else None
+        self.v0_noise = _covariance("v0_noise", case.v0_noise) if case.v0_noise else None
+        _check_across_tables(case)
+
+    @property
+    def scheme(self) -> str:
+        """That of an ensemble or a convergence study."""
+        return self.case.time.scheme or "trigonometric"
+
+    @property
+    def variance_reduction(self) -> str:
+        """That of an ensemble. Only an estimate can choose for itself."""
+        given = self.case.sampling.variance_reduction
+        return "none" if given in (None, "auto") else str(given)
 
     def problem(self) -> Problem:
         """Build the mesh, and read the formulas."""
@@ -52,39 +56,40 @@ class Setup:
             domain = _domain(case.mesh, self.folder, self.comm)
         with _naming("equation", case.equation):
             return Problem(
-                domain, **case.equation.given(), **self.covariances, parameters=case.parameters
+                domain,
+                **case.equation.given(),
+                noise=self.noise,
+                u0_noise=self.u0_noise,
+                v0_noise=self.v0_noise,
+                parameters=case.parameters,
             )
 
-    def arguments(self) -> dict[str, Any]:
-        """What every kind of job takes."""
-        time = self.case.time
-        return {
-            "end": time.end,
-            "step": time.step,
-            "seed": self.case.sampling.seed,
-            "solver": self.solver,
-        }
-
-    def observing(self) -> dict[str, Any]:
-        """What the jobs take that follow one scheme and measure observables."""
-        case = self.case
-        return {
-            "scheme": case.time.scheme,
-            "probes": case.output.probes,
-            "observables": case.observables,
-        }
-
-    def resolved(self, used: dict[str, Any]) -> dict[str, Any]:
+    def resolved(self, used: Tables) -> Tables:
         """The case with every default filled in, given the tables that a result has `used`."""
-        tables = {name: dict(table) for name, table in self.case.given().items()}
-        for name, table in tables.items():
-            defaults = {k: v for k, v in used.get(name, {}).items() if table.get(k, 0) is None}
+        tables = {}
+        for name, given in self.case.given().items():
+            defaults = dict(used.get(name, {}))
             if name == "equation" and self.case.equation.potential is not None:
                 defaults.pop("f", None)  # it follows from the potential
-            tables[name] = {
-                key: value for key, value in (table | defaults).items() if value is not None
-            }
+            if name == "time":
+                defaults.setdefault("scheme", self.scheme)
+            filled = {k: defaults.get(k) if v is None else v for k, v in dict(given).items()}
+            tables[name] = {key: value for key, value in filled.items() if value is not None}
         return tables
+
+
+def _check_across_tables(case: schema.Case) -> None:
+    for index in case.output.paths:
+        if index >= case.sampling.samples:
+            message = f"output.paths: there is no sample {index}; they count from 0"
+            raise InputError(message, "output.paths")
+    study = case.convergence
+    if study and (study.steps is None) == (study.refinements is None):
+        raise InputError("give one of convergence.steps and convergence.refinements")
+    goal = case.estimate
+    if goal and goal.tolerance is None and goal.relative_tolerance is None:
+        message = "estimate.tolerance is missing; give it, or estimate.relative_tolerance"
+        raise InputError(message, "estimate.tolerance")
 
 
 @contextlib.contextmanager
@@ -93,18 +98,20 @@ def _naming(name: str, table: schema.Table) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        message = str(error)
-        is_key = message.split()[0].split(".")[0].rstrip(":") in type(table).model_fields
-        raise InputError(f"{name}.{message}" if is_key else f"[{name}] {message}") from None
+        if error.key and error.key.partition(".")[0] in type(table).model_fields:
+            raise InputError(f"{name}.{error}", f"{name}.{error.key}") from None
+        raise InputError(f"[{name}] {error}") from None
 
 
 def _require_keys(
     given: Iterable[str], needed: Iterable[str], optional: Iterable[str], what: str
 ) -> None:
-    if stray := [key for key in given if key not in (*needed, *optional)]:
-        raise InputError(f"{stray[0]} does not apply to {what}")
-    if missing := [key for key in needed if key not in given]:
-        raise InputError(f"{missing[0]} is missing, and {what} needs it")
+    for key in given:
+        if key not in (*needed, *optional):
+            raise InputError(f"{key} does not apply to {what}", key)
+    for key in needed:
+        if key not in given:
+            raise InputError(f"{key} is missing, and {what} needs it", key)
 
 
 def _covariance(name: str, table: schema.Noise) -> noise.Covariance:
@@ -122,14 +129,10 @@ def _domain(table: schema.Mesh, folder: Path, comm: Comm) -> Domain:
     given = table.given()
     if table.file is not None:
         _require_keys(given, ["file"], ["size"], "a mesh from a file")
-        try:
-            return files.read_domain(
-                folder / Path(table.file.replace("\\", "/")).expanduser(), table.size, comm
-            )
-        except InputError as error:
-            raise InputError(f"file: {error}") from None
+        path = folder / Path(table.file.replace("\\", "/")).expanduser()
+        return files.read_domain(path, table.size, comm)
     if table.shape is None:
-        raise InputError("shape is missing; give it, or mesh.file")
+        raise InputError("shape is missing; give it, or mesh.file", "shape")
     what = f"shape = '{table.shape}'"
     if table.shape == "polygon":
         _require_keys(given, ["shape", "vertices", "size"], [], what)

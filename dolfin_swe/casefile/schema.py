@@ -1,7 +1,7 @@
 """The tables and keys of a case file."""
 
 from collections.abc import Callable, Iterable
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import pydantic
 from pydantic import PlainValidator, ValidationInfo
@@ -11,12 +11,14 @@ from dolfin_swe.errors import InputError, unknown
 from dolfin_swe.formulas.parser import checked_parameters, parse
 from dolfin_swe.planning.costs import ROUTES
 from dolfin_swe.planning.settings import MASSES
+from dolfin_swe.runtime.files import Json
+from dolfin_swe.sampling import design
 from dolfin_swe.schemes import SCHEMES
 
 _KEY = "{key}"  # stands for the full key in a message, until that is known
 
 
-def _constant(value: Any, parameters: dict[str, float]) -> Any:
+def _constant(value: Json, parameters: dict[str, float]) -> Json:
     """Any number may be written as a constant formula."""
     if not isinstance(value, str):
         return value
@@ -26,8 +28,8 @@ def _constant(value: Any, parameters: dict[str, float]) -> Any:
         raise InputError(f"{_KEY} = '{value[:60]}': {error}") from None
 
 
-def _numeric(check: Callable[..., Any], *limits: Any) -> PlainValidator:
-    def validate(value: Any, info: ValidationInfo) -> Any:
+def _numeric(check: Callable[..., float], *limits: float) -> PlainValidator:
+    def validate(value: Json, info: ValidationInfo) -> Json:
         return check(_KEY, _constant(value, info.context or {}), *limits)
 
     return PlainValidator(validate)
@@ -37,19 +39,19 @@ def _one_of(valid: Iterable[str]) -> PlainValidator:
     return PlainValidator(lambda value: checks.choice(_KEY, value, valid))
 
 
-def _nested_numbers(value: Any, info: ValidationInfo) -> Any:
+def _nested_numbers(value: Json, info: ValidationInfo) -> Json:
     if isinstance(value, list):
         return [_nested_numbers(item, info) for item in value]
     return checks.number(_KEY, _constant(value, info.context or {}))
 
 
-def _formula(value: Any) -> Any:
+def _formula(value: Json) -> Json:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"{_KEY} must be a formula in quotes, or a number")
     return value
 
 
-def _speed(value: Any) -> Any:
+def _speed(value: Json) -> Json:
     return (
         {tag: _formula(c) for tag, c in value.items()}
         if isinstance(value, dict)
@@ -57,7 +59,7 @@ def _speed(value: Any) -> Any:
     )
 
 
-def _boundary(value: Any) -> Any:
+def _boundary(value: Json) -> Json:
     for tag in value if isinstance(value, list) else [value]:
         if isinstance(tag, bool) or not isinstance(tag, str | int):
             raise InputError(f'{_KEY} must be "all", "none", a list of tags, or a condition')
@@ -70,8 +72,8 @@ Number = Annotated[float, _numeric(checks.number)]
 Positive = Annotated[float, _numeric(checks.positive)]
 Count = Annotated[int, _numeric(checks.count)]
 Index = Annotated[int, _numeric(checks.count, 0)]
-Numbers = Annotated[Any, PlainValidator(_nested_numbers)]
-FormulaText = Annotated[Any, PlainValidator(_formula)]
+Numbers = Annotated[Json, PlainValidator(_nested_numbers)]
+FormulaText = Annotated[Json, PlainValidator(_formula)]
 SchemeName = Annotated[str, _one_of(SCHEMES)]
 
 
@@ -80,7 +82,7 @@ class Table(pydantic.BaseModel):
 
     model_config = pydantic.ConfigDict(extra="forbid", defer_build=True)
 
-    def given(self, *without: str) -> dict[str, Any]:
+    def given(self, *without: str) -> dict[str, Json]:
         """The keys that have a value."""
         return {key: value for key, value in self if value is not None and key not in without}
 
@@ -100,9 +102,9 @@ class Equation(Table):
     g: FormulaText = 1
     u0: FormulaText = 0
     v0: FormulaText = 0
-    speed: Annotated[Any, PlainValidator(_speed)] = 1
+    speed: Annotated[Json, PlainValidator(_speed)] = 1
     damping: Annotated[float, _numeric(checks.number, 0)] = 0.0
-    dirichlet: Annotated[Any, PlainValidator(_boundary)] = "all"
+    dirichlet: Annotated[Json, PlainValidator(_boundary)] = "all"
 
 
 class Noise(Table):
@@ -122,18 +124,19 @@ class Noise(Table):
 class Time(Table):
     end: Positive
     step: Positive
-    scheme: SchemeName = "trigonometric"
+    scheme: SchemeName | None = None
 
 
 class Sampling(Table):
     samples: Count = 100
     seed: Annotated[int, _numeric(checks.count, 0, checks.MAX_SEED)] = 0
+    variance_reduction: Annotated[str, _one_of(("auto", *design.NAMES))] | None = None
 
 
 class Solver(Table):
-    propagator: Annotated[str, _one_of(("auto", *ROUTES))] = "auto"
-    mass: Annotated[str, _one_of(MASSES)] = "consistent"
-    tolerance: Positive = 1e-10
+    propagator: Annotated[str, _one_of(("auto", *ROUTES))] | None = None
+    mass: Annotated[str, _one_of(MASSES)] | None = None
+    tolerance: Positive | None = None
     block: Count | None = None
     mesh_ranks: Count = 1
 
@@ -154,8 +157,11 @@ class Convergence(Table):
 
 
 class Estimate(Table):
-    observable: str
-    tolerance: Positive
+    observable: str | list[str]
+    tolerance: Numbers = None
+    relative_tolerance: Numbers = None
+    adapt_levels: bool = True
+    extrapolate: bool = True
     max_levels: Count = 10
     max_seconds: Positive | None = None
 
@@ -184,7 +190,7 @@ _TABLES: dict[str, type[Table]] = {
 } | {"u0_noise": Noise, "v0_noise": Noise}
 
 
-def validated(tables: dict[str, Any]) -> Case:
+def validated(tables: dict[str, Json]) -> Case:
     """The case, or one message that names the first key at fault."""
     parameters = _parameters(tables.get("parameters", {}))
     try:
@@ -218,7 +224,7 @@ def _misplaced(names: list[str]) -> str:
     return message.replace(f"'{names[1]}'", f"'{'.'.join(names)}'", 1)
 
 
-def _parameters(given: Any) -> dict[str, float]:
+def _parameters(given: Json) -> dict[str, float]:
     """Each may use those before it."""
     if not isinstance(given, dict):
         raise InputError("parameters must be a table, [parameters]")

@@ -5,19 +5,24 @@ import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from dolfin_swe.errors import InputError
+from dolfin_swe.runtime.files import Json
 
 _LARGEST_FILE = 2**22
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 _TYPESET = str.maketrans(
-    dict.fromkeys("“”„", '"') | dict.fromkeys("‘’", "'") | dict.fromkeys("−–", "-")
-    | dict.fromkeys("\u00a0\u202f\u2009\u3000", " ") | dict.fromkeys("\u200b\ufeff", "")
-)  # fmt: skip
+    dict.fromkeys("“”„", '"')
+    | dict.fromkeys("‘’", "'")
+    | dict.fromkeys("−–", "-")
+    | dict.fromkeys("\u00a0\u202f\u2009\u3000", " ")
+    | dict.fromkeys("\u200b\ufeff", "")
+)
 _HINTS = (
     (
         r"=\s*[-+]?\d+,\d+\s*(#.*)?$",
@@ -31,7 +36,7 @@ _HINTS = (
 _OWN_NAMES = ("parameters", "observables", "speed")
 
 
-def read_tables(path: Path, overrides: Iterable[str] = ()) -> dict[str, Any]:
+def read_tables(path: Path, overrides: Iterable[str] = ()) -> dict[str, Json]:
     """The file's tables with lower-case keys, after the `table.key=value` overrides."""
     try:
         with open(path, "rb") as file:
@@ -54,7 +59,7 @@ def _decoded(raw: bytes) -> str:
     return re.sub(r"\r+\n?", "\n", raw.decode(encoding, "replace")).strip("\ufeff\x1a\0")
 
 
-def _parsed(text: str, path: Path) -> dict[str, Any]:
+def _parsed(text: str, path: Path) -> dict[str, Json]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError):
@@ -73,16 +78,15 @@ def _parsed(text: str, path: Path) -> dict[str, Any]:
         shown = "".join(filter(str.isprintable, line[:80]))
         hints = (hint for pattern, hint in _HINTS if re.search(pattern, line))
         hint = "the key is given twice" if "overwrite" in str(error) else next(hints, "")
-        raise InputError(
-            f"{path} is not valid TOML: {error}: `{shown}`{'; ' * bool(hint)}{hint}"
-        ) from None
+        message = f"{path} is not valid TOML: {error}: `{shown}`"
+        raise InputError(f"{message}; {hint}" if hint else message) from None
 
 
-def _folded(value: Any, where: str) -> Any:
+def _folded(value: Json, where: str) -> Json:
     if isinstance(value, list):
         return [_folded(item, where) for item in value]
     if isinstance(value, dict):
-        table: dict[str, Any] = {}
+        table: dict[str, Json] = {}
         for given, item in value.items():
             key = _key(_folded(given, where + given), where)
             if key in table:
@@ -101,14 +105,15 @@ def _key(given: str, where: str) -> str:
     return given.strip() if own else given.strip().lower().replace("-", "_")
 
 
-def _apply(tables: dict[str, Any], override: str) -> None:
+def _apply(tables: dict[str, Json], override: str) -> None:
     target, equals, text = override.partition("=")
     *parents, last = target.split(".")
     if not equals or not parents:
         raise InputError(f"--set needs table.key=value, not '{override}'")
     where = ""
     for name in parents:
-        tables = tables.setdefault(name := _key(name, where), {})
+        name = _key(name, where)
+        tables = tables.setdefault(name, {})
         if not isinstance(tables, dict):
             raise InputError(f"--set {target}: {where}{name} is not a table")
         where += f"{name}."

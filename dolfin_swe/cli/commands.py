@@ -5,22 +5,30 @@ import shutil
 from argparse import Namespace
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
 from dolfin_swe import checks
 from dolfin_swe.cli import reports
-from dolfin_swe.ensemble.checkpoint import Checkpoint, manifests
-from dolfin_swe.ensemble.forecast import forecast
-from dolfin_swe.ensemble.simulate import sample_path, simulate
 from dolfin_swe.errors import InputError
+from dolfin_swe.observables.observables import Wanted
 from dolfin_swe.output import figures, storage, tables
 from dolfin_swe.paper import findings
 from dolfin_swe.paper.experiments import BEYOND, SECTION_5
+from dolfin_swe.results.convergence import Convergence
+from dolfin_swe.results.ensemble import Result
+from dolfin_swe.results.estimate import Estimate
 from dolfin_swe.runtime import files
-from dolfin_swe.runtime.parallel import on_root
-from dolfin_swe.studies import convergence, multilevel
+from dolfin_swe.runtime.parallel import on_root, reduced
+from dolfin_swe.sampling.checkpoint import Checkpoint, manifests
+from dolfin_swe.sampling.job import Options
+from dolfin_swe.sampling.schedule import Schedule
+from dolfin_swe.studies import check as studies_check
+from dolfin_swe.studies import converge as studies_converge
+from dolfin_swe.studies import estimate as studies_estimate
+from dolfin_swe.studies.replay import sample_path
+from dolfin_swe.studies.simulate import simulate
 
 if TYPE_CHECKING:
     from dolfin_swe.casefile.build import Setup
@@ -32,31 +40,64 @@ _PAPER_SEED = 1
 def run(options: Namespace) -> None:
     """an ensemble: statistics, fields and figures"""
     setup = _setup(options)
-    case, folder, problem, job = setup.case, *_prepared(options, setup)
-    job |= {"every": case.output.every, "keep_values": case.output.values}
-    result = simulate(problem, samples=case.sampling.samples, **job, **setup.observing())
+    case = setup.case
+    folder, checkpoint = _claimed_folder(options, setup)
+    problem = setup.problem()
+    result = simulate(
+        problem,
+        case.time.end,
+        case.time.step,
+        case.sampling.samples,
+        case.sampling.seed,
+        scheme=setup.scheme,
+        every=case.output.every,
+        probes=case.output.probes,
+        observables=case.observables,
+        keep_values=case.output.values,
+        variance_reduction=setup.variance_reduction,
+        solver=setup.solver,
+        checkpoint=checkpoint,
+        progress=True,
+    )
     _finish(setup, result, folder)
-    for index in case.output.paths:
-        if setup.comm.allreduce(_WORLD.rank == 0):
-            path = sample_path(
-                problem,
-                index,
-                scheme=case.time.scheme,
-                every=case.output.every,
-                **setup.arguments(),
-            )
-            storage.save(path, folder / "paths" / str(index), overwrite=True, comm=setup.comm)
+    is_in_first_group = bool(reduced(setup.comm, _WORLD.rank == 0))
+    for index in case.output.paths if is_in_first_group else ():
+        path = sample_path(
+            problem,
+            index,
+            case.time.end,
+            case.time.step,
+            case.sampling.seed,
+            scheme=setup.scheme,
+            every=case.output.every,
+            variance_reduction=setup.variance_reduction,
+            solver=setup.solver,
+        )
+        storage.save(path, folder / "paths" / str(index), overwrite=True, comm=setup.comm)
     reports.ensemble(result)
     reports.written(folder)
 
 
 def converge(options: Namespace) -> None:
     """a convergence study in time or in space"""
-    setup = _setup(options, "convergence")
-    case, folder, problem, job = setup.case, *_prepared(options, setup)
-    assert case.convergence is not None
-    job |= {"schemes": [case.time.scheme]} | case.convergence.given()
-    result = convergence.converge(problem, samples=case.sampling.samples, **job)
+    setup = _setup(options)
+    case = setup.case
+    if case.convergence is None:
+        raise InputError("the table [convergence] is missing", "convergence")
+    folder, checkpoint = _claimed_folder(options, setup)
+    result = studies_converge.converge(
+        setup.problem(),
+        case.time.end,
+        case.time.step,
+        case.sampling.samples,
+        case.sampling.seed,
+        steps=case.convergence.steps,
+        refinements=case.convergence.refinements,
+        schemes=[setup.scheme] if case.convergence.schemes is None else case.convergence.schemes,
+        solver=setup.solver,
+        checkpoint=checkpoint,
+        progress=True,
+    )
     _finish(setup, result, folder)
     reports.convergence(result)
     reports.written(folder)
@@ -64,10 +105,25 @@ def converge(options: Namespace) -> None:
 
 def estimate(options: Namespace) -> None:
     """an expectation to a tolerance, by multilevel Monte Carlo"""
-    setup = _setup(options, "estimate")
-    case, folder, problem, job = setup.case, *_prepared(options, setup)
-    assert case.estimate is not None
-    result = multilevel.estimate(problem, **job, **setup.observing(), **case.estimate.given())
+    setup = _setup(options)
+    case = setup.case
+    if case.estimate is None:
+        raise InputError("the table [estimate] is missing", "estimate")
+    folder, checkpoint = _claimed_folder(options, setup)
+    result = studies_estimate.estimate(
+        setup.problem(),
+        case.time.end,
+        case.time.step,
+        **case.estimate.given(),
+        seed=case.sampling.seed,
+        scheme=case.time.scheme,
+        variance_reduction=case.sampling.variance_reduction or "auto",
+        probes=case.output.probes,
+        observables=case.observables,
+        solver=setup.solver,
+        checkpoint=checkpoint,
+        progress=True,
+    )
     _finish(setup, result, folder)
     reports.estimate(result)
     reports.written(folder)
@@ -77,9 +133,13 @@ def check(options: Namespace) -> None:
     """what `run` would do and cost"""
     setup = _setup(options)
     case, problem = setup.case, setup.problem()
-    sizes: dict[str, Any] = {"samples": case.sampling.samples, "every": case.output.every}
-    outlook = forecast(problem, **sizes, **setup.arguments(), **setup.observing(), comm=_WORLD)
-    reports.forecast(problem, case, outlook)
+    schedule = Schedule(setup.scheme, case.time.end, case.time.step, case.output.every)
+    wanted = Wanted(case.observables, case.output.probes)
+    job_options = Options(case.sampling.seed, setup.solver, _WORLD)
+    outlook, dofs = studies_check.check(
+        problem, schedule, case.sampling.samples, wanted, job_options
+    )
+    reports.forecast(problem, setup, outlook, dofs)
 
 
 def paper(options: Namespace) -> None:
@@ -135,20 +195,15 @@ def examples(options: Namespace) -> None:
     print(f"Wrote {on_root(_WORLD, write)}")
 
 
-def _setup(options: Namespace, table: str | None = None) -> "Setup":
+def _setup(options: Namespace) -> "Setup":
     from dolfin_swe.casefile.build import Setup
 
-    setup = Setup(options.case, options.set)
-    if table and getattr(setup.case, table) is None:
-        raise InputError(f"the table [{table}] is missing")
-    return setup
+    return Setup(options.case, options.set)
 
 
-def _prepared(options: Namespace, setup: "Setup") -> tuple[Path, Any, dict[str, Any]]:
-    """The output folder, the problem, and the arguments that every job takes."""
+def _claimed_folder(options: Namespace, setup: "Setup") -> tuple[Path, Checkpoint]:
     folder = options.output or Path("results", options.case.stem)
-    checkpoint = _claim(folder, options, setup.case.output.checkpoint_seconds)
-    return folder, setup.problem(), setup.arguments() | {"checkpoint": checkpoint, "progress": True}
+    return folder, _claim(folder, options, setup.case.output.checkpoint_seconds)
 
 
 def _claim(folder: Path, options: Namespace, seconds: float = 600.0) -> Checkpoint:
@@ -165,7 +220,7 @@ def _claim(folder: Path, options: Namespace, seconds: float = 600.0) -> Checkpoi
     return Checkpoint(folder / "checkpoint", seconds, options.resume, options.overwrite)
 
 
-def _finish(setup: "Setup", result: Any, folder: Path) -> None:
+def _finish(setup: "Setup", result: Result | Convergence | Estimate, folder: Path) -> None:
     result.case = files.plain(setup.resolved(result.case))
     storage.save(result, folder, overwrite=True, pictures=setup.case.output.figures)
     if _WORLD.rank == 0:

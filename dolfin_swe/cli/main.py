@@ -5,9 +5,8 @@ import contextlib
 import io
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
@@ -46,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return DONE
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr, flush=True)
 
 
@@ -59,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=stack.versions()["dolfin_swe"])
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def add(command: Any) -> argparse.ArgumentParser:
+    def add(command: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
         own = choices.add_parser(
             command.__name__, help=command.__doc__, description=command.__doc__
         )
@@ -80,17 +79,22 @@ def _parser() -> argparse.ArgumentParser:
         own = add(command)
         own.add_argument("case", type=Path, metavar="CASE.toml")
         own.add_argument(
-            "--set", action="append", default=[], metavar="TABLE.KEY=VALUE",
+            "--set",
+            action="append",
+            default=[],
+            metavar="TABLE.KEY=VALUE",
             help="override a key of the case file; an empty value removes it",
-        )  # fmt: skip
+        )
         if command is not commands.check:
             add_output(own, "CASE")
 
     own = add(commands.paper)
     own.add_argument(
-        "names", nargs="*", metavar="NAME",
+        "names",
+        nargs="*",
+        metavar="NAME",
         help=f"by default section 5: {', '.join(SECTION_5)}. Or `beyond`: {', '.join(BEYOND)}",
-    )  # fmt: skip
+    )
     own.add_argument("--quick", action="store_true", help="small sizes, which take seconds")
     add_output(own, "paper")
 

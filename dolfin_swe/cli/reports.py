@@ -3,18 +3,23 @@
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from dolfin_swe.ensemble.forecast import Forecast
-from dolfin_swe.ensemble.results import Result
+from mpi4py import MPI
+
 from dolfin_swe.output import storage
 from dolfin_swe.paper.findings import Finding
+from dolfin_swe.planning.forecast import Forecast
 from dolfin_swe.problem import Problem
+from dolfin_swe.results.convergence import Convergence
+from dolfin_swe.results.ensemble import Result
+from dolfin_swe.results.estimate import Estimate, Level
 from dolfin_swe.runtime import resources
 from dolfin_swe.schemes import scheme_class
-from dolfin_swe.studies.levels import Estimate
-from dolfin_swe.studies.rates import Convergence
 from dolfin_swe.theory.rates import expected_rates
+
+if TYPE_CHECKING:
+    from dolfin_swe.casefile.build import Setup
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -42,6 +47,10 @@ def _rate(value: float | None) -> str:
     return "–" if value is None else f"{value:.3g}"
 
 
+def _fitted(rate: float | None, stderr: float | None) -> str:
+    return _rate(rate) if stderr is None else measured(rate, stderr)
+
+
 def _regularity(beta: float | None, space: float | None, time: float | None) -> str:
     noise = "no noise" if beta in (None, math.inf) else f"β < {beta:g}"
     if space is None:
@@ -63,8 +72,9 @@ def ensemble(result: Result) -> None:
         if each.interval is not None:
             value += "  (95 %: {:.3g} to {:.3g})".format(*each.interval[:, -1])
         quadratic = name == "energy" and not result.energy_includes_potential
-        rows.append([name + " (quadratic part)" * quadratic, value])
-    rows.append(["energy drift, measured", measured(drift["measured"], drift["stderr"])])
+        rows.append([f"{name} (quadratic part)" if quadratic else name, value])
+    if not result.case["equation"]["damping"]:  # a damped run tends to an equilibrium instead
+        rows.append(["energy drift, measured", measured(drift["measured"], drift["stderr"])])
     if drift["expected"] is not None:
         spread = drift["expected"] * result.noise_trace_stderr / (result.noise_trace or 1)
         rows.append(["½ g² Tr(P_h Q P_h)", measured(drift["expected"], spread)])
@@ -86,9 +96,9 @@ def convergence(study: Convergence) -> None:
         rates.append(
             [
                 series.scheme,
-                measured(series.rate, series.rate_stderr),
+                _fitted(*series.shown_fit()),
                 _rate(series.expected_rate),
-                measured(series.v_rate, series.v_rate_stderr),
+                _fitted(*series.shown_fit(velocity=True)),
                 _rate(series.v_expected_rate),
             ]
         )
@@ -97,41 +107,55 @@ def convergence(study: Convergence) -> None:
 
 
 def estimate(result: Estimate) -> None:
-    """The levels, and the value with its two errors."""
-    rows = [
-        [
-            str(number), f"{level.dofs:,}", f"{level.step:.4g}", f"{level.samples:,}",
-            f"{level.mean:.3e}", f"{level.variance:.2e}", _rate(level.consistency),
-            _rate(level.kurtosis), f"{level.seconds:.1f}",
-        ]
-        for number, level in enumerate(result.levels)
-    ]  # fmt: skip
+    """What was chosen, the levels, and each value with its two errors."""
     header = "level dofs step samples mean variance consistency kurtosis seconds"
-    table(header.split(), rows)
+    table(header.split(), [_level_row(*each) for each in enumerate(result.levels)])
     print("Rates per level: " + ", ".join(f"{name} {_rate(r)}" for name, r in result.rates.items()))
+    choices = result.choices
     print(
-        f"E[{result.observable}] = {measured(result.value, result.stderr)}, "
-        f"with a bias of about {_rate(result.bias)}"
+        f"Method: {choices.scheme} scheme, {choices.mass} mass, solver tolerance "
+        f"{choices.solver_tolerance:g}, variance reduction {choices.variance_reduction}; the first "
+        f"level has the mesh refined {choices.first_refinement} time(s)"
     )
-    print(f"The tolerance {result.tolerance:g} was {'met' if result.converged else 'NOT met'}.")
+    for answer in result.answers.values():
+        value = measured(answer.value, answer.stderr)
+        bias = "an unknown bias" if answer.bias is None else f"a bias of about {answer.bias:.3g}"
+        added = (
+            f", after extrapolating by {answer.extrapolation:.3g}" if answer.extrapolation else ""
+        )
+        print(f"E[{answer.observable}] = {value}, with {bias}{added}")
+    tolerances = ", ".join(f"{answer.tolerance:.3g}" for answer in result.answers.values())
+    print(f"The tolerance {tolerances} was {'met' if result.converged else 'NOT met'}.")
 
 
-def forecast(problem: Problem, case: Any, outlook: Forecast) -> None:
+def _level_row(number: int, level: Level) -> list[str]:
+    return [
+        str(number),
+        f"{level.dofs:,}",
+        f"{level.step:.4g}",
+        f"{level.samples:,}",
+        f"{level.mean:.3e}",
+        f"{level.variance:.2e}",
+        _rate(level.consistency),
+        _rate(level.kurtosis),
+        f"{level.seconds:.1f}",
+    ]
+
+
+def forecast(problem: Problem, setup: "Setup", outlook: Forecast, dofs: int) -> None:
     """What a run would do."""
-    cells, plan, time = problem.domain.cells, outlook.plan, case.time
-    orders = expected_rates(problem, scheme_class(time.scheme))
+    cells, plan, case = problem.domain.cells, outlook.plan, setup.case
+    orders = expected_rates(problem, scheme_class(setup.scheme))
     source = "from a trial of a few steps" if outlook.trial else "from the cost model"
+    groups = MPI.COMM_WORLD.size // cells.comm.size
     rows = [
         ["mesh", f"{cells.dimension}D, {cells.total:,} cells, measure {cells.measure:.6g}"],
-        ["dofs", f"{outlook.dofs:,}"],
+        ["dofs", f"{dofs:,}"],
         ["noise", f"{case.noise.kind}: {_regularity(problem.beta, *orders)}"],
-        [
-            "scheme",
-            f"{time.scheme}, {round(time.end / time.step):,} steps, k·ω_max = {plan.phase:.3g}",
-        ],
-        ["propagator", f"{plan.route}, {case.solver.mass} mass"],
+        ["scheme", f"{setup.scheme}, {outlook.steps:,} steps, k·ω_max = {plan.phase:.3g}"],
+        ["propagator", f"{plan.route}, {case.solver.mass or 'consistent'} mass"],
         ["samples", f"{case.sampling.samples:,}, in blocks of {plan.width}"],
-        ["ranks", f"{outlook.groups} group(s) of {cells.comm.size}"],
+        ["ranks", f"{groups} group(s) of {cells.comm.size}"],
         ["time", f"about {outlook.seconds:,.1f} s, {source}"],
         ["memory", f"about {resources.gib(outlook.memory)} on each rank"],
     ]
@@ -145,7 +169,7 @@ def findings(rows: list[Finding]) -> None:
             row.experiment,
             row.case,
             _rate(row.claim),
-            measured(row.measured, row.stderr),
+            _fitted(row.measured, row.stderr),
             row.fitted,
             _rate(row.all_levels),
         ]

@@ -8,6 +8,7 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation import medium
 from dolfin_swe.discretisation.initial import InitialField
+from dolfin_swe.discretisation.modes import LowestModes, lowest_modes
 from dolfin_swe.meshes.domain import Domain
 from dolfin_swe.noise import Covariance
 from dolfin_swe.noise.samplers import DiscreteLaplacian, Filtered, Sampler
@@ -78,6 +79,11 @@ class Discretisation:
             None if u_noise is None else self._sampler(u_noise, multiplicative=False),
             None if v_noise is None else self._sampler(v_noise, multiplicative=False),
         )
+
+    @cached_property
+    def lowest_modes(self) -> LowestModes:
+        """The few longest waves."""
+        return lowest_modes(self.pencil)
 
     def load(self, u: Array, t: float, duration: float, dW: Array | None = None) -> Array:
         """The vector ∫ (duration · f(u) + g(u) dW) φ_i."""

@@ -50,9 +50,14 @@ class Wave:
         """The map from a load to (aM + bK)⁻¹ load, set up once."""
         return self._pencil.solver(a, b)
 
-    def rotation(self, step: float) -> BlockOperator:
-        """The exact linear flow over `step`, as a map (u, v) ↦ (u, v)."""
-        uses = self._pencil.costs.uses * self._discretisation.demand.step / step
+    def rotation(self, step: float, at_looks: bool = False) -> BlockOperator:
+        """The exact linear flow over `step`, as a map (u, v) ↦ (u, v).
+
+        With `at_looks` it is needed only where the state is looked at, so a cheaper set-up pays.
+        """
+        demand = self._discretisation.demand
+        share = 2 * demand.looks / demand.steps if at_looks else demand.step / step
+        uses = self._pencil.costs.uses * share
         return self._discretisation.route.rotation(step, self.damping, uses)
 
     def function(self, function: Callable[[Array], Array]) -> Operator:

@@ -8,11 +8,13 @@ import numpy as np
 
 from dolfin_swe.arrays import Array, empty_block
 from dolfin_swe.kernels.compiler import library, pointer, source
+from dolfin_swe.meshes.cells import scrambled
 
 _WIDEST_VECTOR = 16
 
 # What a stream is for. With the seed and the level it gives the generator's key.
 WIENER, INITIAL_U, INITIAL_V, PROBING = range(4)
+LEADING = 8  # added to a purpose: the numbers of its leading directions, which are drawn apart
 
 
 @functools.cache
@@ -49,6 +51,11 @@ class Stream:
         """The same samples' independent stream for another use."""
         return Stream(self.seed, self.samples, purpose, self.level)
 
+    def words(self, shape: tuple[int, ...]) -> Array:
+        """Random 64-bit words that are the same for all samples."""
+        counters = np.arange(math.prod(shape), dtype=np.uint64).reshape(shape)
+        return scrambled(scrambled(counters + np.uint64(1)) ^ np.uint64(self._key))
+
     def generator(self, column: int) -> np.random.Generator:
         """A fresh NumPy generator that belongs to the sample in `column`."""
         return np.random.Generator(np.random.Philox(key=[self._key, int(self.samples[column])]))
@@ -57,16 +64,33 @@ class Stream:
         """Independent N(0, variance) numbers: `slots` rows for each of the 64-bit `keys`."""
         out = empty_block(len(keys) * slots, self.width)
         _kernels(self.width).normals(
-            self._key, step, len(keys), pointer(keys), slots,
-            self.width, self._samples, math.sqrt(variance), pointer(out),
-        )  # fmt: skip
+            self._key,
+            step,
+            len(keys),
+            pointer(keys),
+            slots,
+            self.width,
+            self._samples,
+            math.sqrt(variance),
+            pointer(out),
+        )
         return out
 
     def scatter(
-        self, step: int, keys: Array, rows: Array, scales: Array, mix: Any, out: Array
+        self, step: int, keys: Array, rows: Array, scales: Array, mix: Array, out: Array
     ) -> None:
         """Add scale · (mix[0] z_j + mix[1] Σz) to `out[rows[c, j]]`, for the normals z of c."""
         _kernels(self.width).scattered_normals(
-            self._key, step, len(keys), pointer(keys), rows.shape[1], pointer(rows),
-            pointer(scales), mix[0], mix[1], self.width, self._samples, pointer(out),
-        )  # fmt: skip
+            self._key,
+            step,
+            len(keys),
+            pointer(keys),
+            rows.shape[1],
+            pointer(rows),
+            pointer(scales),
+            mix[0],
+            mix[1],
+            self.width,
+            self._samples,
+            pointer(out),
+        )

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
-from dolfin_swe.runtime.parallel import reduced
+from dolfin_swe.runtime.parallel import lasting, reduced
 
 _KEY_RESOLUTION = 2.0**36
 _DEGENERATE = 1e-12  # a cell's measure, relative to its longest edge
@@ -69,7 +69,7 @@ class Cells:
 
     def __init__(self, mesh: dolfinx.mesh.Mesh) -> None:
         self.mesh = mesh
-        self.comm = mesh.comm
+        self.comm = lasting(mesh.comm)
         self.dimension: int = mesh.topology.dim
         index_map = mesh.topology.index_map(self.dimension)
         self.count: int = index_map.size_local

@@ -4,14 +4,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
+
+from mpi4py import MPI
 
 import numpy as np
 
 from dolfin_swe.arrays import Array, Operator
 from dolfin_swe.formulas.formula import formula
 from dolfin_swe.kernels.random import Stream
+from dolfin_swe.noise.orthonormal import independent_columns
 from dolfin_swe.propagators import symbols
 from dolfin_swe.propagators.route import Route
+from dolfin_swe.runtime.parallel import Comm, reduced
 from dolfin_swe.space.integrals import Load
 from dolfin_swe.space.space import Space
 from dolfin_swe.space.transfer import Transfer
@@ -38,6 +43,17 @@ class DiscreteLaplacian:
         return lambda load: operator(route.pencil.solve_mass(load))[0]
 
 
+class Directions(NamedTuple):
+    """Independent standard normals within a source: `analysis.T @ source`, summed over `comm`.
+
+    Adding `synthesis @ c` to the source adds c to them, and leaves all others as they are.
+    """
+
+    analysis: Array
+    synthesis: Array
+    comm: Comm
+
+
 class Sampler(ABC):
     """Turns a *source* of independent normals into an increment. All calls are collective.
 
@@ -62,6 +78,10 @@ class Sampler(ABC):
     @abstractmethod
     def from_source(self, source: Array) -> Array:
         """The increment."""
+
+    @abstractmethod
+    def directions(self, modes: Array) -> Directions:
+        """The normals that drive the M-orthonormal columns of the block `modes`, in their order."""
 
     def increment(self, stream: Stream, tick: int, duration: float) -> Array:
         """The increment, when no other space needs its source."""
@@ -102,13 +122,28 @@ class CellWhite(Sampler):
     def from_source(self, source: Array) -> Array:
         return source
 
+    def directions(self, modes: Array) -> Directions:
+        space = self.space
+        own, shared = self._root_of_mass
+        corners = space.extended(modes)[space.cell_rows]
+        coefficients = np.zeros((space.cells.count, self.slots, modes.shape[1]))
+        coefficients[:, : corners.shape[1]] = own * corners + shared * corners.sum(1, keepdims=True)
+        coefficients *= space.root_volumes[:, None, None]
+        columns = coefficients.reshape(-1, modes.shape[1])
+        return Directions(columns, columns, space.comm)
+
+    @cached_property
+    def _root_of_mass(self) -> Array:
+        """On a cell of measure 1 it is own · I + shared · (a matrix of ones)."""
+        vertices = self.space.cells.dimension + 1
+        own = 1 / math.sqrt(vertices * (1 if self.space.lumped else vertices + 1))
+        shared = (1 / math.sqrt(vertices) - own) / vertices
+        return np.array([own, shared])
+
     def direct_load(self, stream: Stream, tick: int, duration: float) -> Array:
         """The load of the increment, without storing the normals."""
-        space, vertices = self.space, self.space.cells.dimension + 1
-        # The square root of a cell's mass matrix is own · I + shared · (a matrix of ones).
-        own = 1 / math.sqrt(vertices * (1 if space.lumped else vertices + 1))
-        shared = (1 / math.sqrt(vertices) - own) / vertices
-        mix = math.sqrt(duration) * self.amplitude * np.array([own, shared])
+        space = self.space
+        mix = math.sqrt(duration) * self.amplitude * self._root_of_mass
         out = space.zero_extended(stream.width)
         stream.scatter(tick, space.cells.keys, space.cell_rows, space.root_volumes, mix, out)
         return space.owned_sum(out)
@@ -129,6 +164,9 @@ class Filtered(Sampler):
 
     def from_source(self, source: Array) -> Array:
         return self.root(self.white.load(source))
+
+    def directions(self, modes: Array) -> Directions:
+        return self.white.directions(modes)
 
     def increment(self, stream: Stream, tick: int, duration: float) -> Array:
         return self.root(self.white.direct_load(stream, tick, duration))
@@ -154,3 +192,10 @@ class Modal(Sampler):
 
     def from_source(self, source: Array) -> Array:
         return self.modes @ source
+
+    def directions(self, modes: Array) -> Directions:
+        drive = reduced(self.space.comm, self.load(self.modes).T @ modes)
+        drive /= np.abs(drive).max() or 1
+        # The first normals themselves fill up, where the modes are driven by too few.
+        columns = independent_columns(np.hstack([drive, np.eye(*drive.shape)]), modes.shape[1])
+        return Directions(columns, columns, MPI.COMM_SELF)

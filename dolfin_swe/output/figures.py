@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from dolfin_swe.ensemble.results import Result
 from dolfin_swe.output.raster import Raster
+from dolfin_swe.results.convergence import Convergence, Series
+from dolfin_swe.results.ensemble import Result
+from dolfin_swe.results.estimate import Estimate
 from dolfin_swe.runtime import files
-from dolfin_swe.studies.levels import Estimate
-from dolfin_swe.studies.rates import Convergence, Series
 
 _PANEL = (4.3, 3.5)  # inches
 _MARGINS = (0.85, 0.6, 0.25, 0.4)  # left, bottom, right, top
@@ -113,7 +113,7 @@ def draw_series(axes: Any, series: Series, label: str, velocity: bool, levels: s
     errors, stderr = (
         getattr(series, f"{prefix or 'u_'}{part}") for part in ("error", "error_stderr")
     )
-    rate, spread = series.fit(levels, velocity)
+    rate, spread = series.shown_fit(levels, velocity)
     expected = getattr(series, f"{prefix}expected_rate")
     shown = errors > 0
     label += (

@@ -1,10 +1,10 @@
 """Samples P1 functions on a grid of pixels, so that no rank needs a whole field to draw it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from mpi4py import MPI
 
+import dolfinx
 import numpy as np
 
 from dolfin_swe.arrays import Array
@@ -24,7 +24,7 @@ class Raster:
     images: Array
 
 
-def rasterised(functions: list[Any]) -> Raster:
+def rasterised(functions: list[dolfinx.fem.Function]) -> Raster:
     """A line, a plane, the middle slice of a volume, or a surface seen from above. Collective."""
     space = functions[0].function_space
     cells = Cells(space.mesh)

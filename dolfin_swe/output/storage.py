@@ -1,27 +1,29 @@
 """Saves a result to a folder, and loads it back as the same object."""
 
 import contextlib
-import dataclasses
 import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
-import numpy as np
+import dolfinx
 
-from dolfin_swe.ensemble.results import Result, SamplePath, Statistic
 from dolfin_swe.errors import InputError, SolverError
-from dolfin_swe.output import fields, figures, tables
-from dolfin_swe.output.raster import rasterised
+from dolfin_swe.output import documents, fields, figures, tables
+from dolfin_swe.output.documents import Saved
+from dolfin_swe.output.raster import Raster, rasterised
+from dolfin_swe.results.convergence import Convergence
+from dolfin_swe.results.ensemble import Result, SamplePath
+from dolfin_swe.results.estimate import Estimate
 from dolfin_swe.runtime import files
-from dolfin_swe.runtime.parallel import Comm, on_root, together
-from dolfin_swe.studies.levels import Estimate, Level
-from dolfin_swe.studies.rates import Convergence, Series
+from dolfin_swe.runtime.files import Json
+from dolfin_swe.runtime.parallel import Comm, lasting, on_root, reduced, together
 
-type Saved = Result | Convergence | Estimate | SamplePath
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # The first of each is moved into place last, so that a folder which has it is complete.
 FILES = {
@@ -38,7 +40,6 @@ FILES = {
     Estimate: ("estimate.json", "levels.csv", "estimate.png"),
     SamplePath: ("path.json", "path.xdmf", "path.h5"),
 }
-_FIELDS = ("mean", "variance", "stderr", "sample")
 
 
 def existing(folder: Path) -> list[Path]:
@@ -62,51 +63,32 @@ def save(
         raise InputError(
             f"only a result or a sample path can be saved, not {type(result).__name__}"
         )
-    content = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    with _drafted(Path(folder), FILES[type(result)], overwrite, comm) as draft:
+    comm = lasting(comm)
+    names = FILES[type(result)]
+    with _drafted(Path(folder), names, overwrite, comm) as draft:
         raster = None
-        if isinstance(result, Result):
-            functions = [content.pop(name) for name in _FIELDS]
-            if functions[0].function_space.mesh.comm.allreduce(comm.rank == 0):
-                fields.write(draft / "fields.xdmf", [(result.times[-1], functions)])
-                raster = (
-                    rasterised([result.mean, result.variance, result.sample]) if pictures else None
-                )
-        elif isinstance(result, SamplePath):
-            frames = zip(
-                result.times,
-                map(list, zip(content.pop("u"), content.pop("v"), strict=True)),
-                strict=True,
-            )
-            if result.u[0].function_space.mesh.comm.allreduce(comm.rank == 0):
-                fields.write(draft / "path.xdmf", frames)
+        if isinstance(result, Result) and _is_in_first_group(result.mean, comm):
+            functions = [result.mean, result.variance, result.stderr, result.sample]
+            fields.write(draft / "fields.xdmf", [(result.times[-1], functions)])
+            if pictures:
+                raster = rasterised([result.mean, result.variance, result.sample])
+        if isinstance(result, SamplePath) and _is_in_first_group(result.u[0], comm):
+            frames = zip(result.times, result.u, result.v, strict=True)
+            fields.write(draft / "path.xdmf", [(t, [u, v]) for t, u, v in frames])
         if comm.rank == 0:
-            files.write_json(draft / FILES[type(result)][0], content | _write_tables(draft, result))
+            tables.write(draft, result)
+            files.write_json(draft / names[0], documents.of(result))
             for name, figure in _figures(result, raster).items() if pictures else ():
                 figures.write_png(draft / name, figure)
 
 
-def _write_tables(folder: Path, result: Saved) -> dict[str, Any]:
-    """Write the CSV files, and return the nested parts of the result as plain tables."""
-    if isinstance(result, Result):
-        tables.write_ensemble(folder, result)
-        return {
-            "observables": {
-                name: {k: v for k, v in vars(each).items() if k != "values" and v is not None}
-                for name, each in result.observables.items()
-            }
-        }
-    if isinstance(result, Convergence):
-        tables.write_convergence(folder, result)
-        return {"series": [vars(series) for series in result.series]}
-    if isinstance(result, Estimate):
-        tables.write_estimate(folder, result)
-        return {"levels": [vars(level) for level in result.levels]}
-    return {}
+def _is_in_first_group(function: dolfinx.fem.Function, comm: Comm) -> bool:
+    """Whether rank 0 of `comm` shares this function's mesh; that group writes the fields."""
+    return bool(reduced(function.function_space.mesh.comm, comm.rank == 0))
 
 
-def _figures(result: Saved, raster: Any) -> dict[str, Any]:
-    if isinstance(result, Result):
+def _figures(result: Saved, raster: Raster | None) -> dict[str, "Figure"]:
+    if isinstance(result, Result) and raster is not None:
         return {
             "observables.png": figures.observables(result),
             "fields.png": figures.fields(raster, result.times[-1]),
@@ -121,7 +103,8 @@ def _drafted(folder: Path, names: tuple[str, ...], overwrite: bool, comm: Comm) 
     draft = folder / ".draft"
 
     def prepare() -> None:
-        if (earlier := existing(folder)) and not overwrite:
+        earlier = existing(folder)
+        if earlier and not overwrite:
             raise InputError(f"{earlier[0]} exists; pass overwrite=True, or take another folder")
         shutil.rmtree(draft, ignore_errors=True)
         files.require_writable(folder)
@@ -162,29 +145,16 @@ def load(folder: str | os.PathLike[str], comm: Comm = MPI.COMM_SELF) -> Any:
             raise InputError(f"the result in {place} is damaged: {error}") from None
 
 
-def _restored(kind: type, folder: Path, content: dict[str, Any], comm: Comm) -> Saved:
+def _restored(kind: type, folder: Path, content: dict[str, Json], comm: Comm) -> Saved:
     if kind is Estimate:
-        content["levels"] = [Level(**level) for level in content["levels"]]
-        return Estimate(**content)
+        return documents.estimate(content)
     if kind is Convergence:
-        content["series"] = [Series(**_arrays(each)) for each in content["series"]]
-        for each in content["series"]:
-            each.diverged = each.diverged.astype(bool)
-        return Convergence(**content)
+        return documents.convergence(content)
     if kind is SamplePath:
-        frames = fields.read(folder / "path.xdmf", comm)
-        u, v = ([functions[name] for _, functions in frames] for name in "uv")
-        return SamplePath(**_arrays(content), u=u, v=v)
-    observables = {
-        name: Statistic(**_arrays(each)) for name, each in content["observables"].items()
-    }
+        return documents.sample_path(content, fields.read(folder / "path.xdmf", comm))
+    result = documents.result(content, fields.read(folder / "fields.xdmf", comm))
     if (folder / "values.csv").exists():
-        kept = tables.read_values(folder / "values.csv", content["samples"])
-        for statistic, values in zip(observables.values(), kept, strict=True):
+        kept = tables.read_values(folder / "values.csv", result.samples)
+        for statistic, values in zip(result.observables.values(), kept, strict=True):
             statistic.values = values
-    content |= {"observables": observables, "times": np.array(content["times"], dtype=float)}
-    return Result(**content, **fields.read(folder / "fields.xdmf", comm)[0][1])
-
-
-def _arrays(table: dict[str, Any]) -> dict[str, Any]:
-    return {k: np.array(v, dtype=float) if isinstance(v, list) else v for k, v in table.items()}
+    return result

@@ -6,20 +6,21 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.ensemble.results import Result
+from dolfin_swe.results.convergence import Convergence
+from dolfin_swe.results.ensemble import Result
+from dolfin_swe.results.estimate import Estimate
 from dolfin_swe.runtime import files
-from dolfin_swe.studies.levels import Estimate
-from dolfin_swe.studies.rates import Convergence
+
+type Cell = str | float | None
 
 _SERIES_COLUMNS = ("sizes", "u_error", "u_error_stderr", "v_error", "v_error_stderr", "diverged")
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     """Numbers keep all their digits, and one that is undefined is an empty cell."""
     with files.replaced(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8", newline="")
@@ -29,13 +30,23 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
         text.detach()
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Cell) -> Cell:
     if isinstance(value, str):  # a spreadsheet would run such a name as a formula
         return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
     return "" if value is None or math.isnan(value) else files.plain(value)
 
 
-def write_ensemble(folder: Path, result: Result) -> None:
+def write(folder: Path, result: object) -> None:
+    """The CSV files of a result, if it has any."""
+    if isinstance(result, Result):
+        _write_ensemble(folder, result)
+    elif isinstance(result, Convergence):
+        _write_convergence(folder, result)
+    elif isinstance(result, Estimate):
+        _write_estimate(folder, result)
+
+
+def _write_ensemble(folder: Path, result: Result) -> None:
     """observables.csv, and values.csv if each sample's values were kept."""
     columns = {"time": result.times}
     for name, each in result.observables.items():
@@ -58,12 +69,13 @@ def write_ensemble(folder: Path, result: Result) -> None:
 def read_values(path: Path, samples: int) -> Array:
     """values.csv as an array (observables, samples, times)."""
     with open(path, encoding="utf-8", newline="") as file:
-        next(reader := csv.reader(file))
+        reader = csv.reader(file)
+        next(reader)
         table = np.array([row[2:] for row in reader], dtype=float)
     return table.T.reshape(table.shape[1], samples, -1)
 
 
-def write_convergence(folder: Path, study: Convergence) -> None:
+def _write_convergence(folder: Path, study: Convergence) -> None:
     """convergence.csv, with a row for each scheme and size."""
     rows = (
         [series.scheme, *row]
@@ -73,7 +85,11 @@ def write_convergence(folder: Path, study: Convergence) -> None:
     write_csv(folder / "convergence.csv", ["scheme", "size", *_SERIES_COLUMNS[1:]], rows)
 
 
-def write_estimate(folder: Path, estimate: Estimate) -> None:
-    """levels.csv."""
-    rows = [{"level": number, **asdict(level)} for number, level in enumerate(estimate.levels)]
+def _write_estimate(folder: Path, estimate: Estimate) -> None:
+    """levels.csv, with a row for each observable and level."""
+    rows = [
+        {"level": number, **asdict(level), "observable": answer.observable}
+        for answer in estimate.answers.values()
+        for number, level in enumerate(answer.levels)
+    ]
     write_csv(folder / "levels.csv", list(rows[0]), (list(row.values()) for row in rows))

@@ -11,13 +11,13 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfin_swe import meshes, noise
-from dolfin_swe.ensemble.results import Result
-from dolfin_swe.ensemble.simulate import simulate
 from dolfin_swe.errors import BlowUp
 from dolfin_swe.meshes.files import create_mesh
 from dolfin_swe.meshes.refinement import refine
 from dolfin_swe.problem import Problem
-from dolfin_swe.studies.convergence import converge
+from dolfin_swe.results.ensemble import Result
+from dolfin_swe.studies.converge import converge
+from dolfin_swe.studies.simulate import simulate
 
 _MODES = {"u0": "sin(2*pi*x)", "v0": "sin(3*pi*x)"}
 _ANDERSON: dict[str, Any] = {"g": "u", **_MODES}

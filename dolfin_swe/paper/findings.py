@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dolfin_swe.ensemble.results import Result
 from dolfin_swe.output import figures
 from dolfin_swe.paper.experiments import Run
-from dolfin_swe.studies.rates import Convergence
+from dolfin_swe.results.convergence import Convergence
+from dolfin_swe.results.ensemble import Result
 
 
 @dataclass
@@ -40,7 +40,9 @@ def findings(name: str, run: Run, result: Result | Convergence) -> list[Finding]
             else (series.expected_rate, series.rate)
         )
         case = _label(run, result, series.scheme)
-        rows.append(Finding(name, case, claim, *series.fit(levels, run.velocity), ends, overall))
+        rows.append(
+            Finding(name, case, claim, *series.shown_fit(levels, run.velocity), ends, overall)
+        )
     return rows
 
 

@@ -31,6 +31,7 @@ class Demand:
     samples: float
     rotations: float = 1.0  # in each step
     paths: int = 1
+    looks: float = 1.0  # how often in the run the state is looked at
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ class Solver:
         self.propagator = checks.choice("propagator", self.propagator, ("auto", *ROUTES))
         self.mass = checks.choice("mass", self.mass, MASSES)
         if not 1e-14 <= checks.number("tolerance", self.tolerance) <= 1e-4:
-            raise InputError(f"tolerance must lie between 1e-14 and 1e-4, not {self.tolerance:g}")
+            message = f"tolerance must lie between 1e-14 and 1e-4, not {self.tolerance:g}"
+            raise InputError(message, "tolerance")
         if self.block is not None:
             self.block = checks.count("block", self.block, most=4096)

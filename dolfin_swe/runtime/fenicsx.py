@@ -1,8 +1,28 @@
 """The few things that DOLFINx offers only through its internals."""
 
+import weakref
+
 import dolfinx
+
+# For each mesh that is alive: a P1 element, and the compiled space and vector of one function.
+# These do not refer to the Python mesh, so they go when it does.
+_p1_parts: weakref.WeakKeyDictionary[dolfinx.mesh.Mesh, tuple] = weakref.WeakKeyDictionary()
 
 
 def same_cells(first: dolfinx.mesh.Mesh, second: dolfinx.mesh.Mesh) -> bool:
     """Whether two meshes are one, though Python may hold it in two wrappers."""
     return first.topology._cpp_object is second.topology._cpp_object
+
+
+def prepare_p1_functions(space: dolfinx.fem.FunctionSpace) -> None:
+    """Let `p1_function` make functions like those of this P1 space. Collective."""
+    if space.mesh not in _p1_parts:
+        vector = dolfinx.fem.Function(space).x
+        _p1_parts[space.mesh] = space.ufl_element(), space._cpp_object, vector._cpp_object
+
+
+def p1_function(mesh: dolfinx.mesh.Mesh, name: str) -> dolfinx.fem.Function:
+    """A new function. Unlike DOLFINx's constructor, this is not collective."""
+    element, space, vector = _p1_parts[mesh]
+    copy = dolfinx.la.Vector(type(vector)(vector))
+    return dolfinx.fem.Function(dolfinx.fem.FunctionSpace(mesh, element, space), copy, name)

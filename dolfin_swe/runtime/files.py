@@ -13,7 +13,10 @@ import numpy as np
 
 from dolfin_swe.errors import InputError, SolverError
 
-FORMAT = 1  # of every stored result and checkpoint
+FORMAT = 2  # of every result and checkpoint that is written; the earlier ones are still read
+
+type Json = Any  # None, a truth value, a number or text; or a list or dictionary of such
+type Tables = dict[str, dict[str, Json]]  # as in a case file
 
 
 @contextlib.contextmanager
@@ -43,14 +46,15 @@ def require_writable(folder: Path, size: float = 0) -> None:
         disk = os.statvfs(folder)
     except OSError as error:
         raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
-    if (free := disk.f_bavail * disk.f_frsize) < size:
+    free = disk.f_bavail * disk.f_frsize
+    if free < size:
         raise InputError(
             f"the folder {folder} has {free / 2**20:,.1f} MiB free, and about "
             f"{size / 2**20:,.1f} MiB are needed"
         )
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Json:
     """`value` in the types of strict JSON; a number that is not finite becomes None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -61,18 +65,20 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
+def write_json(path: Path, content: dict[str, Json]) -> None:
     """Write `content` under the current format number."""
     with replaced(path) as file:
         text = json.dumps(plain({"format": FORMAT, **content}), indent=1, allow_nan=False)
         file.write(f"{text}\n".encode())
 
 
-def read_json(path: Path) -> dict[str, Any]:
-    """What `write_json` wrote. Raises OSError or ValueError if the file is damaged."""
+def read_json(path: Path) -> dict[str, Json]:
+    """What `write_json` wrote, with its "format". Raises OSError or ValueError if it is damaged."""
     content = json.loads(path.read_text(encoding="utf-8"))
-    if not isinstance(content, dict) or not isinstance(version := content.pop("format", 0), int):
+    if not isinstance(content, dict) or not isinstance(content.get("format"), int):
         raise ValueError("it has no format number")
-    if version != FORMAT:
-        raise InputError(f"{path} has format {version}, and this dolfin_swe reads format {FORMAT}")
+    if not 1 <= content["format"] <= FORMAT:
+        raise InputError(
+            f"{path} has format {content['format']}, and this release reads up to format {FORMAT}"
+        )
     return content

@@ -9,19 +9,22 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dolfin_swe import checks
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError, ModelWarning, SolverError
 
-type Comm = Any
+type Comm = MPI.Intracomm
 
 GRACE_SECONDS = 10.0
+_LONGEST_MESSAGE = 2**24  # numbers
+
+_lasting: dict[tuple[int, ...], Comm] = {}
 
 
 def mesh_comm(mesh_ranks: int) -> Comm:
@@ -31,28 +34,60 @@ def mesh_comm(mesh_ranks: int) -> Comm:
     """
     mesh_ranks, size = checks.count("mesh_ranks", mesh_ranks), MPI.COMM_WORLD.size
     if size % mesh_ranks:
-        raise InputError(f"mesh_ranks = {mesh_ranks} does not divide the number of ranks, {size}")
+        raise InputError(
+            f"mesh_ranks = {mesh_ranks} does not divide the number of ranks, {size}", "mesh_ranks"
+        )
     return MPI.COMM_SELF if mesh_ranks == 1 else _split_world(mesh_ranks)
 
 
 @functools.cache
 def _split_world(mesh_ranks: int) -> Comm:
-    return MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank // mesh_ranks)
+    return MPI.Intracomm(MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank // mesh_ranks))
 
 
-def wait(requests: list[Any]) -> None:
+def lasting(comm: Comm) -> Comm:
+    """A communicator with the ranks of `comm` that is never freed. Collective.
+
+    mpi4py's pickling collectives attach a Python object to their communicator. If DOLFINx frees
+    that one while an exception is on its way, the process hangs. So they never get a mesh's own.
+    """
+    if comm.size == 1:
+        return MPI.COMM_SELF
+    members = tuple(ranks_within(comm, MPI.COMM_WORLD))
+    if members not in _lasting:
+        _lasting[members] = comm.Dup()
+    return _lasting[members]
+
+
+def ranks_within(comm: Comm, larger: Comm) -> list[int]:
+    """The rank in `larger` of each rank of `comm`, or `MPI.UNDEFINED`. Not collective."""
+    group, larger_group = comm.Get_group(), larger.Get_group()
+    ranks = MPI.Group.Translate_ranks(group, None, larger_group)
+    group.Free()
+    larger_group.Free()
+    return ranks
+
+
+def wait(requests: list[MPI.Request]) -> None:
     """Finish `requests`, yielding the core so that ranks that share one do not starve."""
     while not MPI.Request.Testall(requests):
         os.sched_yield()
 
 
-def reduced(comm: Comm, values: Any, op: Any = MPI.SUM) -> Array:
+def reduced(comm: Comm, values: ArrayLike, op: MPI.Op = MPI.SUM) -> Array:
     """The elementwise sum, or other reduction, of `values` over `comm`. Collective."""
     if comm.size == 1:
         return np.asarray(values, dtype=np.float64)
     result = np.array(values, dtype=np.float64, order="C")
     wait([comm.Iallreduce(MPI.IN_PLACE, result, op)])
     return result
+
+
+def sum_in_place(comm: Comm, values: Array) -> None:
+    """Sum a contiguous array of any size over `comm`, piece by piece. Collective."""
+    flat = values.reshape(-1)
+    for start in range(0, len(flat) if comm.size > 1 else 0, _LONGEST_MESSAGE):
+        wait([comm.Iallreduce(MPI.IN_PLACE, flat[start : start + _LONGEST_MESSAGE])])
 
 
 @contextlib.contextmanager
@@ -89,7 +124,7 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
     """Run `work` on rank 0, and return its value or raise its error on all. Collective."""
     with together(comm):
         value = work() if comm.rank == 0 else None
-    return comm.bcast(value)
+    return lasting(comm).bcast(value)
 
 
 def warn(notes: Iterable[str]) -> None:

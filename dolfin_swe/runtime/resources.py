@@ -7,11 +7,11 @@ import re
 import resource
 import sys
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from dolfin_swe.errors import InputError
 
@@ -63,9 +63,14 @@ def keep_freed_memory() -> None:
     np.empty(31 * 2**20, dtype=np.uint8)
 
 
-def single_thread() -> Any:
+def single_thread() -> contextlib.AbstractContextManager[object]:
     """A context in which BLAS uses one thread: the cores belong to the ranks."""
-    import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be limited)
-    from threadpoolctl import threadpool_limits
+    return _thread_pools().limit(limits=1)
 
-    return threadpool_limits(1)
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, so it is done once."""
+    import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be limited)
+
+    return ThreadpoolController()

@@ -1,7 +1,5 @@
 """Time integrators."""
 
-from typing import Any
-
 from dolfin_swe import checks
 from dolfin_swe.errors import InputError
 from dolfin_swe.schemes.classical import (
@@ -11,13 +9,14 @@ from dolfin_swe.schemes.classical import (
     SemiImplicitEuler,
     Verlet,
 )
-from dolfin_swe.schemes.exponential import DriftPreserving, Trigonometric
+from dolfin_swe.schemes.exponential import DriftPreserving, Strang, Trigonometric
 from dolfin_swe.schemes.scheme import Scheme
 
 SCHEMES: dict[str, type[Scheme]] = {
     scheme.name: scheme
     for scheme in (
         Trigonometric,
+        Strang,
         Euler,
         SemiImplicitEuler,
         BackwardEuler,
@@ -28,10 +27,10 @@ SCHEMES: dict[str, type[Scheme]] = {
 }
 
 
-def scheme_class(given: Any) -> type[Scheme]:
+def scheme_class(given: str | type[Scheme]) -> type[Scheme]:
     """The scheme of that name, or `given` itself if it is a subclass of `Scheme`."""
     if isinstance(given, str):
         return SCHEMES[checks.choice("scheme", given, SCHEMES)]
     if not (isinstance(given, type) and issubclass(given, Scheme)):
-        raise InputError(f"scheme must be a name or a subclass of Scheme, not {given!r}")
+        raise InputError(f"scheme must be a name or a subclass of Scheme, not {given!r}", "scheme")
     return given

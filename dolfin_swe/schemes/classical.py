@@ -1,11 +1,9 @@
 """The Euler–Maruyama family and Störmer–Verlet."""
 
-from typing import Any
-
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.errors import UnstableStep
-from dolfin_swe.schemes.scheme import Scheme
+from dolfin_swe.schemes.scheme import Noise, Scheme
 
 
 class _Theta(Scheme):
@@ -22,7 +20,7 @@ class _Theta(Scheme):
     def order(beta: float) -> float:
         return min(beta / 2, 1.0)
 
-    def advance(self, u: Array, v: Array, t: float, dW: Any) -> tuple[Array, Array]:
+    def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave, k, theta = self.wave, self.step, self.theta
         w = self.solve(wave.mass @ v + theta * (wave.load(u, t, k, dW) - k * (wave.stiffness @ u)))
         return u + k * w, v + (w - v) / theta
@@ -31,13 +29,15 @@ class _Theta(Scheme):
 class SemiImplicitEuler(_Theta):
     """X⁺ = X + kAX⁺ + kF(X) + G(X)ΔW."""
 
-    name, theta = "semi-implicit-euler", 1.0
+    name = "semi-implicit-euler"
+    theta = 1.0
 
 
 class CrankNicolson(_Theta):
     """X⁺ = X + kA(X⁺ + X)/2 + kF(X) + G(X)ΔW."""
 
-    name, theta = "crank-nicolson", 0.5
+    name = "crank-nicolson"
+    theta = 0.5
 
     @staticmethod
     def order(beta: float) -> float:
@@ -47,9 +47,10 @@ class CrankNicolson(_Theta):
 class BackwardEuler(_Theta):
     """X⁺ = X + kAX⁺ + kF(X⁺) + G(X)ΔW, by fixed-point iteration."""
 
-    name, theta = "backward-euler", 1.0
+    name = "backward-euler"
+    theta = 1.0
 
-    def advance(self, u: Array, v: Array, t: float, dW: Any) -> tuple[Array, Array]:
+    def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave, k = self.wave, self.step
         free = u + k * self.solve(wave.mass @ v + wave.load(u, t, 0, dW) - k * (wave.stiffness @ u))
         new = wave.fixed_point(lambda x: free + k * self.solve(wave.load(x, t + k, k)), free)
@@ -59,9 +60,10 @@ class BackwardEuler(_Theta):
 class Euler(Scheme):
     """X⁺ = X + kAX + kF(X) + G(X)ΔW. It is unstable for every step, so no order is uniform in h."""
 
-    name, rotations_per_step = "euler", 0.0
+    name = "euler"
+    rotations_per_step = 0.0
 
-    def advance(self, u: Array, v: Array, t: float, dW: Any) -> tuple[Array, Array]:
+    def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave, k = self.wave, self.step
         return u + k * v, v - k * (wave.laplacian(u) + wave.damping * v) + wave.kick(u, t, k, dW)
 
@@ -69,7 +71,8 @@ class Euler(Scheme):
 class Verlet(Scheme):
     """Half a drift, a full kick with −Λ_h u + f and the noise, and half a drift."""
 
-    name, rotations_per_step = "verlet", 0.0
+    name = "verlet"
+    rotations_per_step = 0.0
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)
@@ -83,7 +86,7 @@ class Verlet(Scheme):
 
     order = staticmethod(CrankNicolson.order)
 
-    def advance(self, u: Array, v: Array, t: float, dW: Any) -> tuple[Array, Array]:
+    def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave, k = self.wave, self.step
         u = u + k / 2 * v
         friction = k * wave.damping / (1 + k * wave.damping / 2)  # by the trapezoidal rule

@@ -1,15 +1,14 @@
 """Schemes that follow the linear flow exactly."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.arrays import Array, BlockOperator
 from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.errors import NotConverged
 from dolfin_swe.propagators import symbols
-from dolfin_swe.schemes.scheme import Scheme
+from dolfin_swe.schemes.scheme import Noise, Scheme, StaggeredScheme
 
 _GAUSS_POINTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 
@@ -21,16 +20,49 @@ class Trigonometric(Scheme):
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)
-        self.rotate, self.solve_mass = wave.rotation(step), wave.solver(1.0, 0.0)
+        self.rotate = wave.rotation(step)
+        self.solve_mass = wave.solver(1.0, 0.0)
 
     @staticmethod
     def order(beta: float) -> float:
         return min(beta, 1.0)
 
-    def advance(self, u: Array, v: Array, t: float, dW: Any) -> tuple[Array, Array]:
+    def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         kicked = self.wave.kick(u, t, self.step, dW)
         kicked += v
         u, v = self.rotate(u, kicked)
+        return u, v
+
+
+class Strang(StaggeredScheme):
+    """Half a rotation, the kick at the middle of the step, and half a rotation.
+
+    The symmetry gives it weak order 2. Two halves in a row are one rotation, so a step costs as
+    much as a trigonometric one.
+    """
+
+    name = "strang"
+
+    def __init__(self, wave: Wave, step: float) -> None:
+        super().__init__(wave, step)
+        self.rotate_half = wave.rotation(step / 2, at_looks=True)
+
+    @functools.cached_property
+    def rotate(self) -> BlockOperator:
+        """A run that looks after every step never needs it."""
+        return self.wave.rotation(self.step)
+
+    order = staticmethod(Trigonometric.order)
+
+    def advance_lagging(
+        self, u: Array, v: Array, t: float, dW: Noise, was_lagging: bool
+    ) -> tuple[Array, Array]:
+        u, v = self.rotate(u, v) if was_lagging else self.rotate_half(u, v)
+        v += self.wave.kick(u, t + self.step / 2, self.step, dW)
+        return u, v
+
+    def catch_up(self, u: Array, v: Array) -> tuple[Array, Array]:
+        u, v = self.rotate_half(u, v)
         return u, v
 
 
@@ -42,7 +74,9 @@ class DriftPreserving(Trigonometric):
     ½ Tr(P_h Q P_h) per unit time.
     """
 
-    name, increments, rotations_per_step = "drift-preserving", 2, 3.0
+    name = "drift-preserving"
+    increments = 2
+    rotations_per_step = 3.0
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)
@@ -52,7 +86,7 @@ class DriftPreserving(Trigonometric):
         )
         self.rule = 0  # an index into _GAUSS_POINTS, which only grows
 
-    def advance(self, u: Array, v: Array, t: float, dW: Any) -> tuple[Array, Array]:
+    def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave = self.wave
         free_u, free_v = self.rotate(u, v + wave.kick(u, t, 0, dW[0]))
         new = free_u
@@ -61,12 +95,16 @@ class DriftPreserving(Trigonometric):
             force = self._force(u, new, t, self.rule + 1)
             error = wave.norm2(force - self._force(u, new, t))
             bound = wave.tolerance**2 * (wave.norm2(force) + wave.norm2(free_v) / self.step**2)
-            if not (inexact := error > 100 * bound).any():
+            inexact = error > 100 * bound
+            if not inexact.any():
                 break
-            if (rule := self.rule + 1) == len(_GAUSS_POINTS) - 1:
-                message = "the average of f over a step did not converge; if f has a kink or a "
-                raise NotConverged(message + "jump, loosen the tolerance", int(inexact.argmax()))
-            self.rule = rule
+            if self.rule + 2 == len(_GAUSS_POINTS):
+                raise NotConverged(
+                    "the average of f over a step did not converge; if f has a kink or a jump, "
+                    "loosen the tolerance",
+                    int(inexact.argmax()),
+                )
+            self.rule += 1
         return new, free_v + self.accelerate(force) + wave.kick(new, t + self.step, 0, dW[1])
 
     def _force(self, u: Array, new: Array, t: float, rule: int | None = None) -> Array:

@@ -6,6 +6,9 @@ from typing import Any
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.wave import Wave
 
+# A Wiener increment, or a tuple of them for a scheme with several `increments`; None if g = 0.
+type Noise = Any
+
 
 class Scheme(ABC):
     """A one-step method. Subclass it with `advance`, and pass the class as `scheme`.
@@ -15,7 +18,7 @@ class Scheme(ABC):
 
     name: str  # in results; by default the name of the class
     increments = 1  # if more, `dW` is a tuple: the increments over that many parts of a step
-    rotations_per_step = 1.0  # in one step, for the cost model
+    rotations_per_step = 1.0  # for the cost model
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)
@@ -29,8 +32,28 @@ class Scheme(ABC):
         return None
 
     @abstractmethod
-    def advance(self, u: Array, v: Array, t: float, dW: Any) -> tuple[Array, Array]:
+    def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         """The blocks u and v at t + step. It must not change its arguments. Collective.
 
         `dW` is the Wiener increment, for `wave.kick` and `wave.load`; it is None if g = 0.
         """
+
+
+class StaggeredScheme(Scheme):
+    """A scheme whose step ends with what can be merged into the start of the next.
+
+    The time loop leaves that part out, and calls `catch_up` only when the state is looked at.
+    """
+
+    @abstractmethod
+    def advance_lagging(
+        self, u: Array, v: Array, t: float, dW: Noise, was_lagging: bool
+    ) -> tuple[Array, Array]:
+        """A step without its last part, from a state that may lack that of the step before."""
+
+    @abstractmethod
+    def catch_up(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """The last part of a step."""
+
+    def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
+        return self.catch_up(*self.advance_lagging(u, v, t, dW, was_lagging=False))

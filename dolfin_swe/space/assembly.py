@@ -15,6 +15,7 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.errors import SolverError
 from dolfin_swe.meshes.cells import summed_over_ranks
 from dolfin_swe.runtime.cache import cached_folder
+from dolfin_swe.runtime.parallel import reduced
 
 _ROUNDING = 1e-13
 
@@ -49,7 +50,7 @@ def assemble(
     size = np.repeat(diagonal, np.diff(starts))
     keep = free[rows] & (columns >= 0) & (np.abs(values) > _ROUNDING * size)
     kept_starts = np.append(0, np.cumsum(np.bincount(rows[keep], minlength=owned)[free]))
-    shape = (int(free.sum()), mesh.comm.allreduce(int(free.sum())))
+    shape = (int(free.sum()), int(reduced(mesh.comm, free.sum())))
     return scipy.sparse.csr_array(
         (values[keep], columns[keep].astype(np.int32), kept_starts), shape
     )

@@ -28,7 +28,7 @@ class Space:
     def __init__(self, domain: Domain, dirichlet: Array, lumped: bool = False) -> None:
         self.domain = domain
         self.cells = domain.cells
-        self.comm = domain.mesh.comm
+        self.comm = domain.cells.comm
         self.dirichlet = dirichlet
         self.lumped = lumped
         self.rule = quadrature.load_rule(self.cells.dimension, lumped)

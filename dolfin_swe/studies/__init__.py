@@ -1,1 +1,1 @@
-"""Questions that take several coupled discretisations: rates, and answers to a tolerance."""
+"""The questions that a user asks: `simulate`, `converge` and `estimate`, on one engine."""

@@ -29,7 +29,7 @@ def test_run_writes_the_contracts_results(case, tmp_path):
     output, _ = command("run", case, "-o", tmp_path / "out", *sets("output.figures=true"))
     summary = strict_json(tmp_path / "out" / "summary.json")
     assert (summary["format"], summary["dofs"], summary["samples"], summary["seed"]) == (
-        1,
+        2,
         20,
         10,
         1,

@@ -13,9 +13,9 @@ import pytest
 from support import DATA, by_position, command, family, finish, grid, kill, sets, start
 
 import dolfin_swe as swe
-from dolfin_swe.ensemble import progress
-from dolfin_swe.ensemble.checkpoint import manifests
-from dolfin_swe.ensemble.job import Job
+from dolfin_swe.sampling import progress
+from dolfin_swe.sampling.checkpoint import manifests
+from dolfin_swe.sampling.job import Job
 
 OFTEN = "output.checkpoint_seconds=0.02"
 MANY = (
@@ -30,13 +30,20 @@ STUDY = ("sampling.samples=100", "time.end=8", "solver.block=32", "convergence.s
          'convergence.schemes=["euler", "crank-nicolson"]')  # fmt: skip
 
 
+def contents(record):
+    """Its attributes, with its fields as the functions that a user gets."""
+    names = dict.fromkeys(record.fields.names) if hasattr(record, "fields") else {}
+    plain = {name: value for name, value in vars(record).items() if name != "fields"}
+    return plain | {name: getattr(record, name) for name in names}
+
+
 def assert_equal(found, wanted, tolerance=1e-7):
     """Two results, apart from how they were computed."""
     if isinstance(wanted, dolfinx.fem.Function):
         found, wanted = by_position(found), by_position(wanted)
     if dataclasses.is_dataclass(wanted):
         assert type(found) is type(wanted)
-        found, wanted = vars(found), vars(wanted)
+        found, wanted = contents(found), contents(wanted)
     if isinstance(wanted, dict):
         assert set(found) == set(wanted)
         incidental = (
@@ -138,7 +145,7 @@ def test_a_changed_python_function_is_noticed(tmp_path):
 
     run(1)
     run(1)
-    with pytest.raises(swe.InputError, match=r"f \(values\) was"):
+    with pytest.raises(swe.InputError, match="f → factor was 1, and is now 1.001"):
         run(1.001)
 
 
@@ -247,7 +254,13 @@ def test_results_load_back_as_the_same_object(tmp_path, dimension):
 @pytest.mark.parametrize("job", ["run", "converge", "estimate"])
 def test_format_1_still_opens_and_resumes(tmp_path, job):
     stored = DATA / "format-1"
-    command(job, stored / "case.toml", "-o", tmp_path / "fresh")
+    as_released = sets(
+        "time.scheme=trigonometric",
+        "sampling.variance_reduction=none",
+        "estimate.adapt_levels=false",
+        "estimate.extrapolate=false",
+    )
+    command(job, stored / "case.toml", "-o", tmp_path / "fresh", *as_released)
     assert_equal(swe.load(stored / job), swe.load(tmp_path / "fresh"))
     shutil.copytree(stored / f"{job}-interrupted", tmp_path / "resumed" / "checkpoint")
     command(job, stored / "case.toml", "-o", tmp_path / "resumed", "--resume")

@@ -7,7 +7,7 @@ import pytest
 from support import SINES, grid
 
 import dolfin_swe as swe
-from dolfin_swe.studies.levels import bias
+from dolfin_swe.results.estimate import bias
 
 
 def _on_the_square(s):

@@ -1,1 +1,0 @@
-"""Many samples of a wave: the ranks, the time loop, statistics and checkpoints."""

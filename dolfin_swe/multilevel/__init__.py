@@ -1,0 +1,1 @@
+"""Multilevel Monte Carlo: the levels, their bias, and where the next samples go."""

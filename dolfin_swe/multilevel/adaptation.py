@@ -1,0 +1,258 @@
+"""Adds samples and levels, round by round, until the tolerance is met.
+
+Each decision rests on complete rounds and on counts of work, never on a clock, so it is the same
+on any ranks and after any interruption. Only a time limit brings the clock in.
+"""
+
+import dataclasses
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dolfin_swe import checks
+from dolfin_swe.arrays import Array
+from dolfin_swe.errors import InputError, UnstableStep
+from dolfin_swe.multilevel.assessment import Assessment, assessed, fitted_rates, kurtosis
+from dolfin_swe.multilevel.guards import Guards
+from dolfin_swe.multilevel.ladder import Ladder, Rung
+from dolfin_swe.results.estimate import Choices
+from dolfin_swe.sampling.draws import is_random
+from dolfin_swe.sampling.job import Job
+
+_BIAS_SHARE = 1 / math.sqrt(2)  # of the tolerance
+_BATCH = 32  # independent samples come in multiples of this, so rounding errors decide nothing
+_GROWTH = 8  # the most by which one round multiplies a level's samples
+_SHARP_ENOUGH = 0.1  # the last corrections' standard errors, as a share of the allowed bias
+_SAMPLES_PER_KURTOSIS = 16
+_TIME_RAN_OUT = "the time ran out"
+
+
+@dataclass
+class Method:
+    """What a checkpoint holds of an estimate; `samples` is what each level is to reach next."""
+
+    choices: Choices
+    samples: list[int]
+    extrapolate: bool
+    drop_levels: bool
+
+    @classmethod
+    def stored(cls, job: Job) -> "Method | None":
+        """That of the checkpoint which the job resumes."""
+        if job.plan is None or job.store is None or job.store.resumed is None:
+            return None
+        if isinstance(job.plan, list):  # format 1 knew one method
+            keys = job.store.resumed.identity
+            return cls(Choices(keys["time.scheme"], keys["solver.mass"]), job.plan, False, False)
+        return cls(**job.plan | {"choices": Choices(**job.plan["choices"])})
+
+
+class Adaptation:
+    """Carries an estimate on from where its `method` stands. All calls are collective."""
+
+    def __init__(self, ladder: Ladder, method: Method, max_levels: int) -> None:
+        self.ladder = ladder
+        self.samples = method.samples
+        self.obstacle: str | None = None  # why no level can be added
+        self._job = ladder.job
+        self._guards = Guards(ladder)
+        self._max_levels = max_levels
+        self._extrapolate = method.extrapolate
+        self._may_drop = method.drop_levels
+        self._setup_seconds = 0.0  # of the last level that was added
+
+    def run(self) -> list[Assessment]:
+        """Where it ends. If that misses the tolerance, `obstacle` says why."""
+        while True:
+            finished = self._sample()
+            rungs = self.ladder.rungs()
+            if self._may_drop:
+                self._drop_coarse_levels(rungs)
+            assessments = assessed(self.ladder, self._guards, rungs, self._extrapolate)
+            if not finished:
+                self.obstacle = _TIME_RAN_OUT
+                return assessments
+            samples = self._next_round(rungs, assessments)
+            if samples == self.samples:
+                return assessments
+            self.samples = samples
+
+    def _sample(self) -> bool:
+        """Run the round. False if the time ran out."""
+        ladder, job = self.ladder, self._job
+        while len(ladder.ensembles) < len(self.samples):
+            began = time.perf_counter()
+            try:
+                ladder.add_level()
+            except InputError as error:
+                if len(ladder.ensembles) < 3 or isinstance(error, UnstableStep):
+                    raise
+                self.obstacle = f"a further level does not fit ({error})"
+                self.samples = self.samples[:-1]
+            self._setup_seconds = time.perf_counter() - began
+        method = Method(ladder.choices, self.samples, self._extrapolate, self._may_drop)
+        job.plan = dataclasses.asdict(method)
+        for level, ensemble in enumerate(ladder.ensembles):
+            # Level 0's first samples are always finished, so that there is something to return.
+            patient = level == 0 and self.samples[0] == ladder.first_samples(0)
+            if not job.run(ensemble, self.samples[level], f"level {level}", patient):
+                return False
+        return True
+
+    def _drop_coarse_levels(self, rungs: Sequence[Rung]) -> None:
+        """Start the sum at the level that makes Σ √(variance · cost) least.
+
+        A dropped level costs nothing more. The first that is kept enters by its fine term alone.
+        """
+        tolerances = self.ladder.question.tolerances(rungs[-1].moments["fine"].mean) + 1e-300
+
+        def effort(rung: Rung, term: str) -> float:
+            spread = (rung.moments[term].stderr / tolerances).max()
+            return float(spread * math.sqrt(rung.samples * rung.cost))
+
+        def whole_effort(first: int) -> float:
+            above = sum(effort(rung, "correction") for rung in rungs[first + 1 :])
+            return effort(rungs[first], "fine") + above
+
+        first = self.ladder.choices.first_refinement
+        while first + 2 < len(rungs) and whole_effort(first + 1) < 0.9 * whole_effort(first):
+            first += 1
+        self.ladder.choose(first_refinement=first)
+
+    def _next_round(self, rungs: Sequence[Rung], assessments: Sequence[Assessment]) -> list[int]:
+        goals = [self._goal(each) for each in assessments]
+        wanted = np.array(self.samples, dtype=float)
+        needs_level = False
+        for row, (each, goal) in enumerate(zip(assessments, goals, strict=True)):
+            allowed = self._allowed_bias(each, goal)
+            if each.bias.size > allowed:
+                in_doubt = each.bias.least <= allowed
+                sharper = self._to_sharpen(rungs, row, allowed) if in_doubt else None
+                needs_level |= sharper is None
+                wanted = wanted if sharper is None else np.maximum(wanted, sharper)
+        if needs_level and self._can_add_level(rungs):
+            return [*self.samples, self.ladder.first_samples(len(rungs))]
+
+        for row, (each, goal) in enumerate(zip(assessments, goals, strict=True)):
+            wanted = np.maximum(wanted, self._to_sample(rungs, row, each, goal))
+        if wanted.max() > checks.MAX_SAMPLES and self._job.deadline == math.inf:
+            self.obstacle = f"it would take {wanted.max():.1e} samples"
+            return self.samples
+        return self._in_time(rungs, self._rounded(wanted))
+
+    def _goal(self, each: Assessment) -> float:
+        """Under a time limit the error is halved round by round, so it is balanced at the end."""
+        if self._job.deadline == math.inf or not math.isfinite(each.error):
+            return each.tolerance
+        return max(each.tolerance, each.error / 2)
+
+    def _allowed_bias(self, each: Assessment, goal: float) -> float:
+        """For the part that further levels remove."""
+        if each.fixed_bias > 0.8 * goal:  # it is out of reach, so do as well as is of any use
+            return max(_BIAS_SHARE * goal, each.fixed_bias / 2)
+        return max(_BIAS_SHARE * goal - each.fixed_bias, (0.94 * goal - each.fixed_bias) / 2)
+
+    def _to_sharpen(self, rungs: Sequence[Rung], row: int, allowed: float) -> Array | None:
+        """Sampling noise in the last corrections looks like bias, and is cheaper to remove."""
+        wanted = np.array(self.samples, dtype=float)
+        for depth, rung in enumerate(rungs[:0:-1][:3]):
+            if rung.moments["correction"].stderr[row] > _SHARP_ENOUGH * allowed * 3**depth:
+                wanted[-1 - depth] *= 2
+        return wanted if (wanted > self.samples).any() else None
+
+    def _to_sample(self, rungs: Sequence[Rung], row: int, each: Assessment, goal: float) -> Array:
+        """The samples that bring the variance down to what the bias leaves, at the least cost."""
+        first = len(rungs) - len(each.levels)
+        wanted = np.array(self.samples, dtype=float)
+        if not is_random(self._job.problem):
+            return wanted
+        is_final = self.obstacle or each.bias.size <= self._allowed_bias(each, goal)
+        if is_final and each.whole_bias <= 0.95 * goal:
+            variance = goal**2 - each.whole_bias**2
+        else:  # the bias is too large for now, or for good: more samples than this gain little
+            bias = each.whole_bias if is_final else 0.0
+            if bias == math.inf:
+                bias = 4 * max(abs(each.levels[-1].mean) * (len(each.levels) > 1), goal / 4)
+            variance = max(goal**2 / 2, bias**2 / 16)
+        if variance == 0:  # a relative tolerance, and nothing but zeros so far
+            wanted[first] = max(wanted[first], min(_GROWTH * wanted[first], 2**16))
+            return wanted
+        costs = np.array([level.cost for level in each.levels])
+        if self.ladder.choices.variance_reduction == "none":
+            wanted[first:] = _optimal(each, costs, variance)
+            return wanted
+        wanted[first:] = _doubled(each.variances, wanted[first:], costs, variance)
+        # An error bar that rests on a few large samples is itself uncertain.
+        heavy = kurtosis(rungs[first], row, "fine") or 0.0
+        matters = each.variances[0] > variance / 100 and not self.ladder.is_condition[row]
+        if matters and _SAMPLES_PER_KURTOSIS * heavy > self.samples[first]:
+            wanted[first] = max(wanted[first], 2 * self.samples[first])
+        return wanted
+
+    def _rounded(self, wanted: Array) -> list[int]:
+        rounded = []
+        for old, new in zip(self.samples, wanted.tolist(), strict=True):
+            new = min(new, _GROWTH * old)
+            if self.ladder.choices.variance_reduction == "none" and new > old:
+                new = _BATCH * math.ceil(new / _BATCH)
+            rounded.append(max(old, int(new)))
+        return rounded
+
+    def _can_add_level(self, rungs: Sequence[Rung]) -> bool:
+        if self.obstacle:
+            return False
+        if len(rungs) >= 3 and self._guards.is_hopeless():
+            self.obstacle = "with noise or data this rough, its bias barely falls or it is infinite"
+        elif len(rungs) >= self._max_levels:
+            self.obstacle = f"max_levels = {self._max_levels} was reached"
+        elif self._job.deadline < math.inf:
+            level, last = len(rungs), rungs[-1]
+            growth = self.ladder.cost(level) / last.cost
+            stepping = growth * last.seconds / last.samples * self.ladder.first_samples(level)
+            needed = 1.3 * stepping + 0.8 * growth * self._setup_seconds
+            if self._job.world.bcast(needed > self._job.deadline - time.perf_counter()):
+                self.obstacle = _TIME_RAN_OUT
+        return not self.obstacle
+
+    def _in_time(self, rungs: Sequence[Rung], samples: list[int]) -> list[int]:
+        """As much of the round as fits before the deadline, cut alike on all levels."""
+        if self._job.deadline == math.inf or samples == self.samples:
+            return samples
+        more = np.subtract(samples, self.samples)
+        needed = more @ [rung.seconds / rung.samples for rung in rungs]
+        share = self._job.world.bcast((self._job.deadline - time.perf_counter()) / (1.1 * needed))
+        if share >= 1:
+            return samples
+        self.obstacle = _TIME_RAN_OUT
+        if share < 0.05:
+            return self.samples
+        return (self.samples + 16 * (share * more // 16).astype(int)).tolist()
+
+
+def _optimal(each: Assessment, costs: Array, variance: float) -> Array:
+    """Giles's numbers of independent samples."""
+    variances = each.variances * [level.samples for level in each.levels]
+    # Few samples of a rare event may show no variance, so it may not drop far below the trend.
+    decay = 2 ** min(4.0, max(0.5, fitted_rates(each.levels)["variance"] or 0))
+    for level in range(2, len(variances)):
+        variances[level] = max(variances[level], variances[level - 1] / decay / 2)
+    return np.sqrt(variances / costs) * np.sqrt(variances * costs).sum() / variance
+
+
+def _doubled(variances: Array, samples: Array, costs: Array, goal: float) -> Array:
+    """Double the level that gains most for its cost, until the `variances` add up to the `goal`.
+
+    Sobol points are most even in powers of two. They gain at least as independent ones do, and
+    mostly more, so a round stops a doubling short and measures again.
+    """
+    variances, wanted = variances.copy(), samples.copy()
+    while variances.sum() > goal:
+        level = int((variances / (wanted * costs)).argmax())
+        variances[level] /= 2
+        wanted[level] *= 2
+    if wanted.max() > checks.MAX_SAMPLES:
+        return wanted
+    return np.where(wanted > 2 * samples, wanted / 2, wanted)

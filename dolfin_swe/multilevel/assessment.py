@@ -1,0 +1,186 @@
+"""Puts the levels together into a value, with its sampling error and its bias."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.multilevel import bias
+from dolfin_swe.multilevel.guards import Guards
+from dolfin_swe.multilevel.ladder import Ladder, Rung
+from dolfin_swe.results.convergence import slope
+from dolfin_swe.results.estimate import Answer, Level
+from dolfin_swe.statistics.moments import Moments
+
+_NEGLIGIBLE = 1e-3  # of the tolerance
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Of one observable. `variances` has each level's share of the value's squared sampling error.
+
+    `fixed_bias` is the part of the bias that no further level removes. `doubt` says why the rest
+    is unknown, if it is.
+    """
+
+    levels: list[Level]
+    value: float
+    tolerance: float
+    variances: Array
+    bias: bias.Bias
+    fixed_bias: float
+    doubt: str | None
+
+    @property
+    def stderr(self) -> float:
+        """Of the value."""
+        return math.sqrt(self.variances.sum())
+
+    @property
+    def whole_bias(self) -> float:
+        """Both parts."""
+        return self.bias.size + self.fixed_bias
+
+    @property
+    def error(self) -> float:
+        """The root mean square error."""
+        return math.hypot(self.stderr, self.whole_bias)
+
+    def answer(self, label: str) -> Answer:
+        """As a user gets it."""
+        return Answer(
+            observable=label,
+            value=self.value,
+            stderr=self.stderr,
+            bias=self.whole_bias if math.isfinite(self.whole_bias) else None,
+            tolerance=self.tolerance,
+            converged=self.error <= self.tolerance,
+            levels=self.levels,
+            rates=fitted_rates(self.levels),
+            extrapolation=self.bias.weight * self.levels[-1].mean,
+        )
+
+
+def assessed(
+    ladder: Ladder, guards: Guards, rungs: Sequence[Rung], extrapolate: bool
+) -> list[Assessment]:
+    """One for each observable. Collective."""
+    top = len(rungs) - 1
+    first = min(ladder.choices.first_refinement, top)
+    tables = [_table(rungs, first, row) for row in range(len(ladder.question.names))]
+    sums = np.array([sum(level.mean for level in levels) for levels in tables])
+    tolerances = ladder.question.tolerances(sums)
+    blind_spot = guards.blind_spot(rungs)
+    hidden = 0.0 if blind_spot else guards.hidden_share(top)
+    rate = guards.slowest_rate(top)
+    truncated = guards.truncated_share(top)
+    solver_error = ladder.choices.solver_tolerance * ladder.steps(top)
+
+    assessments = []
+    for row, levels in enumerate(tables):
+        size = math.sqrt(levels[-1].fine_mean ** 2 + levels[-1].fine_variance)
+        above_0 = [rung.moments["correction"] for rung in rungs[:0:-1]]
+        corrections = bias.Corrections(
+            means=np.array([moments.mean[row] for moments in above_0]),
+            errors=np.array([moments.stderr[row] for moments in above_0]),
+            rate=rate,
+            negligible=max(_NEGLIGIBLE * tolerances[row], solver_error * size),
+        )
+        own = bias.UNKNOWN if blind_spot else bias.judged(corrections, extrapolate)
+        doubt = blind_spot
+        if not blind_spot and own.size == math.inf:
+            doubt = "the corrections grow or barely fall, so the expectation may be infinite"
+        unseen = hidden * size if hidden * size > _NEGLIGIBLE * tolerances[row] else 0.0
+        own = bias.Bias(own.size + unseen, own.least + unseen, own.weight)
+
+        variances = _variances(ladder, rungs[first:], levels, bool(ladder.is_condition[row]))
+        variances[-1] *= (1 + own.weight) ** 2
+        value = sums[row] + own.weight * levels[-1].mean
+        tolerance = ladder.question.tolerances(np.full(len(sums), value))[row]
+        fixed = truncated * size if size else 0.0
+        if ladder.choices.solver_tolerance > 1e-10:
+            fixed += solver_error * size
+        assessments.append(
+            Assessment(levels, float(value), float(tolerance), variances, own, fixed, doubt)
+        )
+    return assessments
+
+
+def fitted_rates(levels: Sequence[Level]) -> dict[str, float | None]:
+    """The exponents of Giles's theorem, fitted to the levels above the first."""
+    sizes = 0.5 ** np.arange(1, len(levels))
+    columns = {
+        "mean": [abs(level.mean) for level in levels[1:]],
+        "variance": [level.variance for level in levels[1:]],
+        "cost": [1 / level.cost for level in levels[1:]],
+    }
+    return {name: slope(sizes, np.array(values))[0] for name, values in columns.items()}
+
+
+def kurtosis(rung: Rung, row: int, term: str) -> float | None:
+    """Of the "correction" or of its "fine" term, unless rounding hides it."""
+    prefix = "" if term == "correction" else "fine_"
+    own, cube, fourth = (rung.moments[name] for name in (term, f"{prefix}cube", f"{prefix}fourth"))
+    mean, spread = own.mean[row], own.deviations[row] / own.count
+    if spread <= 1e-6 * mean**2 or cube.count < own.count or spread**2 == 0:
+        return None
+    central = fourth.mean[row] - 4 * mean * cube.mean[row] + 6 * mean**2 * spread + 3 * mean**4
+    return float(central / spread**2) if np.isfinite(central) else None
+
+
+def _table(rungs: Sequence[Rung], first: int, row: int) -> list[Level]:
+    levels = []
+    for number, rung in enumerate(rungs[first:], first):
+        is_first = number == first
+        fine, coarse = rung.moments["fine"], rung.moments["coarse"]
+        own = fine if is_first else rung.moments["correction"]
+        below = None if is_first else rungs[number - 1].moments["fine"]
+        levels.append(
+            Level(
+                dofs=rung.dofs,
+                step=rung.step,
+                samples=rung.samples,
+                mean=float(own.mean[row]),
+                variance=float(own.variance[row]),
+                stderr=float(own.stderr[row]),
+                seconds=rung.seconds,
+                cost=rung.cost,
+                fine_mean=float(fine.mean[row]),
+                fine_variance=float(fine.variance[row]),
+                coarse_mean=0.0 if is_first else float(coarse.mean[row]),
+                coarse_variance=0.0 if is_first else float(coarse.variance[row]),
+                kurtosis=None if is_first else kurtosis(rung, row, "correction"),
+                consistency=None if below is None else _consistency(coarse, below, row),
+                gap=None if is_first else rung.gap("u"),
+            )
+        )
+    return levels
+
+
+def _consistency(coarse: Moments, below: Moments, row: int) -> float:
+    noise = math.hypot(coarse.stderr[row], below.stderr[row])
+    if coarse.replicates:  # their few degrees of freedom widen the tails
+        noise *= 1 + 3.5 / (coarse.replicates.count - 1)
+    rounding = 1e-7 * abs(coarse.mean[row]) + 1e-300
+    return float(abs(coarse.mean[row] - below.mean[row]) / (3 * noise + rounding))
+
+
+def _variances(
+    ladder: Ladder, rungs: Sequence[Rung], levels: Sequence[Level], is_condition: bool
+) -> Array:
+    """The squared standard errors, raised where the samples may have missed a rare event."""
+    squares = np.array([level.stderr**2 for level in levels])
+    if ladder.choices.variance_reduction == "none" and not is_condition:
+        return squares
+    least = 0.0
+    for number, (rung, level) in enumerate(zip(rungs, levels, strict=True)):
+        replicates = rung.moments["correction"].replicates
+        if replicates:  # the variance of Student's t: a low draw must not end the run
+            squares[number] *= (replicates.count - 1) / (replicates.count - 3)
+        if is_condition and number == 0 and rung.samples > 2:
+            least = 1 / level.samples
+        squares[number] += max(0.0, least - level.variance) / level.samples
+        least = max(least, level.variance) / 8 if is_condition else 0.0
+    return squares

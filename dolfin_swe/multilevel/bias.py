@@ -1,0 +1,127 @@
+"""What the levels that were not computed would add, judged from the corrections so far.
+
+If the corrections m_l fall by the factor ρ from level to level, all further ones add up to
+m_L ρ/(1 − ρ). Without extrapolation that sum is the bias. Where ρ is seen to be 2^-p for p = 1 or
+2, the sum is added to the value (Richardson). What is then left is judged in the same way, from
+the differences d_l = (2^p m_l − m_(l−1))/(2^p − 1) of successive extrapolated values.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+
+SLOWEST_RATE = 0.25  # corrections that fall more slowly barely fall
+_ORDERS = (2, 1)
+_RATIO_SLACK = 1.45  # the factor by which the last ratio of corrections may miss 2^p
+_SIGNIFICANT = 2.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """The `means` and standard `errors` of the levels above 0, the finest first.
+
+    By theory they fall at least at the `rate` per halving. Those below `negligible` say nothing.
+    """
+
+    means: Array
+    errors: Array
+    rate: float
+    negligible: float
+
+
+@dataclass(frozen=True)
+class Bias:
+    """The `size` of the bias after adding `weight` times the last correction to the value.
+
+    `least` is what it would be at best, if the sampling errors of the corrections were gone.
+    """
+
+    size: float
+    least: float
+    weight: float = 0.0
+
+
+UNKNOWN = Bias(math.inf, math.inf)
+
+
+def judged(corrections: Corrections, extrapolate: bool) -> Bias:
+    """The bias, which is infinite if the corrections grow or barely fall."""
+    if len(corrections.means) < 2 or corrections.rate < SLOWEST_RATE:
+        return UNKNOWN
+    plain = Bias(_tail(corrections, 0.0), _tail(corrections, _SIGNIFICANT))
+    for order in _ORDERS if extrapolate else ():
+        if _falls_at(corrections, order):
+            size, least = (_left_over(corrections, order, m) for m in (0.0, _SIGNIFICANT))
+            if size < plain.size:
+                return Bias(size, min(least, plain.least), 1 / (2**order - 1))
+            return Bias(plain.size, min(least, plain.least))
+    return plain
+
+
+def _tail(corrections: Corrections, margin: float) -> float:
+    """The larger of two extrapolations from the last three, less `margin` standard errors."""
+    means, errors = corrections.means[:3], corrections.errors[:3]
+    slowest = min(1.0, corrections.rate, _observed_rate(corrections, max(1.0, margin)))
+    if slowest < SLOWEST_RATE:
+        return math.inf
+    depths = np.arange(len(means))
+
+    # At one rate, from the largest correction, since one may be small by accident. The tail falls
+    # no faster than at first order, since such an error may still hide behind one of second order.
+    fitted = min(2.0, max(0.5, _fitted_rate(corrections.means)))
+    sizes = (np.abs(means) - margin * errors).clip(0) / 2 ** (fitted * depths)
+    one_rate = sizes.max() / (2 ** min(fitted, slowest) - 1)
+
+    # A slow error and one in h² cancel in the corrections if their signs differ, but not in their
+    # tail. The fit is noisy and a low draw would end the run, so a standard error is added.
+    factors = np.array([2 ** min(1.0, corrections.rate), 4.0])
+    weights = 1 / (factors - 1) @ np.linalg.pinv(factors ** depths[:, None])
+    two_rates = abs(weights @ means) + (1 - margin) * np.linalg.norm(weights * errors)
+    return float(max(one_rate, two_rates))
+
+
+def _fitted_rate(means: Array) -> float:
+    depths = np.flatnonzero(means)
+    return float(np.polyfit(depths, np.log2(np.abs(means[depths])), 1)[0]) if len(depths) > 1 else 0
+
+
+def _observed_rate(corrections: Corrections, margin: float) -> float:
+    """The fastest fall that the last corrections allow, within `margin` standard errors."""
+    sizes, errors = np.abs(corrections.means), corrections.errors
+    if sizes[0] <= max(_SIGNIFICANT * errors[0], corrections.negligible):
+        return math.inf
+    last = sizes[0] - margin * errors[0]
+    rate = math.log2((sizes[1] + margin * errors[1]) / last + 1e-300)
+    # The correction before may be small only because the sign changed there.
+    changed_sign = len(sizes) > 2 and corrections.means[0] * corrections.means[2] < 0
+    if changed_sign and sizes[2] > 8 * last:
+        return max(rate, 0.5)
+    return rate
+
+
+def _falls_at(corrections: Corrections, order: int) -> bool:
+    last, before = corrections.means[:2]
+    if abs(last) <= max(3 * corrections.errors[0], corrections.negligible):
+        return False
+    return bool(1 / _RATIO_SLACK < before / last / 2**order < _RATIO_SLACK)
+
+
+def _left_over(corrections: Corrections, order: int, margin: float) -> float:
+    """The bias after extrapolating at that order."""
+    means, errors, factor = corrections.means[:3], corrections.errors[:3], 2**order
+    changes = np.abs(factor * means[:-1] - means[1:]) / (factor - 1)
+    noise = np.hypot(factor * errors[:-1], errors[1:]) / (factor - 1)
+    rate = min(1.0, corrections.rate)
+    size = changes[0] + (1 - margin) * noise[0]
+    if len(changes) == 1:  # it may be small by accident, and no other can show that
+        share = 1 / 4
+    else:
+        share = 1 / 32
+        size = max(size, (changes[1] - margin * noise[1]) / 4**order)
+        falls_fast = changes[1] > 4 * (changes[0] - margin * noise[0])
+        if falls_fast and corrections.rate >= order:
+            rate = order + (order == 1) / 2
+    return float(max(size / (2**rate - 1), share * abs(means[0]) / (factor - 1)))

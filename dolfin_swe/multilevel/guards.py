@@ -1,0 +1,166 @@
+"""Looks for errors that the corrections cannot show, because all levels so far miss them alike."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.formulas.formula import Formula
+from dolfin_swe.multilevel.bias import SLOWEST_RATE
+from dolfin_swe.multilevel.ladder import Ladder, Rung
+from dolfin_swe.noise import Sine, sines
+from dolfin_swe.runtime.parallel import reduced, together
+from dolfin_swe.sampling.draws import example_draws
+from dolfin_swe.theory import cautions
+from dolfin_swe.theory.rates import expected_rates
+
+_UNRESOLVED_GAP = 0.5
+_UNRESOLVED_DATA = 0.2
+_CLOSED_GAP = 1e-4
+_FINEST_TIMES = 2048  # at least, at which f and g are looked at
+_NOISE_SAMPLES = 32
+
+
+class Guards:
+    """The checks on a ladder. `top` is always its finest level so far. All are collective."""
+
+    def __init__(self, ladder: Ladder) -> None:
+        self._ladder = ladder
+        self._hierarchy = ladder.job.hierarchy
+        self._problem = ladder.job.problem
+        self._comm = ladder.job.layout.comm
+        self._data_shares: dict[int, Array] = {}
+        self._unresolved: dict[int, list[str]] = {}
+        self._noise_rates: dict[int, float] = {}
+
+    def blind_spot(self, rungs: Sequence[Rung]) -> str | None:
+        """Why the corrections say nothing of the bias yet, if that is so."""
+        top = len(rungs) - 1
+        if top < 2:
+            return "there are fewer than three levels"
+        # Before the waves of two levels are in phase, their means may agree by accident.
+        for field in "uv":
+            before, last = (rung.gap(field) or 0.0 for rung in rungs[-2:])
+            if last > _UNRESOLVED_GAP or last > max(before, _CLOSED_GAP):
+                return f"{field} still differs by {last:.0%} between the finest two levels"
+        if self._missed_data(top - 1).max() > _UNRESOLVED_DATA:
+            return "the meshes do not resolve the initial data"
+        if top not in self._unresolved:
+            self._unresolved[top] = cautions.unresolved(
+                self._hierarchy.levels[top], self._ladder.end, []
+            )
+        return next(iter(self._unresolved[top]), None)
+
+    def hidden_share(self, top: int) -> float:
+        """Of the initial data and of f and g over time, the part that refining has not touched."""
+        data = np.array([self._missed_data(level) for level in range(top - 2, top + 1)])
+        shares = [*data.T, *self._missed_in_time(top)]
+        return max(_limit(*each) for each in shares)
+
+    def slowest_rate(self, top: int) -> float:
+        """The weak order that the roughness of the noise and of the data allows."""
+        rate = self._theoretical_rate
+        if self._ladder.reading.rough and self._problem.g.constant != 0 and top >= 2:
+            if top not in self._noise_rates:
+                self._noise_rates[top] = self._rate_of_noise(top)
+            rate = min(rate, self._noise_rates[top])
+        return rate
+
+    def is_hopeless(self) -> bool:
+        """Whether by theory the bias barely falls, as that of the energy under white noise."""
+        return self._theoretical_rate < SLOWEST_RATE
+
+    def truncated_share(self, top: int) -> float:
+        """The variance that truncated expansions of the noise leave out, over what they keep."""
+        level, problem = self._hierarchy.levels[top], self._problem
+        wiener = None if problem.g.constant == 0 else level.noise
+        covariances = (problem.u0_noise, problem.v0_noise, problem.noise)
+        # In u, the noise that enters through v is smoothed by one power of Λ.
+        smoothing = (0, 0, 0) if self._ladder.reading.rough else (0, 1, 1)
+        total = 0.0
+        for covariance, sampler, power in zip(
+            covariances, (*level.initial_noises, wiener), smoothing, strict=True
+        ):
+            kept = None if sampler is None else sampler.kept_trace
+            if kept is not None and power and isinstance(covariance, Sine):
+                lengths = level.space.cells.upper - level.space.cells.lower
+                eigenvalues = sines.lowest_modes(lengths, covariance.modes)[1]
+                s = covariance.s + power
+                kept = float((eigenvalues**-s).sum()) / sines.full_trace(lengths, s)
+            if kept is not None:
+                total += abs(1 / kept - 1) if kept else math.inf
+        return total
+
+    @cached_property
+    def _theoretical_rate(self) -> float:
+        # The strong order in h is 2β/3, and a quadratic observable misses the share h^(2β).
+        strong = expected_rates(
+            self._problem, self._ladder.scheme, self._ladder.reading.rough
+        ).space
+        return 0.0 if strong is None else min(2.0, 3 * strong)
+
+    def _missed_data(self, level: int) -> Array:
+        if level not in self._data_shares:
+            fields = self._hierarchy.levels[level].initial_fields
+            self._data_shares[level] = np.array([field.unresolved_share() for field in fields])
+        return self._data_shares[level]
+
+    def _missed_in_time(self, top: int) -> list[list[float]]:
+        """For f and g on the last three levels: how much a step's middle misses of the step."""
+        shares = []
+        for signal in self._signals:
+            sums = np.vstack([np.zeros(signal.shape[1]), np.cumsum(signal, axis=0)])
+            own = []
+            for level in range(top - 2, top + 1):
+                steps = min(self._ladder.steps(level), len(signal))
+                edges = np.arange(steps + 1) * len(signal) // steps
+                means = np.diff(sums[edges], axis=0) / np.diff(edges)[:, None]
+                twice = edges[:-1] + edges[1:]
+                middles = (signal[twice // 2] + signal[(twice - 1) // 2]) / 2
+                own.append(np.abs(middles - means).mean(axis=0).sum())
+            missed, whole = np.split(reduced(self._comm, [*own, signal.mean(axis=0).sum()]), [3])
+            shares.append((missed / whole).tolist() if whole else [0.0] * 3)
+        return shares
+
+    @cached_property
+    def _signals(self) -> list[Array]:
+        """f² and g² at the initial state, on level 0's cells, as arrays (times, cells)."""
+        formulas = [each for each in (self._problem.f, self._problem.g) if each.may_depend_on("t")]
+        return [self._signal(formula) for formula in formulas]
+
+    def _signal(self, formula: Formula) -> Array:
+        space, ladder = self._hierarchy.levels[0].space, self._ladder
+        u = space.extended(example_draws(self._hierarchy).start()[0][0])[space.cell_rows, 0].mean(1)
+        x = space.points[space.cell_rows].mean(axis=1).T[: space.cells.x.shape[1]]
+        some = space.cells.keys % np.uint64(max(1, space.cells.total // 128)) == 0
+        count = ladder.steps(0) * 2 ** max(6, math.ceil(math.log2(_FINEST_TIMES / ladder.steps(0))))
+        times = ladder.end * (np.arange(min(count, 2**16)) + 0.5) / min(count, 2**16)
+        with together(space.comm):
+            if formula.root is not None:
+                return formula(x[:, None, some], u=u[some], t=times[:, None]) ** 2
+            return np.array([formula(x[:, some], u=u[some], t=t) for t in times.tolist()]) ** 2
+
+    def _rate_of_noise(self, top: int) -> float:
+        """How fast the parts of Tr Q fall that the last two refinements brought into view."""
+        levels = range(top - 2, top + 1)
+        increments = example_draws(self._hierarchy, levels, _NOISE_SAMPLES).increments(0, 1.0)
+        fields = []
+        for number in levels:
+            level = self._hierarchy.levels[number]
+            field = level.pencil.solve_mass(level.noise.load(increments[number]))
+            fields.append(self._hierarchy.prolonged(field, number, top))
+        norm2 = self._hierarchy.levels[top].space.norm2
+        before, last = norm2(fields[1] - fields[0]).mean(), norm2(fields[2] - fields[1]).mean()
+        if last <= 1e-12 * norm2(fields[2]).mean():
+            return math.inf
+        return math.log2(before / last + 1e-300)
+
+
+def _limit(first: float, second: float, third: float) -> float:
+    """What a share tends to if it goes on falling as it has (Aitken), unless it barely falls."""
+    earlier, later = first - second, second - third
+    if not 0 < later < 0.85 * earlier:
+        return third
+    return max(0.0, third - later**2 / (earlier - later))

@@ -1,0 +1,131 @@
+"""A few trial samples, from which `estimate` makes the choices that the user has left open.
+
+They have a random stream of their own and enter no result, so choosing by them adds no bias.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.errors import SolverError, UnstableStep
+from dolfin_swe.multilevel.ladder import Ladder
+from dolfin_swe.observers.corrections import Corrections
+from dolfin_swe.sampling.design import INDEPENDENT, Design
+from dolfin_swe.sampling.draws import is_random
+from dolfin_swe.sampling.ensemble import Ensemble
+from dolfin_swe.statistics.moments import Moments
+
+_STREAM = 1000
+_DESIGN = Design(sobol=True, mirror=True, replicate_count=16)
+_SAMPLES = 64
+_MOST_HALVINGS = 12
+_MOST_HALVINGS_FOR_STABILITY = 4
+_UNRESOLVED_GAP = 0.4
+_SOLVERS_SHARE = 1 / 300  # of the tolerance, if the errors of all steps added up
+_LIKELY_STEPS = 16  # on the finest level, in units of those on the first
+
+
+@dataclass(frozen=True)
+class Open:
+    """Which choices are left to `estimate`."""
+
+    solver_tolerance: bool
+    variance_reduction: bool
+    levels: bool
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """Level 1 against the mesh of level 0 alone, and against the step of level 0 alone."""
+
+    mesh: dict[str, Moments]
+    step: dict[str, Moments]
+    tolerances: Array
+
+    def effect(self, moments: dict[str, Moments]) -> float:
+        """The largest change of an observable, in tolerances. The mean matters most."""
+        change = moments["correction"]
+        return float((np.sqrt(change.mean**2 + change.variance / 16) / self.tolerances).max())
+
+    def step_is_too_long(self) -> bool:
+        gap2, size2 = self.step["v_gap2"], self.step["v_size2"]
+        if gap2.count and gap2.mean[0] > _UNRESOLVED_GAP**2 * size2.mean[0]:
+            return True
+        return self.effect(self.step) > max(4 * self.effect(self.mesh), 0.25)
+
+    def step_is_needlessly_short(self) -> bool:
+        return 6 * self.effect(self.step) < self.effect(self.mesh) and not self.step_is_too_long()
+
+
+def choose(ladder: Ladder, free: Open, max_levels: int) -> None:
+    """Set the ladder's choices. Collective."""
+    random = is_random(ladder.job.problem)
+    if free.variance_reduction and random:
+        ladder.choose(variance_reduction="sobol")
+    if max_levels < 3 or not (free.solver_tolerance or free.variance_reduction or free.levels):
+        return
+    trial = _balance(ladder, max_levels) if free.levels else _trial(ladder)
+    if trial is None:
+        return
+    fine, unmirrored = trial.mesh["fine"], trial.mesh["unmirrored"]
+    if free.variance_reduction and random:
+        # A mirrored pair must beat two samples that are not.
+        with_mirror = ((fine.stderr / trial.tolerances) ** 2).max()
+        without = ((unmirrored.stderr / trial.tolerances) ** 2).max() / 2
+        ladder.choose(variance_reduction="sobol-mirror" if with_mirror < without else "sobol")
+    if free.solver_tolerance:
+        sizes = np.sqrt(fine.mean**2 + fine.variance)
+        relative = (trial.tolerances / np.maximum(sizes, trial.tolerances)).min()
+        allowed = _SOLVERS_SHARE * relative / (_LIKELY_STEPS * ladder.steps(0))
+        exponent = np.clip(np.floor(np.log10(allowed) + 0.5), -10, -5)
+        ladder.choose(solver_tolerance=float(f"1e{exponent:.0f}"))
+
+
+def _balance(ladder: Ladder, max_levels: int) -> _Trial | None:
+    """Halve or double the step until its error is like that of the mesh."""
+    for halvings in range(_MOST_HALVINGS + 1):
+        ladder.choose(extra_halvings=halvings)
+        try:
+            trial = _trial(ladder)
+        except (SolverError, UnstableStep):  # a long step may blow up where the equation does not
+            if halvings >= _MOST_HALVINGS_FOR_STABILITY:
+                raise
+            continue
+        if trial is None or not trial.step_is_too_long():
+            break
+    if halvings or trial is None or ladder.users_steps % 2 or max_levels < 5:
+        return trial
+    if trial.step_is_needlessly_short():
+        _try_longer_steps(ladder)
+    return trial
+
+
+def _try_longer_steps(ladder: Ladder) -> None:
+    """Level 0 then has a step longer than the user's, and only serves to judge the bias."""
+    ladder.choose(extra_halvings=-1, first_refinement=1)
+    try:
+        trial = _trial(ladder)
+    except (SolverError, UnstableStep):
+        trial = None
+    if (
+        trial is None
+        or trial.step_is_too_long()
+        or trial.effect(trial.step) > trial.effect(trial.mesh)
+    ):
+        ladder.choose(extra_halvings=0, first_refinement=0)
+
+
+def _trial(ladder: Ladder) -> _Trial | None:
+    """None if the time runs out."""
+    job, question = ladder.job, ladder.question
+    coarse, fine = ladder.steps(0), ladder.steps(1)
+    design, samples = (_DESIGN, _SAMPLES) if is_random(job.problem) else (INDEPENDENT, 2)
+    loop = ladder.loop([(1, fine), (0, fine), (1, coarse)], _STREAM, design)
+    observers = [Corrections(loop, ladder.observables, question.names, path) for path in (1, 2)]
+    if not job.run(Ensemble(loop, observers, job.layout), samples, "trying"):
+        return None
+    mesh, step = (observer.totals(job.layout) for observer in observers)
+    # A value that is 0 so far gives a relative tolerance nothing to go by.
+    tolerances = question.tolerances(np.abs(mesh["fine"].mean) + mesh["fine"].stderr)
+    return _Trial(mesh, step, np.where(tolerances > 0, tolerances, 1e-100))

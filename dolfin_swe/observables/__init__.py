@@ -1,0 +1,1 @@
+"""Numbers that are measured on each sample."""

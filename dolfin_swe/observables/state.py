@@ -1,0 +1,143 @@
+"""A block of samples at one time, as an observable sees it."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation.discretisation import Discretisation
+from dolfin_swe.formulas import tree
+from dolfin_swe.formulas.formula import Formula, FormulaLike, formula
+from dolfin_swe.problem import Problem
+from dolfin_swe.runtime.parallel import reduced
+from dolfin_swe.space.integrals import Integral
+from dolfin_swe.space.probe import Probe
+
+type Point = float | Sequence[float] | Array
+
+_CACHED_FORMULAS = 256
+
+
+@dataclass
+class Reading:
+    """Whether the observables so far have read the `velocity`, and whether in a `rough` way.
+
+    The short waves that a mesh misses are small in u, and cancel in what is linear in v. A rough
+    observable, such as ‖v‖² or the energy, sums them all.
+    """
+
+    velocity: bool = False
+    rough: bool = False
+
+
+class Instruments:
+    """The integrals and probes on one level, each set up when it is first needed. Collective."""
+
+    def __init__(self, level: Discretisation) -> None:
+        self.level = level
+        self.reading = Reading()
+        problem, space = level.problem, level.space
+        self.potential = Integral(space, problem.potential) if problem.potential else None
+        # These caches do not refer to `self`, so that a dropped mesh is released at once.
+        read = functools.lru_cache(_CACHED_FORMULAS)(functools.partial(_integrand, problem))
+        self.formula = read
+        self.integral = functools.lru_cache(_CACHED_FORMULAS)(lambda f: Integral(space, read(f)))
+        self.probe = functools.cache(functools.partial(Probe, space))
+
+
+class State:
+    """A block of samples at time `t`, as an observable sees it.
+
+    `u` and `v` have a row for each free dof of this rank and a column for each sample. Every method
+    returns one number for each sample, and is collective on the mesh's communicator.
+    """
+
+    def __init__(self, instruments: Instruments, u: Array, v: Array, t: float) -> None:
+        self._instruments = instruments
+        self._space = instruments.level.space
+        self._v = v
+        self.u = u
+        self.t = t
+
+    @property
+    def v(self) -> Array:
+        """The velocity."""
+        self._instruments.reading.velocity = True
+        return self._v
+
+    def norm2(self, block: Array) -> Array:
+        """‖block‖² in L2."""
+        self._instruments.reading.rough |= block is self._v
+        return self._space.norm2(block)
+
+    def energy(self) -> Array:
+        """½‖v‖² + ½‖speed ∇u‖² + ∫V(u); without a potential, the first two terms."""
+        stiffness = self._instruments.level.pencil.stiffness
+        total = (self.norm2(self.v) + self._space.dots(self.u, stiffness @ self.u)) / 2
+        if self._instruments.potential is not None:
+            total += self._instruments.potential(self.u, self.v, self.t)
+        return total
+
+    def integral(self, integrand: FormulaLike) -> Array:
+        """The integral over the domain of a formula in u, v, the position and t."""
+        self._note_reading(self._instruments.formula(integrand), is_linear=True)
+        return self._instruments.integral(integrand)(self.u, self._v, self.t)
+
+    def max(self, values: FormulaLike) -> Array:
+        """The largest value of a formula at the vertices."""
+        return self._largest(values, 1.0)
+
+    def min(self, values: FormulaLike) -> Array:
+        """The smallest value of a formula at the vertices."""
+        return -self._largest(values, -1.0)
+
+    def at(self, point: Point, block: Array | None = None) -> Array:
+        """The value of u, or of another block, at a point."""
+        probe = self._instruments.probe(tuple(np.atleast_1d(point).tolist()))
+        return probe(self.u if block is None else block)
+
+    def _note_reading(self, read: Formula, is_linear: bool) -> None:
+        reading = self._instruments.reading
+        if not reading.rough and read.may_depend_on("v"):
+            reading.velocity = True
+            reading.rough = read.root is not None and not (
+                is_linear and _degree_in_v(read.root) < 2
+            )
+
+    def _largest(self, given: FormulaLike, sign: float) -> Array:
+        space = self._space
+        x = space.points.T[: space.cells.x.shape[1], :, None]
+        u = space.extended(self.u)
+        v = space.extended(self._v)
+        read = self._instruments.formula(given)
+        self._note_reading(read, is_linear=False)
+        values = sign * read(x, u=u, v=v, t=self.t)
+        largest = values.max(axis=0, initial=-np.inf)
+        # MPI's maximum may drop what is not a number, and infinity is reported just as well.
+        return reduced(space.comm, np.where(np.isnan(largest), np.inf, largest), MPI.MAX)
+
+
+def _degree_in_v(root: tree.Node) -> float:
+    def degree(node: tree.Node, inner: list[float]) -> float:
+        match node.op:
+            case "variable":
+                return float(node.value == "v")
+            case "+" | "-" | "negative":
+                return max(inner)
+            case "*":
+                return sum(inner)
+            case "/" if inner[1] == 0:
+                return inner[0]
+            case "where" if inner[0] == 0:
+                return max(inner)
+        return np.inf if any(inner) else 0.0
+
+    return tree.fold(root, degree)
+
+
+def _integrand(problem: Problem, given: FormulaLike) -> Formula:
+    return formula("the integrand", given, "uvt", problem.mesh.geometry.dim, problem.parameters)

@@ -1,0 +1,56 @@
+"""Observables that are given as text, such as "integral(u^4)" or "max(abs(u)) > 1"."""
+
+import functools
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.errors import InputError
+from dolfin_swe.formulas import tree
+from dolfin_swe.formulas.parser import parse
+from dolfin_swe.observables.state import Instruments, State
+
+_REDUCTIONS = {"integral": State.integral, "max": State.max, "min": State.min}
+_FIELDS = ("u", "v")
+
+
+class TextObservable:
+    """A formula in t, in the `known` observables, and in reductions of formulas in the fields."""
+
+    def __init__(
+        self, name: str, text: str, known: Collection[str], instruments: Instruments
+    ) -> None:
+        reductions: dict[str, tuple[str, str]] = {}
+
+        def as_variable(reduction: str, inner: str) -> tree.Node:
+            instruments.formula(inner)  # refuses a faulty one now
+            variable = f"{reduction}({inner})"
+            reductions[variable] = reduction, inner
+            return tree.variable(variable)
+
+        special = {each: functools.partial(as_variable, each) for each in _REDUCTIONS}
+        parameters = instruments.level.problem.parameters
+        try:
+            self._root = parse(text, ["t", *known, *_FIELDS], parameters, special)
+            variables = tree.variables(self._root)
+            if any(field in variables and field not in known for field in _FIELDS):
+                raise InputError("u and v are fields; put them in integral(…), max(…) or min(…)")
+        except InputError as error:
+            raise InputError(f"the observable {name} = '{text[:60]}': {error}") from None
+        self._reductions = reductions
+        self._others = variables - {"t", *reductions}
+
+    def __call__(self, state: State, others: Mapping[str, Array]) -> Array:
+        """One number, or one truth value, for each sample. Collective."""
+        inputs: dict[str, Array | float] = {"t": state.t}
+        for variable, (reduction, inner) in self._reductions.items():
+            inputs[variable] = _REDUCTIONS[reduction](state, inner)
+        for name in sorted(self._others):  # in one order on all ranks, since they are collective
+            inputs[name] = 1.0 * others[name]
+        result = np.broadcast_to(tree.evaluate(self._root, inputs), state.u.shape[1:])
+        if self._root.op not in tree.TRUTHS:
+            return result
+        # An undefined input must show, where a comparison would count it as false.
+        total = sum(inputs.values())
+        return result != 0 if np.isfinite(total).all() else result + 0 * total

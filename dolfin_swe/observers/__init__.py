@@ -1,0 +1,1 @@
+"""What an ensemble records while it runs: one small class for each kind of statistic."""

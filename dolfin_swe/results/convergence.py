@@ -1,0 +1,82 @@
+"""The errors of a convergence study, and the slopes through them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.results.report import Report
+
+
+def slope(
+    sizes: Array, errors: Array, covariance: Array | None = None
+) -> tuple[float | None, float | None]:
+    """The least-squares slope of log(errors) over log(sizes), and its standard error.
+
+    That error joins the sampling error, from the `covariance` of the log errors, with the scatter
+    of the points about the line. Levels without a positive error are left out.
+    """
+    used = errors > 0
+    if used.sum() < 2:
+        return None, None
+    x, y = np.log(sizes[used]), np.log(errors[used])
+    weights = (x - x.mean()) / ((x - x.mean()) ** 2).sum()
+    rate = weights @ y
+    residuals = y - y.mean() - rate * (x - x.mean())
+    variance = float((residuals**2).sum() / max(1, len(x) - 2) * (weights**2).sum())
+    if covariance is not None:
+        variance += float(np.maximum(0, weights @ covariance[np.ix_(used, used)] @ weights))
+    return float(rate), float(np.sqrt(variance)) if np.isfinite(variance) else None
+
+
+@dataclass
+class Series:
+    """One scheme's errors √E‖u − u_ref‖² at the end, and those of v, for falling `sizes`.
+
+    A level that `diverged` has errors that are not a number. The rates are fitted to all others.
+    `u_covariance` is that of the logarithms of the errors, which share their paths.
+    """
+
+    scheme: str
+    sizes: Array
+    diverged: Array
+    u_error: Array
+    u_error_stderr: Array
+    u_covariance: Array
+    v_error: Array
+    v_error_stderr: Array
+    v_covariance: Array
+    rate: float | None
+    rate_stderr: float | None
+    expected_rate: float | None
+    v_rate: float | None
+    v_rate_stderr: float | None
+    v_expected_rate: float | None
+
+    def shown_fit(
+        self, levels: slice = slice(None), velocity: bool = False
+    ) -> tuple[float | None, float | None]:
+        """As `fit`, without an error from two points: they cannot show a bend in the line."""
+        rate, stderr = self.fit(levels, velocity)
+        errors = self.v_error if velocity else self.u_error
+        return rate, stderr if (errors[levels] > 0).sum() > 2 else None
+
+    def fit(self, levels: slice, velocity: bool = False) -> tuple[float | None, float | None]:
+        """The rate and its standard error over a part of the levels."""
+        errors = self.v_error if velocity else self.u_error
+        covariance = self.v_covariance if velocity else self.u_covariance
+        return slope(self.sizes[levels], errors[levels], covariance[levels, levels])
+
+
+@dataclass(kw_only=True)
+class Convergence(Report):
+    """A study in `variable`, "time" or "space", with one series for each scheme.
+
+    `reference` has the `size` of the reference and its `dofs`.
+    """
+
+    variable: str
+    series: list[Series]
+    reference: dict[str, float]
+    samples: int
+    beta: float | None

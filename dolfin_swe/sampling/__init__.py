@@ -1,0 +1,1 @@
+"""The engine under every study: the time loop, ensembles, jobs and checkpoints."""

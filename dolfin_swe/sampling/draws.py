@@ -1,0 +1,159 @@
+"""Where the random numbers of a batch come from."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dolfin_swe.arrays import Array, empty_block, padded_width
+from dolfin_swe.discretisation.hierarchy import Hierarchy
+from dolfin_swe.kernels.random import INITIAL_U, INITIAL_V, PROBING, WIENER, Stream
+from dolfin_swe.noise.samplers import Sampler
+from dolfin_swe.problem import Problem
+from dolfin_swe.sampling.design import INDEPENDENT, Design
+from dolfin_swe.sampling.steering import LeadingDirections, Steering
+
+_INITIAL = (INITIAL_U, INITIAL_V)
+
+
+def is_random(problem: Problem) -> bool:
+    """Whether samples can differ."""
+    random_start = any(getattr(given, "random", False) for given in (problem.u0, problem.v0))
+    return bool(problem.g.constant != 0 or problem.u0_noise or problem.v0_noise or random_start)
+
+
+class Randomness:
+    """All that is random on `levels`, over `ticks` intervals up to `end`. Collective."""
+
+    def __init__(
+        self,
+        hierarchy: Hierarchy,
+        levels: range,
+        seed: int,
+        stream: int = 0,
+        design: Design = INDEPENDENT,
+        end: float = 1.0,
+        ticks: int = 1,
+    ) -> None:
+        self.hierarchy = hierarchy
+        self.levels = levels
+        self.design = design
+        self._seed = seed
+        self._stream = stream
+        # For each purpose that has a noise, its sampler on each level.
+        self.samplers: dict[int, dict[int, Sampler]] = {}
+        for number in levels:
+            level = hierarchy.levels[number]
+            wiener = None if hierarchy.problem.g.constant == 0 else level.noise
+            for purpose, sampler in zip(
+                (*_INITIAL, WIENER), (*level.initial_noises, wiener), strict=True
+            ):
+                if sampler is not None:
+                    self.samplers.setdefault(purpose, {})[number] = sampler
+
+        self.leading: dict[int, LeadingDirections] = {}
+        finest, taken = levels[-1], 0
+        for purpose, samplers in self.samplers.items() if design.sobol else ():
+            own_ticks = ticks if purpose == WIENER else 1
+            self.leading[purpose] = LeadingDirections(
+                hierarchy.levels[finest], samplers[finest], end, own_ticks, taken
+            )
+            taken += self.leading[purpose].count
+
+    def draws(self, samples: Array, purpose: int = WIENER) -> "Draws":
+        """The numbers of these samples."""
+        return Draws(self, Stream(self._seed, samples, purpose, self._stream))
+
+
+class Draws:
+    """The initial data and the Wiener increments of the samples of `stream`. Collective.
+
+    The finest level draws a source, and the coarser ones get its projection. A mirrored pair
+    shares one source and all that is computed from it.
+    """
+
+    def __init__(self, randomness: Randomness, stream: Stream) -> None:
+        self._randomness = randomness
+        self._stream = self._source_stream = stream
+        self._mirror = _Mirror(stream.samples) if randomness.design.mirror else None
+        if self._mirror:
+            self._source_stream = Stream(
+                stream.seed, self._mirror.pairs, stream.purpose, stream.level
+            )
+
+    def start(self) -> dict[int, tuple[Array, Array]]:
+        """u and v at t = 0 on each level."""
+        u, v = self._initial(0), self._initial(1)
+        return {level: (u[level], v[level]) for level in self._randomness.levels}
+
+    def increments(self, tick: int, duration: float) -> dict[int, Array]:
+        """The increment over the interval number `tick` on each level. Empty if g = 0."""
+        if WIENER not in self._randomness.samplers:
+            return {}
+        return self._coupled(WIENER, self._source_stream, self._wiener_steering, tick, duration)
+
+    @cached_property
+    def _wiener_steering(self) -> Steering | None:
+        return self._steering(WIENER, self._source_stream)
+
+    def _steering(self, purpose: int, stream: Stream) -> Steering | None:
+        leading = self._randomness.leading.get(purpose)
+        if leading is None:
+            return None
+        return Steering(leading, stream, self._randomness.design.replicate_count)
+
+    def _initial(self, component: int) -> dict[int, Array]:
+        purpose, levels = _INITIAL[component], self._randomness.hierarchy.levels
+        own = self._stream.for_purpose(purpose)
+        blocks = {
+            n: levels[n].initial_fields[component].block(own) for n in self._randomness.levels
+        }
+        if purpose in self._randomness.samplers:
+            stream = self._source_stream.for_purpose(purpose)
+            fields = self._coupled(purpose, stream, self._steering(purpose, stream), 0, 1.0)
+            for number, field in fields.items():
+                load = self._randomness.samplers[purpose][number].load(field)
+                blocks[number] += levels[number].pencil.solve_mass(load)
+        return blocks
+
+    def _coupled(
+        self, purpose: int, stream: Stream, steer: Steering | None, tick: int, duration: float
+    ) -> dict[int, Array]:
+        samplers = self._randomness.samplers[purpose]
+        *coarser, finest = samplers
+        if coarser or steer:
+            source = samplers[finest].source(stream, tick, duration)
+            if steer:
+                steer(source, tick, duration)
+            result = {finest: samplers[finest].from_source(source)}
+        else:
+            result = {finest: samplers[finest].increment(stream, tick, duration)}
+        for level in reversed(coarser):
+            source = samplers[level].coarsened(source, self._randomness.hierarchy.transfers[level])
+            result[level] = samplers[level].from_source(source)
+        if self._mirror:
+            return {level: self._mirror(increment) for level, increment in result.items()}
+        return result
+
+
+class _Mirror:
+    """Maps a block with a column for each of the `pairs` to one with a column for each sample."""
+
+    def __init__(self, samples: Array) -> None:
+        pairs, self._columns = np.unique(samples // 2, return_inverse=True)
+        self.pairs = np.pad(pairs, (0, padded_width(len(pairs)) - len(pairs)), "edge")
+        self._signs = 1.0 - 2 * (samples % 2)
+        self._is_regular = np.array_equal(samples, 2 * pairs[0] + np.arange(2 * len(self.pairs)))
+
+    def __call__(self, block: Array) -> Array:
+        out = empty_block(len(block), len(self._signs))
+        if not self._is_regular:
+            return np.multiply(block[:, self._columns], self._signs, out=out)
+        flat = out.reshape(-1)
+        flat[0::2] = block.reshape(-1)
+        np.negative(block.reshape(-1), out=flat[1::2])
+        return out
+
+
+def example_draws(hierarchy: Hierarchy, levels: range = range(1), samples: int = 1) -> Draws:
+    """Numbers that are the same for every seed, for looking at a problem."""
+    return Randomness(hierarchy, levels, seed=0).draws(np.arange(samples), PROBING)

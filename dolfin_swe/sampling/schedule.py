@@ -1,0 +1,77 @@
+"""The steps of one scheme on the problem's own mesh, and the times at which it is looked at."""
+
+import math
+
+import numpy as np
+
+from dolfin_swe import checks
+from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation.discretisation import Discretisation
+from dolfin_swe.discretisation.wave import Wave
+from dolfin_swe.errors import InputError
+from dolfin_swe.planning.plan import Demand
+from dolfin_swe.runtime import resources
+from dolfin_swe.sampling.design import INDEPENDENT, Design
+from dolfin_swe.sampling.job import Job
+from dolfin_swe.sampling.time_loop import Batch, Path, TimeLoop
+from dolfin_swe.schemes import Scheme, scheme_class
+
+_DEFAULT_LOOKS = 100
+
+
+class Schedule:
+    """The steps of a `scheme` up to `end`, with a look every `every` steps and at both ends."""
+
+    def __init__(
+        self, scheme: str | type[Scheme], end: float, step: float, every: int | None
+    ) -> None:
+        self.scheme = scheme_class(scheme)
+        self.steps = checks.step_count(end, step)
+        self.end = float(end)
+        self.step = float(step)
+        if every is None:
+            every = math.ceil(self.steps / _DEFAULT_LOOKS)
+        self.every = checks.count("every", every)
+        self.looks = math.ceil(self.steps / self.every) + 1
+
+    def times(self) -> Array:
+        """When the looks are taken."""
+        return self.end * np.minimum(np.arange(self.looks) * self.every, self.steps) / self.steps
+
+    def steps_taken(self, batch: Batch) -> int:
+        """By the batch so far."""
+        return batch.tick // self.scheme.increments
+
+    def look(self, batch: Batch) -> int | None:
+        """The number of the look that is due, if one is."""
+        taken = self.steps_taken(batch)
+        if taken % self.every == 0 or taken == self.steps:
+            return math.ceil(taken / self.every)
+        return None
+
+    def require_room(self, bytes_per_look: float) -> None:
+        """Refuse records that would not fit in memory."""
+        size = bytes_per_look * self.looks
+        if size > resources.memory_per_rank() / 2:
+            raise InputError(
+                f"recording at {self.looks:,} times needs about {resources.gib(size)}; "
+                "raise `every`"
+            )
+
+
+def discretised(job: Job, schedule: Schedule, samples: int) -> Discretisation:
+    """Level 0, planned for these samples. Collective."""
+    own_samples = samples / len(job.layout.groups)
+    rotations = schedule.scheme.rotations_per_step
+    demand = Demand(schedule.step, schedule.steps, own_samples, rotations, looks=schedule.looks - 1)
+    return job.hierarchy.add_level(demand)
+
+
+def time_loop(job: Job, schedule: Schedule, design: Design = INDEPENDENT) -> TimeLoop:
+    """The loop of the one path. This builds the scheme's operators. Collective."""
+    parts = schedule.scheme.increments
+    scheme = schedule.scheme(Wave(job.hierarchy.levels[0]), schedule.end / schedule.steps)
+    path = Path(0, scheme, stride=parts)
+    return TimeLoop(
+        job.hierarchy, [path], schedule.end, schedule.steps * parts, job.seed, design=design
+    )

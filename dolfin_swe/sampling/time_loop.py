@@ -1,0 +1,188 @@
+"""The time loop: one or more paths of a batch of samples, along the same Wiener process."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dolfin_swe.arrays import Array, padded_width
+from dolfin_swe.discretisation.hierarchy import Hierarchy
+from dolfin_swe.errors import BlowUp, NotConverged, SolverError
+from dolfin_swe.runtime.layout import Span
+from dolfin_swe.runtime.parallel import reduced
+from dolfin_swe.sampling.design import INDEPENDENT, Design
+from dolfin_swe.sampling.draws import Draws, Randomness
+from dolfin_swe.schemes.scheme import Scheme, StaggeredScheme
+
+_LARGEST = 1e120  # of a sum of squares; the variance of such a number still fits in a double
+
+
+@dataclass(frozen=True)
+class Path:
+    """A scheme on one level, which steps every `stride` ticks.
+
+    A blow-up of a `vital` path ends the run. Any other path is just given up.
+    """
+
+    level: int
+    scheme: Scheme
+    stride: int
+    vital: bool = True
+
+    @property
+    def increment_ticks(self) -> int:
+        """The length of the Wiener increments that the scheme takes."""
+        return self.stride // self.scheme.increments
+
+
+@dataclass
+class Batch:
+    """The samples of `span` on their way, as the columns of blocks.
+
+    Spare columns repeat the last sample. `states` has u and v for each path, or None once it has
+    diverged. In `history`, observers keep what they need to remember of each column.
+    """
+
+    span: Span
+    samples: Array
+    draws: Draws
+    tick: int = 0
+    states: list[tuple[Array, Array] | None] = field(default_factory=list)
+    lagging: set[int] = field(default_factory=set)  # the paths whose scheme must still catch up
+    history: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def count(self) -> int:
+        """The number of columns that are not spare."""
+        return self.span[1] - self.span[0]
+
+
+class TimeLoop:
+    """Steps `paths` from 0 to `end`. All calls are collective on the mesh's communicator.
+
+    The noise is drawn over `ticks` equal intervals, and a path sums those within its step. Loops
+    with another `stream` number are independent. The `design` links the samples.
+    """
+
+    def __init__(
+        self,
+        hierarchy: Hierarchy,
+        paths: list[Path],
+        end: float,
+        ticks: int,
+        seed: int,
+        stream: int = 0,
+        design: Design = INDEPENDENT,
+    ) -> None:
+        self.hierarchy = hierarchy
+        self.paths = paths
+        self.end = end
+        self.ticks = ticks
+        self.levels = range(min(p.level for p in paths), max(p.level for p in paths) + 1)
+        self.finest = hierarchy.levels[self.levels[-1]]
+        self.width = self.finest.plan.width
+        self.period = math.lcm(*(path.stride for path in paths))  # all paths meet this often
+        self.design = design
+        self._randomness = Randomness(hierarchy, self.levels, seed, stream, design, end, ticks)
+        self._summands = _summands(paths)
+
+    def time(self, tick: int) -> float:
+        """The time after that many ticks."""
+        return self.end * tick / self.ticks
+
+    def batch(self, span: Span, width: int) -> Batch:
+        """A batch of that `width`, as yet without states."""
+        samples = np.minimum(span[0] + np.arange(width), span[1] - 1)
+        return Batch(span, samples, self._randomness.draws(samples))
+
+    def launch(self, span: Span) -> Batch:
+        """The samples of `span` at t = 0."""
+        batch = self.batch(span, min(self.width, padded_width(span[1] - span[0])))
+        start = batch.draws.start()
+        batch.states = [start[path.level] for path in self.paths]
+        return batch
+
+    def state(self, batch: Batch, path: int = 0) -> tuple[Array, Array]:
+        """u and v of a path that has not diverged."""
+        state = batch.states[path]
+        assert state is not None
+        scheme = self.paths[path].scheme
+        if path in batch.lagging and isinstance(scheme, StaggeredScheme):
+            state = batch.states[path] = scheme.catch_up(*state)
+            batch.lagging.remove(path)
+        return state
+
+    def advance(self, batch: Batch) -> None:
+        """Move the batch on by one period."""
+        unfinished: dict[tuple[int, int], Array] = {}
+        waiting: list[list[Array | None]] = [[] for _ in self.paths]
+        for tick in range(batch.tick + 1, batch.tick + self.period + 1):
+            increments = self._increments_ending_at(tick, batch, unfinished)
+            for index, path in enumerate(self.paths):
+                if tick % path.increment_ticks == 0:
+                    waiting[index].append(increments.get((path.level, path.increment_ticks)))
+                if tick % path.stride == 0:
+                    self._step(batch, index, tick, waiting[index])
+                    waiting[index] = []
+        batch.tick += self.period
+
+    def _increments_ending_at(
+        self, tick: int, batch: Batch, unfinished: dict[tuple[int, int], Array]
+    ) -> dict[tuple[int, int], Array]:
+        """By level and length in ticks. Longer ones that go on are summed in `unfinished`."""
+        drawn = batch.draws.increments(tick - 1, self.end / self.ticks)
+        finished = {(level, 1): increment for level, increment in drawn.items()}
+        for (level, length), summand in self._summands.items():
+            total = finished.get((level, summand))
+            if total is None:
+                continue
+            if (level, length) in unfinished:
+                total = unfinished.pop((level, length)) + total
+            if tick % length == 0:
+                finished[level, length] = total
+            else:
+                unfinished[level, length] = total
+        return finished
+
+    def _step(self, batch: Batch, index: int, tick: int, increments: list[Array | None]) -> None:
+        path, state = self.paths[index], batch.states[index]
+        if state is None:
+            return
+        batch.states[index] = None
+        t = self.time(tick - path.stride)
+        dW = increments[0] if len(increments) == 1 else tuple(increments)
+        try:
+            if isinstance(path.scheme, StaggeredScheme):
+                u, v = path.scheme.advance_lagging(*state, t, dW, index in batch.lagging)
+                batch.lagging.add(index)
+            else:
+                u, v = path.scheme.advance(*state, t, dW)
+        except NotConverged as error:
+            if path.vital:
+                sample = batch.samples[error.column]
+                raise SolverError(f"sample {sample} at t = {t:.6g}: {error}") from None
+            return
+        column = self._blown_up(u, v)
+        if column is None:
+            batch.states[index] = u, v
+        elif path.vital:
+            raise BlowUp(int(batch.samples[column]), self.time(tick))
+
+    def _blown_up(self, u: Array, v: Array) -> int | None:
+        """The first column that is huge or not a number."""
+        comm = self.finest.space.comm
+        if reduced(comm, np.vdot(u, u) + np.vdot(v, v)) < _LARGEST:
+            return None
+        blown = ~(reduced(comm, (u * u + v * v).sum(axis=0)) < _LARGEST)
+        return int(blown.argmax()) if blown.any() else None
+
+
+def _summands(paths: list[Path]) -> dict[tuple[int, int], int]:
+    """For each level and length of increment, the longest shorter length that adds up to it."""
+    needed = sorted({(path.level, path.increment_ticks) for path in paths})
+    summands = {}
+    for level, length in needed:
+        divisors = [n for own, n in needed if own == level and n < length and length % n == 0]
+        if length > 1:
+            summands[level, length] = max(divisors, default=1)
+    return summands

@@ -1,0 +1,1 @@
+"""Streamed statistics: small objects that accumulate, merge and store themselves."""

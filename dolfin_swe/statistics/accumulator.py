@@ -1,0 +1,28 @@
+"""What every streamed statistic can do."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.runtime.layout import Layout
+from dolfin_swe.runtime.shards import Stored
+
+
+class Accumulator(ABC):
+    """A statistic of the samples that one group of ranks has seen so far."""
+
+    @abstractmethod
+    def add(self, samples: Array, values: Array) -> None:
+        """Take in the `values`, whose last axis runs over the samples with these numbers."""
+
+    @abstractmethod
+    def total(self, layout: Layout) -> Self:
+        """The statistic of all groups' samples. Collective on all ranks."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Array]:
+        """The arrays that a checkpoint must hold."""
+
+    @abstractmethod
+    def absorb(self, stored: Stored) -> None:
+        """Merge in the samples of a stored `state`. Not collective."""

@@ -1,0 +1,17 @@
+"""Confidence intervals."""
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+
+NORMAL_QUANTILE = 1.959963984540054  # for 95 %
+
+
+def wilson_interval(probability: Array, samples: Array | int) -> Array:
+    """Wilson's 95 % interval, as rows of lower and upper ends. It is honest at 0 and 1."""
+    p = probability.clip(0, 1)
+    ratio = NORMAL_QUANTILE**2 / samples
+    centre = p + ratio / 2
+    half_width = np.sqrt(ratio * p * (1 - p) + ratio**2 / 4)
+    ends = np.array([centre - half_width, centre + half_width]) / (1 + ratio)
+    return ends.clip(0, 1)
