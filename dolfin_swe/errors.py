@@ -1,6 +1,5 @@
 """What the package raises and warns."""
 
-import difflib
 from collections.abc import Iterable
 
 
@@ -55,9 +54,40 @@ class ModelWarning(UserWarning):
     """The run goes on, but its result may not mean what was intended."""
 
 
-def unknown(kind: str, name: object, valid: Iterable[object]) -> str:
-    """A message for a name that is not among the valid ones, with the nearest of them."""
-    names = {str(choice).lower(): str(choice) for choice in valid}
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
-    hint = f"did you mean '{names[nearest[0]]}'? " if nearest else ""
-    return f"unknown {kind} '{name}'; {hint}(valid: {', '.join(names.values()) or 'none'})"
+def unknown(kind: str, name: object, valid: Iterable[object], meaning: str | None = None) -> str:
+    """A message for a name that is not among the valid ones.
+
+    A slip of the pen gets the name that was meant. Any other name is called not supported, as is
+    one that has a `meaning` of its own.
+    """
+    choices = [str(choice) for choice in valid]
+    meant = None if meaning else _meant(str(name).lower(), choices)
+    hint = f"did you mean '{meant}'?" if meant else f"{meaning or 'it'} is not supported here"
+    return f"unknown {kind} '{name}'; {hint} (valid: {', '.join(choices) or 'none'})"
+
+
+def _meant(name: str, choices: list[str]) -> str | None:
+    """The choice that `name` misspells, or the only one that it abbreviates."""
+    allowed = 0 if len(name) < 3 or name.isdigit() else 1 if len(name) < 8 else 2
+    slips = {choice: _slips(name, choice.lower()) for choice in choices}
+    nearest = min(sorted(slips, key=len), key=slips.__getitem__, default=None)
+    if nearest is not None and slips[nearest] <= allowed:
+        return nearest
+    longer = [choice for choice in choices if choice.lower().startswith(name)]
+    return longer[0] if len(longer) == 1 and len(name) > 2 else None
+
+
+def _slips(first: str, second: str) -> int:
+    """How many letters must be added, dropped, changed or swapped to turn one into the other."""
+    if abs(len(first) - len(second)) > 2:
+        return max(len(first), len(second))
+    rows = [list(range(len(second) + 1))]
+    for i, a in enumerate(first):
+        row = [i + 1]
+        for j, b in enumerate(second):
+            least = min(rows[i][j] + (a != b), rows[i][j + 1] + 1, row[j] + 1)
+            if i and j and (a, b) == (second[j - 1], first[i - 1]):
+                least = min(least, rows[i - 1][j - 1] + 1)
+            row.append(least)
+        rows.append(row)
+    return rows[-1][-1]

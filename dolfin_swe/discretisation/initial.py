@@ -1,7 +1,6 @@
 """The start of a path: the Ritz projection of u0 and the L2 projection of v0."""
 
 from functools import cached_property
-from typing import Any
 
 from mpi4py import MPI
 
@@ -11,22 +10,27 @@ from dolfin_swe.arrays import Array, empty_block
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.kernels.random import PROBING, Stream
-from dolfin_swe.meshes.domain import Domain
 from dolfin_swe.runtime.parallel import reduced, together
 from dolfin_swe.solvers.pencil import Pencil
 from dolfin_swe.space import projection, quadrature
 from dolfin_swe.space.projection import Field
 
 _VANISHING = 1e-8  # on the Dirichlet boundary, relative to the largest value
+_NUDGE = 1e-4  # the step of a difference quotient, relative to the cell
+_MOST_POINTS = 100_000
 
 
 class InitialField:
-    """A formula or DOLFINx function, projected onto the pencil's space. Collective."""
+    """A formula, projected onto the pencil's space. Collective."""
 
-    def __init__(self, name: str, given: Any, pencil: Pencil, ritz: bool) -> None:
-        self.name, self.given, self.pencil, self.space = name, given, pencil, pencil.space
-        self.random = isinstance(given, Formula) and given.random
-        self.zero = isinstance(given, Formula) and given.constant == 0
+    def __init__(self, name: str, given: Formula, pencil: Pencil, ritz: bool) -> None:
+        self.name = name
+        self.given = given
+        self.pencil = pencil
+        self.space = pencil.space
+        self.random = given.random
+        self.zero = given.constant == 0
+        self._is_displacement = ritz
         self.notes: list[str] = []
         self.ritz = ritz and not self.zero and self._suits_ritz()
         self._fixed = np.zeros((self.space.size, 1))
@@ -40,19 +44,53 @@ class InitialField:
         return out
 
     def unresolved_share(self) -> float:
-        """|1 − ‖projection‖²/‖field‖²|, which is near 1 if the mesh cannot see the field."""
+        """The share of the field that the mesh cannot see; 0 if it sees all, and near 1 if none.
+
+        That is |1 − ‖projection‖²/‖field‖²| in L2. For u0 it is the share of the energy ‖c∇u0‖²
+        that the projection lacks, if that is larger. Jumps do not count towards this energy.
+        """
         if self.zero:
             return 0.0
+        block = self.block(self._example)
+        norm2, energy = self._true_sizes()
+        share = abs(1 - self.space.norm2(block)[0] / norm2) if norm2 else 0.0
+        if energy:
+            seen = self.space.dots(block, self.pencil.stiffness @ block)[0]
+            share = max(share, 1 - seen / energy)
+        return float(share)
+
+    def _true_sizes(self) -> Array:
+        """‖field‖² and, for u0, ‖c∇field‖²."""
         cells, field = self.space.cells, self._field(self._example)
-        barycentric, weights = quadrature.rule(cells.dimension, 9)
-        parts = (
-            cells.volumes[chunk] @ (field(chunk, barycentric)[..., 0] ** 2 @ weights)
-            for chunk in cells.chunks(len(weights))
-        )
-        whole = reduced(cells.comm, sum(parts))
-        return (
-            float(abs(1 - self.space.norm2(self.block(self._example))[0] / whole)) if whole else 0.0
-        )
+        rule = quadrature.rule(cells.dimension, 9)
+        if cells.total * len(rule.weights) > _MOST_POINTS:
+            rule = quadrature.rule(cells.dimension, 4)
+        stiff_volumes = cells.volumes * self.pencil.conductivity
+        sizes = np.zeros(2)
+        with together(cells.comm):
+            for chunk in cells.chunks(4 * len(rule.weights)):
+                values = field(chunk, rule.barycentric)[..., 0]
+                sizes[0] += cells.volumes[chunk] @ (values**2 @ rule.weights)
+                if self._is_displacement:
+                    squares = self._squared_gradient(field, chunk, rule.barycentric, values)
+                    sizes[1] += stiff_volumes[chunk] @ (squares @ rule.weights)
+        return reduced(cells.comm, sizes)
+
+    def _squared_gradient(
+        self, field: Field, chunk: slice, barycentric: Array, values: Array
+    ) -> Array:
+        """|∇field|² at the points, from the gentler of two one-sided slopes along each edge."""
+        cells = self.space.cells
+        corners = np.eye(cells.dimension + 1)
+        slopes = []
+        for edge in corners[1:] - corners[0]:
+            ahead = field(chunk, barycentric + _NUDGE * edge)[..., 0] - values
+            behind = values - field(chunk, barycentric - _NUDGE * edge)[..., 0]
+            rise = np.where(np.abs(ahead) < np.abs(behind), ahead, behind)
+            is_rounding = np.abs(rise) < 1e-14 * np.abs(values)
+            slopes.append(np.where(is_rounding, 0, rise) / _NUDGE)
+        gradient = np.stack(slopes, axis=-1) @ cells.gradients(chunk)[:, 1:]
+        return (gradient**2).sum(axis=-1)
 
     @cached_property
     def _example(self) -> Stream:
@@ -96,25 +134,21 @@ class InitialField:
 
     def _field(self, stream: Stream | None) -> Field:
         cells, given = self.space.cells, self.given
+        ancestors = self.space.domain.ancestors
 
-        def evaluate(x: Array, chunk: Any) -> list[Array]:
-            if not isinstance(given, Formula):
-                return [_function_values(given, self.space.domain, x, chunk)]
-            if self.random and stream is not None:
-                return [given(x, rng=stream.generator(j)) for j in range(stream.width)]
-            return [given(x)]
-
-        def field(chunk: Any, barycentric: Array) -> Array:
-            values = np.stack(evaluate(x := cells.points(chunk, barycentric), chunk), axis=-1)
-            if not (finite := np.isfinite(values).all(axis=-1)).all():
-                raise InputError(f"{self.name} is not finite at {x[:, ~finite][:, 0].tolist()}")
+        def field(chunk: slice | Array, barycentric: Array) -> Array:
+            # Rounding may put a point of the boundary outside the table of an interpolant.
+            x = cells.points(chunk, barycentric)
+            x = x.clip(cells.lower[:, None, None], cells.upper[:, None, None])
+            if given.random and stream is not None:
+                columns = [given(x, rng=stream.generator(j)) for j in range(stream.width)]
+            else:
+                columns = [given(x, ancestors[chunk, None])]
+            values = np.stack(columns, axis=-1)
+            finite = np.isfinite(values).all(axis=-1)
+            if not finite.all():
+                where = x[:, ~finite][:, 0].tolist()
+                raise InputError(f"{given.name} is not finite at {where}", given.name)
             return values
 
         return field
-
-
-def _function_values(function: Any, domain: Domain, x: Array, chunk: Any) -> Array:
-    """A function on the coarsest mesh, at points of shape (axes, cells, points) in these cells."""
-    points = np.pad(x.reshape(len(x), -1).T, ((0, 0), (0, 3 - len(x))))
-    ancestors = np.repeat(domain.ancestors[chunk], x.shape[2])
-    return function.eval(points, ancestors).reshape(x.shape[1:]).astype(float)

@@ -7,11 +7,12 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas.formula import Formula
-from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.domain import Domain, group
-from dolfin_swe.problem import Problem
+from dolfin_swe.problem import Problem, no_condition
 from dolfin_swe.runtime.parallel import reduced, together
 from dolfin_swe.space import quadrature
+
+SPEED_DEGREE = 6  # of the rule for the mean of speed²
 
 
 def dirichlet_facets(problem: Problem, domain: Domain) -> Array:
@@ -20,9 +21,7 @@ def dirichlet_facets(problem: Problem, domain: Domain) -> Array:
     boundary = cells.boundary
     if isinstance(given, Formula):
         with together(cells.comm):
-            # `x == 0.3` must hold at a vertex that a mesher put at 0.30000000000000004.
-            rounded = cells.x.round(11 - int(np.floor(np.log10(cells.extent))))
-            holds = ((given(cells.x.T) != 0) | (given(rounded.T) != 0))[cells.nodes]
+            holds = _holds(given, domain)[cells.nodes]
         mask = boundary & (holds.sum(axis=1, keepdims=True) - holds == cells.dimension)
         chosen = {} if given.constant is not None else {f"'{given.text}'": mask}
     else:
@@ -31,7 +30,7 @@ def dirichlet_facets(problem: Problem, domain: Domain) -> Array:
         mask = np.any([np.zeros_like(boundary), *chosen.values()], axis=0)
     for name, part in chosen.items():
         if not reduced(cells.comm, part.sum()):
-            raise InputError(f"dirichlet: {name} selects no facet on the boundary")
+            raise InputError(f"dirichlet: {name} selects no facet on the boundary", "dirichlet")
     return mask
 
 
@@ -42,26 +41,52 @@ def conductivity(problem: Problem, domain: Domain) -> Array | float:
         return float(speed.constant**2)
     squares = np.zeros(cells.count)
     with together(cells.comm):
-        if isinstance(speed, Formula):
-            squares = _mean_square(speed, cells, np.ones(cells.count, dtype=bool))
-        else:
-            for tag, part in speed.items():
-                mask = group(domain.cell_groups, tag, "speed tag")
-                squares[mask] = _mean_square(part, cells, mask)
+        for part, mask in speeds(problem, domain):
+            squares[mask] = _mean_square(part, domain, mask)
     if not reduced(cells.comm, squares.all(), MPI.MIN):
         tags = ", ".join(map(str, domain.cell_groups))
-        raise InputError(f"speed is not given on every cell; the mesh has the cell tags {tags}")
+        message = f"speed is not given on every cell; the mesh has the cell tags {tags}"
+        raise InputError(message, "speed")
     return squares
 
 
-def _mean_square(speed: Formula, cells: Cells, mask: Array) -> Array:
-    barycentric, weights = quadrature.rule(cells.dimension, 6)
+def speeds(problem: Problem, domain: Domain) -> list[tuple[Formula, Array]]:
+    """Each formula for the speed, with the mask of the cells where it holds. A later tag wins."""
+    unclaimed = np.ones(domain.cells.count, dtype=bool)
+    if isinstance(problem.speed, Formula):
+        return [(problem.speed, unclaimed)]
+    parts = []
+    for tag, part in reversed(problem.speed.items()):
+        mask = group(domain.cell_groups, tag, "speed tag") & unclaimed
+        unclaimed &= ~mask
+        parts.append((part, mask))
+    return parts
+
+
+def _holds(condition: Formula, domain: Domain) -> Array:
+    """Whether it holds at each vertex."""
+    cells = domain.cells
+    # `x == 0.3` must hold at a vertex that a mesher put at 0.30000000000000004.
+    rounded = cells.x.round(11 - int(np.floor(np.log10(cells.extent))))
+    if condition.root is None:
+        rounded = rounded.clip(cells.lower, cells.upper)
+    values = np.stack([condition(cells.x.T), condition(rounded.T)])
+    if condition.root is None and not np.isin(values, (0, 1)).all():
+        raise no_condition(condition)
+    return (values != 0).any(axis=0)
+
+
+def _mean_square(speed: Formula, domain: Domain, mask: Array) -> Array:
+    cells = domain.cells
+    barycentric, weights = quadrature.rule(cells.dimension, SPEED_DEGREE)
     means = [np.empty(0)]
     for chunk in cells.chunks(len(weights)):
-        values = speed(cells.points(chunk.start + np.flatnonzero(mask[chunk]), barycentric))
+        chosen = chunk.start + np.flatnonzero(mask[chunk])
+        if not len(chosen):
+            continue
+        values = speed(cells.points(chosen, barycentric), domain.ancestors[chosen, None])
         if not ((values > 0) & np.isfinite(values)).all():
-            raise InputError(
-                f"{speed.name} = '{speed.text}' must be positive and finite everywhere"
-            )
+            message = f"{speed.name} = '{speed.text}' must be positive and finite everywhere"
+            raise InputError(message, speed.name)
         means.append(values**2 @ weights)
     return np.concatenate(means)

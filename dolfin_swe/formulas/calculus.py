@@ -1,6 +1,7 @@
 """The derivative of a tree with respect to u."""
 
 import functools
+from collections.abc import Sequence
 
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.parser import parse
@@ -48,7 +49,7 @@ def derivative(root: Node) -> Node:
         if node.op == "where":
             return apply("where", node.args[0], *inner[1:])
         terms = [
-            apply("*", _substituted(partial, node.args), slope)
+            _product(node, substituted(partial, node.args), slope)
             for partial, slope in zip(_PARTIALS.get(node.op, ()), inner, strict=False)
             if slope.value != 0
         ]
@@ -58,10 +59,26 @@ def derivative(root: Node) -> Node:
     return tree.fold(root, chain)
 
 
-def _substituted(text: str, args: tuple[Node, ...]) -> Node:
+def substituted(text: str, args: Sequence[Node]) -> Node:
+    """The tree of a formula in a and b, with `args` in their places."""
+
     def replace(node: Node, inner: list[Node]) -> Node:
         if node.op == "variable":
             return args["ab".index(node.value)]
         return apply(node.op, *inner) if inner else node
 
-    return tree.fold(parse(text, ("a", "b")), replace)
+    return tree.fold(_template(text), replace)
+
+
+@functools.cache
+def _template(text: str) -> Node:
+    return parse(text, ("a", "b"))
+
+
+def _product(node: Node, partial: Node, slope: Node) -> Node:
+    """partial · slope. A root is infinitely steep at 0, which must not spoil (u²)^¾ at u = 0."""
+    product = apply("*", partial, slope)
+    exponent = node.args[-1].value if node.op == "pow" and node.args[-1].op == "number" else 1
+    if (node.op == "sqrt" or 0 < exponent < 1) and slope.op != "number":
+        return apply("where", apply("==", slope, tree.number(0)), tree.number(0), product)
+    return product

@@ -1,159 +1,226 @@
 """One class for every way to give a formula."""
 
-import inspect
-import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+import contextlib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
+import dolfinx
 import numpy as np
+from ufl.core.expr import Expr
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
-from dolfin_swe.formulas import calculus, from_ufl, tree
+from dolfin_swe.formulas import calculus, captured, from_ufl, tree
+from dolfin_swe.formulas.arguments import Binding, bind
+from dolfin_swe.formulas.enclosure import enclosure, exactly
+from dolfin_swe.formulas.opaque import ArrayFunction, Force, Inputs
 from dolfin_swe.formulas.parser import parse
+from dolfin_swe.formulas.tracing import traced
+from dolfin_swe.formulas.variables import COORDINATES
 
-type FormulaLike = str | float | Callable[..., Any]
+type FormulaLike = str | float | Callable[..., Any] | Expr | Formula
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Formula:
-    """A function of the position and of `inputs`. With a `root` it can be compiled."""
+    """A function of the position and of further inputs. With a `root` it can be compiled."""
 
     name: str
-    text: str
+    text: str  # for results to record
     root: tree.Node | None
-    function: Callable[[dict[str, Any]], Any] | None = None
-    random: bool = False  # whether it takes a sample's generator as `rng`
-    given: object = None  # the user's own object
+    given: object = None  # the user's own object; for a derived force, that of the potential
+    function: ArrayFunction | Force | None = None  # evaluates it on arrays
+    binding: Binding | None = None  # the user's function, if there is one
+    needs_ufl: bool = False  # whether that cannot run on arrays
+    derived: bool = False  # whether it is the force of a potential
+    constants: tuple[float, ...] = ()  # the values that its DOLFINx constants had
+    fields: Mapping[str, from_ufl.Field] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what the user should know of how it was read
 
-    def __call__(self, x: Array, **inputs: Any) -> Array:
-        """The values at points `x` of shape (coordinates, ...), broadcast against `inputs`."""
+    def __call__(self, x: Array, cells: Array | None = None, /, **inputs: Any) -> Array:
+        """The values at points `x` of shape (coordinates, ...), broadcast against `inputs`.
+
+        DOLFINx functions in the formula need the `cells` of their mesh that hold the points.
+        """
         shape = np.broadcast_shapes(x.shape[1:], *(np.shape(value) for value in inputs.values()))
-        if self.root is not None:
-            inputs |= dict(zip("xyz", [*x, 0.0, 0.0], strict=False))
-            return np.broadcast_to(tree.evaluate(self.root, inputs), shape)
-        assert self.function is not None
-        # Users' functions get flat arrays, as they do from DOLFINx's `interpolate`.
-        flat = {
-            k: np.broadcast_to(a, shape).ravel() if np.ndim(a) else a for k, a in inputs.items()
-        }
-        flat["x"] = np.stack([np.broadcast_to(axis, shape).ravel() for axis in x])
-        try:
-            with np.errstate(all="ignore"):
-                values = np.asarray(self.function(flat))
-        except Exception as error:
-            error.add_note(
-                f"{self.name} built no UFL expression, and then failed on NumPy arrays; x has "
-                f"{len(x)} row(s), x[0] being the first coordinate"
-            )
-            raise
-        if values.dtype.kind not in "biuf" or values.size not in (1, np.prod(shape)):
-            raise InputError(f"{self.name} must return one real number for each point it is given")
-        values = values.astype(np.float64, copy=False)
-        return np.full(shape, values.item()) if values.size == 1 else values.reshape(shape)
+        if self.root is None:
+            assert self.function is not None
+            return self.function(_flat(x, inputs, shape)).reshape(shape)
+        for name, each in self.fields.items():
+            assert cells is not None
+            inputs[name] = each.at(x, cells)
+        return np.broadcast_to(tree.evaluate(self.root, inputs | by_coordinate(x)), shape)
 
     @property
     def constant(self) -> float | None:
         """The value, if the formula is known to be a constant."""
         return self.root.value if self.root is not None and self.root.op == "number" else None
 
+    @property
+    def random(self) -> bool:
+        """Whether it takes a sample's generator as `rng`."""
+        return self.binding is not None and "rng" in self.binding.inputs
+
     def may_depend_on(self, name: str) -> bool:
         """False only if the formula is known to be free of the variable `name`."""
-        return self.root is None or name in tree.variables(self.root)
+        if self.root is not None:
+            return name in tree.variables(self.root) or (name in COORDINATES and bool(self.fields))
+        assert self.binding is not None
+        taken = self.binding.inputs
+        return name in taken or (name in COORDINATES and "x" in taken)
+
+    @property
+    def varies_in_space(self) -> bool:
+        """False only if the formula is known to be free of the position."""
+        return any(map(self.may_depend_on, COORDINATES))
 
     def force(self) -> "Formula":
-        """f = −∂V/∂u of this potential: exact for a tree, by differences of order 6 otherwise."""
-        text = f"-d/du({self.text})"
+        """f = −∂V/∂u of this potential."""
+        force = replace(self, name="f", text=f"-d/du({self.text})", derived=True, notes=())
         if self.root is not None:
             root = tree.apply("negative", calculus.derivative(self.root))
-            return Formula("f", text, root, given=self.given)
-        potential = self.function
-        assert potential is not None
+            return replace(force, root=root, function=None, binding=None)
+        assert isinstance(self.function, ArrayFunction)
+        return replace(force, function=Force(self.function))
 
-        def differences(inputs: dict[str, Any]) -> Any:
-            u = inputs["u"]
-            h = 3e-3 * np.maximum(1, 0.01 * np.abs(u))
-            weights = {1: -45, -1: 45, 2: 9, -2: -9, 3: -1, -3: 1}
-            terms = (w * potential(inputs | {"u": u + j * h}) for j, w in weights.items())
-            return sum(terms) / (60 * h)
+    def contradicted(self, x: Array, **inputs: Any) -> bool:
+        """Whether the user's function gives other values here than the tree that was traced."""
+        if self.root is None or self.binding is None or self.fields:
+            return False
+        shape = np.broadcast_shapes(x.shape[1:], *(np.shape(value) for value in inputs.values()))
+        flat = _flat(x, inputs, shape)
+        known = {name: flat[name] for name in inputs} | by_coordinate(flat["x"])
+        lower, upper = enclosure(self.root, {k: exactly(a) for k, a in known.items()}, 1e-12)
+        values = self._own_values(
+            {name: np.copy(a) if np.ndim(a) else a for name, a in flat.items()}
+        )
+        return bool(((values < lower) | (values > upper)).any())
 
-        return Formula("f", text, None, differences, given=self.given)
+    def untraced(self) -> "Formula":
+        """The same formula, evaluated by the user's function on arrays."""
+        return replace(self, root=None)
+
+    def _own_values(self, flat: Inputs) -> Array:
+        """What the user's function gives; NaN where it takes nothing but symbols."""
+        assert isinstance(self.function, ArrayFunction) and self.binding is not None
+        if not self.needs_ufl:
+            with contextlib.suppress(Exception):
+                return self.function.unchecked(flat)
+        dimension, count = flat["x"].shape
+        values = np.full(count, np.nan)
+        for point in range(0, count, 1 + count // 3):
+            numbers = {k: float(a[point]) if np.ndim(a) == 1 else a for k, a in flat.items()}
+            position = flat["x"][:, point]
+            for x in (position, from_ufl.symbols(dimension)["x"]):
+                with contextlib.suppress(Exception), np.errstate(all="ignore"):
+                    result: Any = self.binding(numbers | {"x": x})
+                    if from_ufl.is_expression(result):
+                        root = from_ufl.converted(result, dimension, from_ufl.Held())
+                        result = tree.evaluate(root, by_coordinate(position))
+                    values[point] = result
+                    break
+        return values
+
+
+def by_coordinate(x: Array) -> dict[str, Any]:
+    """The rows of `x` by their names. Coordinates that the mesh lacks are 0."""
+    return dict(zip(COORDINATES, [*x, 0.0, 0.0], strict=False))
 
 
 def formula(
     name: str,
-    given: Any,
-    inputs: str,
+    given: object,
+    inputs: Collection[str],
     dimension: int,
     parameters: Mapping[str, float] | None = None,
+    fields: bool = False,
 ) -> Formula:
-    """Read `given` as a function of the position and of `inputs`, which are letters of "uvt"."""
-    return replace(_read(name, given, inputs, dimension, parameters), given=given)
+    """Read `given`, as it is now, as a function of the position and of `inputs`.
+
+    The inputs are names from `variables.MEANINGS`; "ut" stands for u and t. With `fields`, the
+    formula may hold DOLFINx functions.
+    """
+    if isinstance(given, Formula):
+        read = formula(name, given.given, inputs, dimension, parameters, fields)
+        return read.force() if given.derived else read
+    try:
+        read = _read(name, given, list(inputs), dimension, parameters)
+        if read.fields and not fields:
+            raise InputError(
+                "a DOLFINx function is not supported here, but only in u0, v0 and speed; give a "
+                "function of x, such as a SciPy interpolant"
+            )
+    except InputError as error:
+        raise InputError(f"{_shown(name, given)}: {error}", name) from None
+    return read
+
+
+def _shown(name: str, given: object) -> str:
+    if not isinstance(given, str):
+        return name
+    return f"{name} = '{given}'" if len(given) <= 60 else f"{name} = '{given[:60]}…'"
 
 
 def _read(
-    name: str, given: Any, inputs: str, dimension: int, parameters: Mapping[str, float] | None
+    name: str,
+    given: object,
+    inputs: list[str],
+    dimension: int,
+    parameters: Mapping[str, float] | None,
 ) -> Formula:
-    shown = f"{name} = '{given[:60]}{'…' * (len(given) > 60)}'" if isinstance(given, str) else name
-    try:
-        if isinstance(given, str):
-            return Formula(name, given, parse(given, [*inputs, *"xyz"], parameters))
-        if isinstance(given, Real):
-            return Formula(name, str(given), tree.number(float(given)))
-        if from_ufl.is_expression(given):
-            return Formula(name, "<UFL>", from_ufl.converted(given, dimension))
-        if not callable(given):
-            raise InputError(f"it must be text, a number or a function, not {given!r}")
-        function = _by_name(given, inputs)
-        text = f"<{getattr(given, '__name__', type(given).__name__)}>"
-        if "rng" in (argument_names(given) or ()):
-            return Formula(name, text, None, function, random=True)
-        return Formula(name, text, _traced(function, dimension), function)
-    except InputError as error:
-        raise InputError(f"{shown}: {error}") from None
+    if isinstance(given, str):
+        names = [each for each in (*inputs, *COORDINATES) if each != "rng"]
+        return Formula(name, given, parse(given, names, parameters), given)
+    if isinstance(given, Real):
+        return Formula(name, str(given), tree.number(float(given)), given)
+    if from_ufl.is_expression(given):
+        held = from_ufl.Held()
+        root = from_ufl.converted(given, dimension, held)
+        text = "<Function>" if isinstance(given, dolfinx.fem.Function) else "<UFL>"
+        return Formula(name, text, root, given, constants=_values(held), fields=held.fields)
+    if callable(given):
+        return _read_function(name, given, inputs, dimension)
+    raise InputError(f"it must be text, a number or a function, not {given!r:.60}")
 
 
-def argument_names(function: Callable[..., Any]) -> list[str] | None:
-    """The names of the arguments that `function` requires, if it tells."""
-    try:
-        arguments = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return None
-    positional = [a for a in arguments if a.kind in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD)]
-    required = [a.name for a in positional if a.default is a.empty]
-    return None if isinstance(function, np.ufunc) else required
+def _read_function(
+    name: str, given: Callable[..., object], inputs: list[str], dimension: int
+) -> Formula:
+    binding = bind(given, inputs)
+    text = f"<{getattr(given, '__name__', type(given).__name__)}>"
+    notes = tuple(f"{name}: {doubt}" for doubt in binding.doubts)
+    read = Formula(name, text, None, given, ArrayFunction(name, binding), binding, notes=notes)
+    held = from_ufl.Held()
+    if not read.random:
+        trace = traced(binding, dimension)
+        if trace.root is not None:
+            _require_repeatable(binding, dimension, trace.root)
+        held = trace.held
+        function = ArrayFunction(name, binding, trace.obstacle)
+        read = replace(read, root=trace.root, function=function, needs_ufl=trace.needs_ufl)
+    if not held.constants:  # it may read them as `sigma.value`
+        for each in captured.objects(given):
+            if isinstance(each, dolfinx.fem.Constant):
+                held.constant(each)
+    return replace(read, constants=_values(held), fields=held.fields)
 
 
-def _by_name(function: Callable[..., Any], inputs: str) -> Callable[[dict[str, Any]], Any]:
-    """Adapt `function` to a dictionary of inputs, by the names of its arguments."""
-    first = "u" if "u" in inputs else "x"
-    valid = [*inputs, *"xyz", *["rng"] * (not inputs)]
-    names = argument_names(function)
-    if names == ["x"] and first == "u":
-        raise InputError("a lone argument x could mean u or the position; take (u) or (u, x)")
-    if names is None or (len(names) == 1 and names[0] not in valid):
-        names = [first]
-    if strange := [name for name in names if name not in valid]:
-        raise InputError(f"its argument '{strange[0]}' must be named one of {', '.join(valid)}")
-    by_coordinate = "y" in names or "z" in names
-
-    def call(values: dict[str, Any]) -> Any:
-        if by_coordinate:
-            x = values["x"]
-            values = values | {c: x[i] if i < len(x) else 0 * x[0] for i, c in enumerate("xyz")}
-        return function(*(values[name] for name in names))
-
-    return call
+def _require_repeatable(binding: Binding, dimension: int, root: tree.Node) -> None:
+    states = captured.generator_states(binding.function)
+    again = traced(binding, dimension).root
+    is_same = again is not None and tree.same(root, again)
+    if not is_same or states != captured.generator_states(binding.function):
+        raise captured.hidden_state()
 
 
-def _traced(function: Callable[..., Any], dimension: int) -> tree.Node | None:
-    """The tree of a function that builds UFL or is plain arithmetic; None if it needs NumPy."""
-    try:
-        with warnings.catch_warnings(action="error"):
-            result = function(dict(from_ufl.symbols(dimension)))
-    except Exception:  # NumPy code fails on symbols in many ways; real faults recur on arrays
-        return None
-    # A plain number may come from NumPy's handling of a symbol, so only UFL results are trusted.
-    return from_ufl.converted(result, dimension) if from_ufl.is_expression(result) else None
+def _values(held: from_ufl.Held) -> tuple[float, ...]:
+    return tuple(float(value) for each in held.constants for value in np.ravel(each.value))
+
+
+def _flat(x: Array, inputs: Mapping[str, Any], shape: tuple[int, ...]) -> Inputs:
+    """Users' functions get flat arrays, as they do from DOLFINx's `interpolate`."""
+    flat = {k: np.broadcast_to(a, shape).ravel() if np.ndim(a) else a for k, a in inputs.items()}
+    flat["x"] = np.stack([np.broadcast_to(axis, shape).ravel() for axis in x])
+    return flat

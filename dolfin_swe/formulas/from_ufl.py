@@ -2,61 +2,137 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import basix.ufl
+import dolfinx
+import numpy as np
 import ufl
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
+from ufl.core.expr import Expr
 
+from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.tree import Node
 
 _OPERATIONS = {
-    "Sum": "+", "Product": "*", "Division": "/", "Power": "pow", "Ln": "log",
-    "MinValue": "min", "MaxValue": "max", "Conditional": "where",
-    "LT": "<", "LE": "<=", "GT": ">", "GE": ">=", "EQ": "==", "NE": "!=",
-    "AndCondition": "and", "OrCondition": "or", "NotCondition": "not",
-} | {name.capitalize(): name for name in tree.FUNCTIONS}  # fmt: skip
+    "Sum": "+",
+    "Product": "*",
+    "Division": "/",
+    "Power": "pow",
+    "Ln": "log",
+    "MinValue": "min",
+    "MaxValue": "max",
+    "Conditional": "where",
+    "LT": "<",
+    "LE": "<=",
+    "GT": ">",
+    "GE": ">=",
+    "EQ": "==",
+    "NE": "!=",
+    "AndCondition": "and",
+    "OrCondition": "or",
+    "NotCondition": "not",
+} | {name.capitalize(): name for name in tree.FUNCTIONS}
 
 
-class _Symbol(ufl.Constant):
-    def evaluate(self, *_: Any, **__: Any) -> float:
-        # NumPy code may ask for float(u), which UFL's own constant answers by endless recursion.
+class Field(NamedTuple):
+    """A component of a DOLFINx function."""
+
+    function: dolfinx.fem.Function
+    component: int
+
+    def at(self, x: Array, cells: Array) -> Array:
+        """The values at points of shape (axes, ...), which lie in these cells of its mesh."""
+        points = np.pad(x.reshape(len(x), -1).T, ((0, 0), (0, 3 - len(x))))
+        holders = np.broadcast_to(cells, x.shape[1:]).astype(np.int32).ravel()
+        if not len(points):
+            return np.empty(x.shape[1:])
+        values = self.function.eval(points, holders).reshape(len(points), -1)
+        return values[:, self.component].reshape(x.shape[1:]).astype(float)
+
+
+@dataclass
+class Held:
+    """The DOLFINx objects that an expression refers to."""
+
+    constants: list[dolfinx.fem.Constant] = field(default_factory=list)
+    fields: dict[str, Field] = field(default_factory=dict)  # by their variables in the tree
+
+    def constant(self, constant: dolfinx.fem.Constant) -> None:
+        """Note a constant, once."""
+        if not any(constant is known for known in self.constants):
+            self.constants.append(constant)
+
+    def variable(self, function: dolfinx.fem.Function, component: tuple[int, ...]) -> Node:
+        """The variable that stands for a component of `function`."""
+        index = int(np.ravel_multi_index(component, function.ufl_shape)) if component else 0
+        for name, known in self.fields.items():
+            if known.function is function and known.component == index:
+                return tree.variable(name)
+        name = f"field{len(self.fields)}"
+        self.fields[name] = Field(function, index)
+        return tree.variable(name)
+
+
+class _Valueless:
+    def evaluate(self, *_: object, **__: object) -> float:
+        # NumPy code may ask for float(u), which UFL's own terminals answer by endless recursion.
         raise LookupError("a symbol has no value")
 
 
+class _Uniform(_Valueless, ufl.Constant):
+    """The same at every point, as t is."""
+
+
+class _Varying(_Valueless, ufl.Coefficient):
+    """Of a degree so high that UFL drops none of its derivatives."""
+
+
 @functools.cache
-def symbols(dimension: int) -> dict[str, Any]:
+def symbols(dimension: int) -> dict[str, Expr]:
     """UFL stand-ins for u, v, t and the position x in `dimension` coordinates."""
     cell = ("interval", "triangle", "tetrahedron")[dimension - 1]
     domain = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
-    return {name: _Symbol(domain) for name in "uvt"} | {"x": ufl.SpatialCoordinate(domain)}
+    space = ufl.FunctionSpace(domain, basix.ufl.element("Lagrange", cell, 2))
+    return {
+        "u": _Varying(space),
+        "v": _Varying(space),
+        "t": _Uniform(domain),
+        "x": ufl.SpatialCoordinate(domain),
+    }
 
 
 def is_expression(value: object) -> bool:
     """Whether `value` belongs to UFL."""
-    return isinstance(value, ufl.core.expr.Expr)
+    return isinstance(value, Expr)
 
 
-def converted(expression: Any, dimension: int) -> Node:
-    """The tree of a scalar expression in the stand-ins, coordinates and DOLFINx constants."""
+def converted(expression: Expr, dimension: int, held: Held) -> Node:
+    """The tree of a scalar expression in the stand-ins, coordinates and DOLFINx objects."""
     if expression.ufl_shape not in ((), (1,)):
         raise InputError(f"it has shape {expression.ufl_shape}, and must be a scalar")
     names = {id(symbol): name for name, symbol in symbols(dimension).items()}
 
-    def read(node: Any, component: tuple[int, ...], indices: Mapping[Any, int]) -> Node:
+    def read(node: Expr, component: tuple[int, ...], indices: Mapping[ufl.Index, int]) -> Node:
         kind, operands = type(node).__name__, node.ufl_operands
         if kind == "SpatialCoordinate":
             return tree.variable("xyz"[component[0]])
         if id(node) in names:
             return tree.variable(names[id(node)])
+        if isinstance(node, dolfinx.fem.Constant):
+            held.constant(node)
+            return tree.number(float(node.value[component]))
+        if isinstance(node, dolfinx.fem.Function):
+            return held.variable(node, component)
         match kind:
             case "Zero" | "IntValue" | "FloatValue":
                 return tree.number(float(node) if kind != "Zero" else 0)
-            case "Constant" if hasattr(node, "value"):
-                return tree.number(float(node.value[component]))
+            case "Grad":
+                raise InputError("derivatives of u, v or a DOLFINx function are not supported")
             case "Identity":
                 return tree.number(component[0] == component[1])
             case "Variable" | "Conj" | "Real":
@@ -80,5 +156,7 @@ def converted(expression: Any, dimension: int) -> Node:
         args = [read(each, component if each.ufl_shape else (), indices) for each in operands]
         return tree.apply(_OPERATIONS[kind], *args)
 
-    lowered = apply_derivatives(apply_algebra_lowering(expression))
+    lowered = expression
+    if expression.ufl_operands:
+        lowered = apply_derivatives(apply_algebra_lowering(expression))
     return read(lowered, (0,) * len(expression.ufl_shape), {})

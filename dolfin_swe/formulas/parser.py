@@ -13,6 +13,7 @@ from dolfin_swe import checks
 from dolfin_swe.errors import InputError, unknown
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.tree import FUNCTIONS, TRUTHS, Node
+from dolfin_swe.formulas.variables import MEANINGS
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 100
@@ -28,10 +29,24 @@ _SYMBOLS = str.maketrans(
     | {"π": " pi ", "÷": "/", "⁄": "/", "≤": "<=", "≥": ">=", "≠": "!=", "√": " sqrt", "^": "**"}
 )
 _OPERATORS: dict[type, str] = {
-    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow",
-    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
-    ast.And: "and", ast.Or: "or", ast.BitAnd: "and", ast.BitOr: "or",
-}  # fmt: skip
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "pow",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+    ast.And: "and",
+    ast.Or: "or",
+    ast.BitAnd: "and",
+    ast.BitOr: "or",
+}
+# Functions in their own right, which a near spelling must not turn into another.
+_UNSUPPORTED = "sec csc cot sech csch coth sinc erfc erfi log2 exp2 cbrt mod sum mean grad div"
 _DECIMAL_COMMA = "write decimals with a point, as in 0.5"
 _PRODUCT = "write products with *, as in 2*u or pi*x"
 _HINTS = (
@@ -41,7 +56,7 @@ _HINTS = (
     (r"(?<![<>=!])=(?!=)", "give the right-hand side alone, and compare with =="),
     (r"\|", "write |u| as abs(u)"),
     (r"\w\s+\w", _PRODUCT),
-)  # fmt: skip
+)
 
 type Special = Mapping[str, Callable[[str], Node]]
 
@@ -74,13 +89,18 @@ def parse(
 
 def checked_parameters(parameters: Mapping[str, float]) -> dict[str, float]:
     """Named constants, whose names must be free and whose values finite."""
-    for name in parameters:
+    checked = {}
+    for name, value in parameters.items():
         spelled = normalised(str(name))
-        if not spelled.isidentifier() or keyword.iskeyword(spelled):
-            raise InputError(f"the parameter '{name}' needs a name like 'mass' or 'k_2'")
-        if spelled in (*"uvxyzt", "pi", *FUNCTIONS):
-            raise InputError(f"the parameter '{name}' has a name that formulas use already")
-    return {name: checks.number(f"the parameter {name}", v) for name, v in parameters.items()}
+        try:
+            if not spelled.isidentifier() or keyword.iskeyword(spelled):
+                raise InputError(f"the parameter '{name}' needs a name like 'mass' or 'k_2'")
+            if spelled in (*"uvxyzt", "pi", *FUNCTIONS):
+                raise InputError(f"the parameter '{name}' has a name that formulas use already")
+            checked[name] = checks.number(f"the parameter {name}", value)
+        except InputError as error:
+            raise InputError(f"parameters: {error}", "parameters") from None
+    return checked
 
 
 def normalised(text: str) -> str:
@@ -158,14 +178,16 @@ class _Reader:
         alike = [key for key in constants if len(key) > 1 and key.lower() == name.lower()]
         if name in constants or len(alike) == 1:
             return tree.number(constants[name if name in constants else alike[0]])
-        raise InputError(unknown("name", name, [*self.names, *constants]))
+        valid = [*self.names, *constants]
+        raise InputError(unknown("name", name, valid, meaning=MEANINGS.get(name)))
 
     def _function(self, name: str, arguments: int) -> str:
         function = _ALIASES.get(name.lower(), name.lower())
         if function not in FUNCTIONS:
             if name in (*self.names, *CONSTANTS, *self.parameters):
                 raise InputError(f"'{name}' is no function; write products with *")
-            raise InputError(unknown("function", name, [*FUNCTIONS, *self.special]))
+            meaning = "this function" if function in _UNSUPPORTED.split() else None
+            raise InputError(unknown("function", name, [*FUNCTIONS, *self.special], meaning))
         if arguments != (arity := FUNCTIONS[function].arity):
             hint = f"; {_DECIMAL_COMMA}" if re.search(r"\d,\d", self.source) else ""
             raise InputError(f"{name} takes {arity} argument(s), not {arguments}{hint}")

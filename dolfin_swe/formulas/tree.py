@@ -132,6 +132,29 @@ def variables(root: Node) -> frozenset[str]:
     return fold(root, combine)
 
 
+def same(first: Node, second: Node) -> bool:
+    """Whether two trees are written alike."""
+    labels: dict[tuple[object, ...], int] = {}
+
+    def label(node: Node, inner: list[int]) -> int:
+        return labels.setdefault((node.op, node.value, *inner), len(labels))
+
+    return fold(first, label) == fold(second, label)
+
+
+def is_condition(root: Node) -> bool:
+    """Whether the tree only joins comparisons, so that it means yes or no."""
+
+    def combine(node: Node, inner: list[bool]) -> bool:
+        if node.op == "number":
+            return node.value in (0, 1)
+        if node.op == "where":
+            return all(inner[1:])
+        return node.op in TRUTHS or (node.op in ("+", "-", "*", "min", "max") and all(inner))
+
+    return fold(root, combine)
+
+
 def evaluate(root: Node, inputs: Mapping[str, Any]) -> Any:
     """The value of the tree by NumPy, broadcast over `inputs`."""
 

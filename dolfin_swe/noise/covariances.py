@@ -1,12 +1,14 @@
 """Covariances that are functions of the discrete Laplacian."""
 
+import copy
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Self
 
 from dolfin_swe import checks
 from dolfin_swe.arrays import Operator
 from dolfin_swe.errors import InputError
+from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.noise.samplers import CellWhite, DiscreteLaplacian, Filtered, Sampler
 
 _MOST_SMOOTHNESS = 20
@@ -35,7 +37,16 @@ class Covariance:
         """The power of Λ_h in Q^½, for the cost model."""
         return 0.0
 
-    def case_table(self) -> dict[str, Any]:
+    def frozen(self) -> Self:
+        """The covariance as it stands now, for one run."""
+        return self
+
+    def formulas(self, name: str, dimension: int) -> list[Formula]:
+        """The formulas that it is made of, if it is the argument `name` of a problem."""
+        return []
+
+    def case_table(self) -> dict[str, object]:
+        """Its settings, as a case file has them."""
         plain = (bool, int, float, str)
         settings = {k: v for k, v in vars(self).items() if isinstance(v, plain) and k[0] != "_"}
         return {"kind": type(self).__name__.lower(), **settings}
@@ -48,7 +59,16 @@ class Scaled(Covariance):
     amplitude: float = field(default=1.0, kw_only=True)
 
     def __post_init__(self) -> None:
+        self.check()
+
+    def check(self) -> None:
+        """Refuse bad settings, and bring the others into their plain form."""
         self.amplitude = checks.number("amplitude", self.amplitude, 0)
+
+    def frozen(self) -> Self:
+        now = copy.copy(self)
+        now.check()
+        return now
 
 
 @dataclass
@@ -68,8 +88,8 @@ class Laplacian(Scaled):
 
     s: float
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check(self) -> None:
+        super().check()
         self.s = _smoothness("s", checks.number("s", self.s, 0))
 
     def root(self, laplacian: DiscreteLaplacian) -> Operator:
@@ -103,8 +123,8 @@ class Matern(Scaled):
     smoothness: float = 1.0
     variance: float = 1.0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def check(self) -> None:
+        super().check()
         self.length = checks.positive("length", self.length)
         self.smoothness = _smoothness("smoothness", checks.positive("smoothness", self.smoothness))
         self.variance = checks.positive("variance", self.variance)
@@ -126,5 +146,5 @@ class Matern(Scaled):
 
 def _smoothness(name: str, value: float) -> float:
     if value > _MOST_SMOOTHNESS:
-        raise InputError(f"{name} must be at most {_MOST_SMOOTHNESS}, not {value:g}")
+        raise InputError(f"{name} must be at most {_MOST_SMOOTHNESS}, not {value:g}", name)
     return value

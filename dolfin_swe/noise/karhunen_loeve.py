@@ -1,5 +1,6 @@
 """The leading eigenfunctions of a covariance function, by Nyström's method."""
 
+import hashlib
 from collections.abc import Callable
 
 import numpy as np
@@ -14,6 +15,10 @@ type CovarianceFunction = Callable[[Array, Array], Array]
 
 POINTS = (600, 1500, 2000)  # by dimension
 
+# The last few solutions, by a digest of all that they follow from, for the next run.
+_REMEMBERED = 3
+_solutions: dict[tuple[bytes, float, int], Array] = {}
+
 
 class Expansion:
     """Modes √μ_j e_j that can be evaluated anywhere, and so on every refinement. Collective.
@@ -22,37 +27,47 @@ class Expansion:
     """
 
     def __init__(self, cells: Cells, function: CovarianceFunction, keep: float, most: int) -> None:
-        self.function = function
         self.points, weights = _quadrature(cells, POINTS[cells.dimension - 1])
-        self.coefficients = on_root(cells.comm, lambda: self._solve(weights, keep, most))
 
-    def __call__(self, x: Array) -> Array:
-        """The modes at points x of shape (axes, n), as an array (n, modes)."""
+        def solve() -> Array:
+            root = np.sqrt(weights)[:, None]
+            matrix = root * function(self.points[:, :, None], self.points[:, None]) * root.T
+            digest = hashlib.sha256(np.ascontiguousarray(matrix).data)
+            digest.update(root.data)
+            key = (digest.digest(), keep, most)
+            if key not in _solutions:
+                _solutions[key] = _coefficients(matrix, root, keep, most)
+            if len(_solutions) > _REMEMBERED:
+                del _solutions[next(iter(_solutions))]
+            return _solutions[key]
+
+        self.coefficients = on_root(cells.comm, solve)
+
+    def __call__(self, x: Array, function: CovarianceFunction) -> Array:
+        """The modes of that same `function` at points x of shape (axes, n), as (n, modes)."""
         chunks = np.array_split(x, 1 + x.shape[1] // 500, axis=1)
-        parts = [
-            self.function(c[:, :, None], self.points[:, None]) @ self.coefficients for c in chunks
-        ]
+        parts = [function(c[:, :, None], self.points[:, None]) @ self.coefficients for c in chunks]
         return np.concatenate(parts)
 
-    def _solve(self, weights: Array, keep: float, most: int) -> Array:
-        root = np.sqrt(weights)[:, None]
-        matrix = root * self.function(self.points[:, :, None], self.points[:, None]) * root.T
-        if not np.isfinite(matrix).all() or matrix.trace() <= 0:
-            raise InputError("the covariance function must be finite, and positive at distance 0")
-        if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
-            raise InputError("the covariance function is not symmetric")
-        values, vectors = np.linalg.eigh(matrix)
-        if values[0] < -1e-8 * values[-1]:
-            raise InputError("the covariance function is not positive semidefinite on this domain")
-        values, vectors = values[::-1], vectors[:, ::-1]
-        count = min(most, np.searchsorted(np.cumsum(values), keep * values.sum()) + 1)
-        count = min(count, (values > 1e-10 * values[0]).sum())
-        values, vectors = values[:count], vectors[:, :count]
-        # Turning the modes towards a fixed matrix leaves their law, and removes the signs and
-        # rotations that the eigensolver happened to pick.
-        fixed = _uniform(np.arange(vectors.size, dtype=np.uint64) + 1).reshape(vectors.shape) - 0.5
-        left, _, right = np.linalg.svd(vectors.T @ fixed)
-        return root * vectors / np.sqrt(values) @ (left @ right)
+
+def _coefficients(matrix: Array, root: Array, keep: float, most: int) -> Array:
+    """Of each mode in the covariances with the points, whose weights have the square `root`."""
+    if not np.isfinite(matrix).all() or matrix.trace() <= 0:
+        raise InputError("the covariance function must be finite, and positive at distance 0")
+    if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
+        raise InputError("the covariance function is not symmetric")
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -1e-8 * values[-1]:
+        raise InputError("the covariance function is not positive semidefinite on this domain")
+    values, vectors = values[::-1], vectors[:, ::-1]
+    count = min(most, np.searchsorted(np.cumsum(values), keep * values.sum()) + 1)
+    count = min(count, (values > 1e-10 * values[0]).sum())
+    values, vectors = values[:count], vectors[:, :count]
+    # Turning the modes towards a fixed matrix leaves their law, and removes the signs and
+    # rotations that the eigensolver happened to pick.
+    fixed = _uniform(np.arange(vectors.size, dtype=np.uint64) + 1).reshape(vectors.shape) - 0.5
+    left, _, right = np.linalg.svd(vectors.T @ fixed)
+    return root * vectors / np.sqrt(values) @ (left @ right)
 
 
 def _uniform(keys: Array) -> Array:

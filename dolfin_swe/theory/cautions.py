@@ -1,19 +1,39 @@
 """What a user should know before trusting a result. All calls are collective."""
 
-import numpy as np
+import math
+from collections.abc import Callable
 
 from dolfin_swe.discretisation.discretisation import Discretisation
 from dolfin_swe.meshes.domain import is_convex
 from dolfin_swe.problem import Problem
-from dolfin_swe.schemes import Scheme
-from dolfin_swe.theory.drift import Visited, tried
+from dolfin_swe.runtime.parallel import reduced
+from dolfin_swe.schemes import SCHEMES, Scheme
+from dolfin_swe.theory.drift import forces_differ, trees_differ
+from dolfin_swe.theory.resolution import unresolved
+from dolfin_swe.theory.states import Visited, at_load_points
+
+__all__ = ["about_data", "about_problem", "about_run", "unresolved"]
 
 _MUCH_OF_THE_TRACE = 0.95
+_NOT_THE_FORCE = "f is not −∂V/∂u of the potential, so the trace formula does not hold"
+_MUCH_BIAS = 0.05
+
+# By scheme, as functions of a = damping · step and relative to the true values: the stationary
+# variance of a slow mode's velocity, and the velocity that a steady force gives it.
+type _Ratio = Callable[[float], float]
+_STATIONARY: dict[str, tuple[_Ratio, _Ratio]] = {
+    "trigonometric": (lambda a: 2 * a / math.expm1(2 * a), lambda a: a / math.expm1(a)),
+    "strang": (lambda a: a / math.sinh(a), lambda a: a / 2 / math.sinh(a / 2)),
+    "drift-preserving": (lambda a: a / math.tanh(a), lambda a: 1.0),
+    "semi-implicit-euler": (lambda a: 1 / (1 + a / 2), lambda a: 1.0),
+    "backward-euler": (lambda a: 1 / (1 + a / 2), lambda a: 1.0),
+}
 
 
 def about_problem(problem: Problem) -> list[str]:
-    """What a user should know before trusting the results. Collective."""
-    cells, notes = problem.domain.cells, list(problem.domain.notes)
+    """What follows from the problem alone."""
+    cells = problem.domain.cells
+    notes = [*problem.domain.notes, *problem.notes]
     if problem.beta <= 0:
         notes.append(
             f"the noise has β < {problem.beta:g} in {cells.dimension}D, so the solution has no "
@@ -25,30 +45,78 @@ def about_problem(problem: Problem) -> list[str]:
         )
     elif not is_convex(cells):
         notes.append("the domain is not convex, and the theorem's rates assume that it is")
-    if problem.potential is not None:
-        f, force = tried(problem, problem.f), tried(problem, problem.potential.force())
-        if not np.allclose(f, force, 1e-6, 1e-6 * np.nanmax(np.abs(f), initial=0), equal_nan=True):
-            notes.append("f is not −∂V/∂u of the potential, so the trace formula does not hold")
+    if trees_differ(problem):
+        notes.append(_NOT_THE_FORCE)
     return notes
 
 
 def about_data(level: Discretisation) -> list[str]:
-    """What the set-up of level 0 adds to them. Collective."""
+    """What the set-up of level 0 adds to them."""
     notes = [note for field in level.initial_fields for note in field.notes]
-    kept = level.noise.kept_trace if level.problem.g.constant != 0 else None
-    if kept is not None and kept < _MUCH_OF_THE_TRACE:
-        share = f"{kept:.1%} of the trace" if kept else "a finite part of an infinite trace"
-        notes.append(f"the modes of the noise hold only {share}")
+    samplers = {
+        "the noise": level.noise if level.problem.g.constant != 0 else None,
+        "u0_noise": level.initial_noises[0],
+        "v0_noise": level.initial_noises[1],
+    }
+    for name, sampler in samplers.items():
+        kept = None if sampler is None else sampler.kept_trace
+        if kept is not None and kept < _MUCH_OF_THE_TRACE:
+            share = f"{kept:.1%} of the trace" if kept else "a finite part of an infinite trace"
+            notes.append(f"the modes of {name} hold only {share}")
     return notes
 
 
 def about_run(
     level: Discretisation, scheme: type[Scheme], step: float, visited: Visited
 ) -> list[str]:
-    """What the mesh and the step of an ensemble add, once it has run."""
-    return []
+    """What the step and the states of an ensemble add, once it has run."""
+    problem = level.problem
+    notes = _about_damping(problem, scheme.name, step)
+    if forces_differ(level, visited) and not trees_differ(problem):
+        notes.append(_NOT_THE_FORCE)
+    return notes + _about_traces(level, visited)
 
 
-def unresolved(level: Discretisation, end: float, visited: Visited) -> list[str]:
-    """A note for each of f, g, the speed and the noise's modes that the mesh does not resolve."""
-    return []
+def _about_damping(problem: Problem, scheme: str, step: float) -> list[str]:
+    a = problem.damping * step
+    is_noisy = problem.g.constant != 0
+    if not a or scheme not in _STATIONARY or not (is_noisy or problem.f.constant != 0):
+        return []
+
+    def bias(name: str, a: float) -> float:
+        variance, velocity = _STATIONARY[name]
+        return (variance if is_noisy else velocity)(min(a, 300)) - 1
+
+    found = bias(scheme, a)
+    if abs(found) < _MUCH_BIAS:
+        return []
+    harmless = a
+    while abs(bias(scheme, harmless)) > 0.01:
+        harmless *= 0.9
+    cure = f"a step of {harmless / problem.damping:.2g} brings that to 1%"
+    if "strang" in SCHEMES and abs(bias("strang", a)) < abs(found) / 2:
+        cure += f", and the scheme 'strang' to {abs(bias('strang', a)):.1%} at this step"
+    what = "the stationary variance of v" if is_noisy else "the velocity that a force sustains"
+    return [
+        f"the step biases this damped run: with damping · step = {a:.3g}, the {scheme} scheme "
+        f"makes {what} about {abs(found):.0%} too {'large' if found > 0 else 'small'}; {cure}"
+    ]
+
+
+def _about_traces(level: Discretisation, visited: Visited) -> list[str]:
+    """Traces were checked at the start of the run. Here they are checked along it."""
+    problem = level.problem
+    traced = [f for f in (problem.f, problem.g, problem.potential) if f and f.binding and f.root]
+    if not traced:
+        return []
+    states = list(at_load_points(level, visited))
+    notes = []
+    for each in traced:
+        is_wrong = any(each.contradicted(x, u=u, t=t) for t, x, u in states)
+        if reduced(level.space.comm, is_wrong):
+            notes.append(
+                f"{each.name} gives other values on arrays than on the symbols from which it was "
+                "compiled, so the result is not that of this function; it must not depend on the "
+                "type of its arguments, or on anything that changes during the run"
+            )
+    return notes

@@ -1,37 +1,79 @@
 """The trace formula for the growth of the mean energy."""
 
-import math
-from typing import Any
-
 import numpy as np
 
-from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.discretisation import Discretisation
-from dolfin_swe.formulas.formula import Formula
+from dolfin_swe.formulas.enclosure import enclosure, exactly
+from dolfin_swe.formulas.formula import by_coordinate
 from dolfin_swe.problem import Problem
+from dolfin_swe.runtime.parallel import reduced, together
+from dolfin_swe.theory.states import Visited, at_load_points
 
-# Times of the run, each with a block of values that u took then.
-type Visited = list[tuple[float, Array]]
+__all__ = ["Visited", "expected_drift", "forces_differ", "trees_differ"]
+
+_AGREEMENT = 1e-6  # leaves room for constants that were typed with seven digits
 
 
 def expected_drift(level: Discretisation, trace: float, visited: Visited) -> float | None:
-    """½ g² Tr(P_h Q P_h), if the trace formula applies to the energy as it is measured."""
+    """½ g² Tr(P_h Q P_h), if the trace formula applies to the energy as measured. Collective."""
     problem = level.problem
-    potential, g = problem.potential, problem.g.constant
-    if g is None or problem.damping or (potential is None and problem.f.constant != 0):
+    g = problem.g.constant
+    if g is None or problem.damping or not _is_conservative(level, visited):
         return None
-    if potential is not None:
-        now, later = tried(problem, potential), tried(problem, potential, math.e)
-        f, force = tried(problem, problem.f), tried(problem, potential.force())
-        if not (
-            np.allclose(now, later, equal_nan=True) and np.allclose(f, force, 1e-6, 1e-6, True)
-        ):
-            return None
     return g**2 * trace / 2
 
 
-def tried(problem: Problem, formula: Formula, t: float = 0.7) -> Any:
-    """A formula at fixed values of u and fixed points of the bounding box."""
-    cells, spread = problem.domain.cells, np.arange(1, 200) * np.sqrt([[2], [3], [5], [7]]) % 1
-    x = cells.lower[:, None] + (cells.upper - cells.lower)[:, None] * spread[: len(cells.lower)]
-    return np.array(formula(x, u=5 * spread[3] - 2, t=t))
+def trees_differ(problem: Problem) -> bool:
+    """Whether the trees of f and of −∂V/∂u differ by more than rounding. Collective.
+
+    No function of the user's is called, so u can take values of every size.
+    """
+    if problem.potential is None or problem.f.derived:
+        return False
+    f, force = problem.f.root, problem.potential.force().root
+    if f is None or force is None:
+        return False
+    cells = problem.domain.cells
+    sizes = 10.0 ** np.linspace(-30, 30, 400)
+    u = np.concatenate([sizes, -sizes])
+    spread = np.arange(len(u)) * np.sqrt([[2], [3]]) % 1
+    differ = False
+    if cells.count:
+        x = cells.corners((spread[0] * cells.count).astype(int)).mean(axis=1).T
+        inputs = by_coordinate(x) | {"u": u, "t": problem.end * spread[1]}
+        known = {name: exactly(values) for name, values in inputs.items()}
+        first = enclosure(f, known, _AGREEMENT)
+        second = enclosure(force, known, _AGREEMENT)
+        gap = np.maximum(first.lower - second.upper, second.lower - first.upper)
+        differ = (gap > 1e-290).any()
+    return bool(reduced(cells.comm, differ))
+
+
+def forces_differ(level: Discretisation, visited: Visited) -> bool:
+    """Whether f is not −∂V/∂u on the states that the run took. Collective."""
+    problem, comm = level.problem, level.space.comm
+    if problem.potential is None or problem.f.derived:
+        return False
+    force = problem.potential.force()
+    squares = np.zeros(2)
+    for t, x, u in at_load_points(level, visited):
+        with together(comm), np.errstate(all="ignore"):
+            given, wanted = problem.f(x, u=u, t=t), force(x, u=u, t=t)
+            squares += np.nansum((given - wanted) ** 2), np.nansum(given**2)
+    difference2, size2 = reduced(comm, squares)
+    return bool(difference2 > (10 * _AGREEMENT) ** 2 * size2)
+
+
+def _is_conservative(level: Discretisation, visited: Visited) -> bool:
+    """Whether f is known to be the force of a potential that is free of t."""
+    problem = level.problem
+    f, potential = problem.f, problem.potential
+    if potential is None:
+        return f.constant == 0
+    if potential.may_depend_on("t") or f.may_depend_on("t"):
+        return False
+    if f.derived:
+        return True
+    if (f.root is None or potential.root is None) and not visited:
+        return False
+    return not (trees_differ(problem) or forces_differ(level, visited))

@@ -1,9 +1,20 @@
-"""The strong orders that theory expects."""
+"""The strong orders that theory expects.
 
+They follow from the largest β for which the noise has the regularity β, u0 lies in Ḣ^β and v0 in
+Ḣ^(β−1). A Gaussian field whose covariance has the regularity β lies in Ḣ^(β−1).
+"""
+
+import math
+import weakref
 from typing import NamedTuple
 
+from dolfin_swe.discretisation import medium
+from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.problem import Problem
 from dolfin_swe.schemes import Scheme
+from dolfin_swe.theory.smoothness import smoothness
+
+_EXACT_FLOWS = ("trigonometric", "drift-preserving", "strang")
 
 
 class Rates(NamedTuple):
@@ -13,9 +24,44 @@ class Rates(NamedTuple):
     time: float | None
 
 
+_of_frozen: weakref.WeakKeyDictionary[Problem, float | None] = weakref.WeakKeyDictionary()
+
+
 def expected_rates(problem: Problem, scheme: type[Scheme], velocity: bool = False) -> Rates:
-    """The orders of the error in u or, with `velocity`, in v."""
-    beta = problem.beta - velocity
-    if beta <= 0:
-        return Rates(None, None)
-    return Rates(min(2 * beta / 3, 2.0), scheme.order(beta))
+    """The orders of the error in u or, with `velocity`, in v. Collective on the mesh."""
+    if problem not in _of_frozen or not problem.end:
+        _of_frozen[problem] = _regularity(problem)
+    beta = _of_frozen[problem]
+    in_time = beta
+    is_linear = problem.f.constant == 0 and not problem.g.may_depend_on("u")
+    if is_linear and scheme.name in _EXACT_FLOWS:
+        in_time = problem.beta  # the initial data are carried without error
+    space = None if beta is None or beta <= velocity else min(2 * (beta - velocity) / 3, 2.0)
+    time = None if in_time is None or in_time <= velocity else scheme.order(in_time - velocity)
+    return Rates(space, time)
+
+
+def _regularity(problem: Problem) -> float | None:
+    """β for the noise and the data together; None if it cannot be told."""
+    domain, dimension = problem.domain, problem.domain.cells.dimension
+    beta = problem.beta
+    if problem.u0_noise is not None:
+        beta = min(beta, problem.u0_noise.regularity(dimension) - 1)
+    if problem.v0_noise is not None:
+        beta = min(beta, problem.v0_noise.regularity(dimension))
+    certain = math.inf
+    for data, gain in ((problem.u0, 0), (problem.v0, 1)):
+        if data.constant != 0 and beta > gain + 0.5:
+            fixed = medium.dirichlet_facets(problem, domain)
+            beta = min(beta, gain + smoothness(data, domain, fixed))
+            certain = min(certain, gain + _across_cells(data))
+    g = problem.g
+    if beta > 1.5 and g.varies_in_space and not g.may_depend_on("u"):
+        beta = min(beta, 1 + smoothness(g, domain, None, t=0.618 * problem.end))
+    return beta if beta <= certain else None
+
+
+def _across_cells(data: Formula) -> float:
+    """The smoothness that its DOLFINx functions have at least, where their cells meet."""
+    elements = [field.function.function_space.ufl_element() for field in data.fields.values()]
+    return min((0.5 if each.discontinuous else 1.5 for each in elements), default=math.inf)

@@ -185,7 +185,7 @@ def test_text_ufl_and_numpy_give_the_same_ensemble():
         },
     ]
     problems = [swe.Problem(mesh, **form) for form in forms]
-    assert [problem.g.root is not None for problem in problems] == [True, True, False]
+    assert [problem.g.root is not None for problem in problems] == [True, True, True]
     text, *others = (swe.simulate(problem, 0.5, 0.1, 5) for problem in problems)
     for other in others:
         assert_same(other.sample.x.array, text.sample.x.array, 1e-10)

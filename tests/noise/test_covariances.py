@@ -103,10 +103,11 @@ def test_traces_of_the_papers_example():
 @pytest.mark.parametrize("lengths", [[2.0, 1.0], [1.0, 1.5, 0.5]])
 def test_sine_noise_on_a_box(lengths):
     lengths, dimension = np.array(lengths), len(lengths)
+    fixed = np.ones((dimension, 2), dtype=bool)
     numbers = np.indices([60] * dimension).reshape(dimension, -1).T + 1
     eigenvalues = np.sort(((np.pi * numbers / lengths) ** 2).sum(axis=1))
-    assert_same(sines.lowest_modes(lengths, 50)[1], eigenvalues[:50], 1e-14)
-    assert sines.full_trace(lengths, 4) == pytest.approx((eigenvalues**-4.0).sum(), rel=1e-5)
+    assert_same(sines.lowest_modes(lengths, 50, fixed)[1], eigenvalues[:50], 1e-14)
+    assert sines.full_trace(lengths, 4, fixed) == pytest.approx((eigenvalues**-4.0).sum(), rel=1e-5)
     mesh = grid(dimension, 12, bounds=[-lengths / 3, 2 * lengths / 3])
     result = swe.simulate(swe.Problem(mesh, noise=swe.noise.Sine(4, 3)), 1, 1, 2)
     assert result.noise_trace == pytest.approx((eigenvalues[:3] ** -4.0).sum(), rel=2e-3)
