@@ -212,9 +212,12 @@ def test_a_sphere_is_solved_as_a_surface():
 
 @pytest.mark.parametrize(
     ("equation", "caution"),
-    [({}, "no limit"), ({"f": "sin(u)", "potential": "1 - cos(u)", "g": 0}, "f is not"),
-     ({"noise": swe.noise.Sine(1.1, 4)}, "of the trace")],
-)  # fmt: skip
+    [
+        ({}, "no limit"),
+        ({"f": "sin(u)", "potential": "1 - cos(u)", "g": 0}, "f is not"),
+        ({"noise": swe.noise.Sine(1.1, 4)}, "of the trace"),
+    ],
+)
 def test_cautions(equation, caution):
     with pytest.warns(swe.ModelWarning, match=caution):
         result = swe.simulate(swe.Problem(grid(2, 3), **equation), 1, 1, 2)

@@ -119,9 +119,19 @@ def test_inline_sine_and_cosine_are_accurate(scale):
 
 @pytest.mark.parametrize(
     ("text", "value"),
-    [("-2^2", -4), ("2^3^2", 512), ("2^-1*4", 2), ("1 + 2^2", 5), ("10⁻²", 0.01), ("½ + √(4)", 2.5),
-     ("SIN(PI/2)", 1), ("(1 < 2) + (1 < 3)", 2), ("(1 < 2) & (3 < 2)", 0), ("ln(e)", 1)],
-)  # fmt: skip
+    [
+        ("-2^2", -4),
+        ("2^3^2", 512),
+        ("2^-1*4", 2),
+        ("1 + 2^2", 5),
+        ("10⁻²", 0.01),
+        ("½ + √(4)", 2.5),
+        ("SIN(PI/2)", 1),
+        ("(1 < 2) + (1 < 3)", 2),
+        ("(1 < 2) & (3 < 2)", 0),
+        ("ln(e)", 1),
+    ],
+)
 def test_precedence_and_spelling(text, value):
     assert formula("f", text, "", 1).constant == pytest.approx(value)
 
