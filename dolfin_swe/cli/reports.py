@@ -114,8 +114,9 @@ def estimate(result: Estimate) -> None:
     choices = result.choices
     print(
         f"Method: {choices.scheme} scheme, {choices.mass} mass, solver tolerance "
-        f"{choices.solver_tolerance:g}, variance reduction {choices.variance_reduction}; the first "
-        f"level has the mesh refined {choices.first_refinement} time(s)"
+        f"{choices.solver_tolerance:g}, {choices.first_refinement} coarse level(s) left out\n"
+        f"Variance reduction: {choices.variance_reduction} on the first level, "
+        f"{choices.variance_reduction_above} above it"
     )
     for answer in result.answers.values():
         value = measured(answer.value, answer.stderr)

@@ -23,6 +23,7 @@ from dolfin_swe.sampling.draws import is_random
 from dolfin_swe.sampling.job import Job
 
 _BIAS_SHARE = 1 / math.sqrt(2)  # of the tolerance
+_VARIANCE_SHARE = 0.7  # at most, since few replicates give a rough error bar
 _BATCH = 32  # independent samples come in multiples of this, so rounding errors decide nothing
 _GROWTH = 8  # the most by which one round multiplies a level's samples
 _SHARP_ENOUGH = 0.1  # the last corrections' standard errors, as a share of the allowed bias
@@ -69,8 +70,8 @@ class Adaptation:
         while True:
             finished = self._sample()
             rungs = self.ladder.rungs()
-            if self._may_drop:
-                self._drop_coarse_levels(rungs)
+            if finished and self._may_drop and self._drop_coarse_levels(rungs):
+                continue
             assessments = assessed(self.ladder, self._guards, rungs, self._extrapolate)
             if not finished:
                 self.obstacle = _TIME_RAN_OUT
@@ -86,7 +87,7 @@ class Adaptation:
         while len(ladder.ensembles) < len(self.samples):
             began = time.perf_counter()
             try:
-                ladder.add_level()
+                ladder.set_up(len(ladder.ensembles))
             except InputError as error:
                 if len(ladder.ensembles) < 3 or isinstance(error, UnstableStep):
                     raise
@@ -102,25 +103,29 @@ class Adaptation:
                 return False
         return True
 
-    def _drop_coarse_levels(self, rungs: Sequence[Rung]) -> None:
-        """Start the sum at the level that makes Σ √(variance · cost) least.
+    def _drop_coarse_levels(self, rungs: Sequence[Rung]) -> bool:
+        """Start the sum on a finer level, if that makes Σ √(variance · cost) clearly less."""
+        ladder = self.ladder
+        first = ladder.choices.first_refinement
+        tolerances = ladder.question.tolerances(rungs[-1].moments["fine"].mean) + 1e-300
 
-        A dropped level costs nothing more. The first that is kept enters by its fine term alone.
-        """
-        tolerances = self.ladder.question.tolerances(rungs[-1].moments["fine"].mean) + 1e-300
+        def spread(rung: Rung) -> float:
+            return (rung.moments["correction"].stderr / tolerances).max() * math.sqrt(rung.samples)
 
-        def effort(rung: Rung, term: str) -> float:
-            spread = (rung.moments[term].stderr / tolerances).max()
-            return float(spread * math.sqrt(rung.samples * rung.cost))
+        def effort(start: int) -> float:
+            above = sum(spread(rung) * math.sqrt(rung.cost) for rung in rungs[start + 1 :])
+            return spread(rungs[0]) * math.sqrt(ladder.cost(start)) + above
 
-        def whole_effort(first: int) -> float:
-            above = sum(effort(rung, "correction") for rung in rungs[first + 1 :])
-            return effort(rungs[first], "fine") + above
-
-        first = self.ladder.choices.first_refinement
-        while first + 2 < len(rungs) and whole_effort(first + 1) < 0.9 * whole_effort(first):
-            first += 1
-        self.ladder.choose(first_refinement=first)
+        is_early = self.samples[0] == ladder.first_samples(0)
+        best = min(range(first, max(first + 1, len(rungs) - 2)), key=effort)
+        if not is_early or effort(best) >= 0.9 * effort(first):
+            return False
+        if self._seconds_left() < 20 * sum(rung.seconds for rung in rungs):
+            return False
+        ladder.choose(first_refinement=best)
+        ladder.set_up(0)
+        self.samples = [ladder.first_samples(0), *self.samples[1:]]
+        return True
 
     def _next_round(self, rungs: Sequence[Rung], assessments: Sequence[Assessment]) -> list[int]:
         goals = [self._goal(each) for each in assessments]
@@ -165,31 +170,33 @@ class Adaptation:
 
     def _to_sample(self, rungs: Sequence[Rung], row: int, each: Assessment, goal: float) -> Array:
         """The samples that bring the variance down to what the bias leaves, at the least cost."""
-        first = len(rungs) - len(each.levels)
+        used = self.ladder.in_the_sum(len(rungs) - 1)
         wanted = np.array(self.samples, dtype=float)
         if not is_random(self._job.problem):
             return wanted
         is_final = self.obstacle or each.bias.size <= self._allowed_bias(each, goal)
         if is_final and each.whole_bias <= 0.95 * goal:
             variance = goal**2 - each.whole_bias**2
+            if self.ladder.choices.variance_reduction != "none":
+                variance = min(variance, _VARIANCE_SHARE * goal**2)
         else:  # the bias is too large for now, or for good: more samples than this gain little
             bias = each.whole_bias if is_final else 0.0
             if bias == math.inf:
                 bias = 4 * max(abs(each.levels[-1].mean) * (len(each.levels) > 1), goal / 4)
             variance = max(goal**2 / 2, bias**2 / 16)
         if variance == 0:  # a relative tolerance, and nothing but zeros so far
-            wanted[first] = max(wanted[first], min(_GROWTH * wanted[first], 2**16))
+            wanted[0] = max(wanted[0], min(_GROWTH * wanted[0], 2**16))
             return wanted
         costs = np.array([level.cost for level in each.levels])
         if self.ladder.choices.variance_reduction == "none":
-            wanted[first:] = _optimal(each, costs, variance)
+            wanted[used] = _optimal(each, costs, variance)
             return wanted
-        wanted[first:] = _doubled(each.variances, wanted[first:], costs, variance)
+        wanted[used] = _doubled(each.variances, wanted[used], costs, variance)
         # An error bar that rests on a few large samples is itself uncertain.
-        heavy = kurtosis(rungs[first], row, "fine") or 0.0
+        heavy = kurtosis(rungs[0], row) or 0.0
         matters = each.variances[0] > variance / 100 and not self.ladder.is_condition[row]
-        if matters and _SAMPLES_PER_KURTOSIS * heavy > self.samples[first]:
-            wanted[first] = max(wanted[first], 2 * self.samples[first])
+        if matters and _SAMPLES_PER_KURTOSIS * heavy > self.samples[0]:
+            wanted[0] = max(wanted[0], 2 * self.samples[0])
         return wanted
 
     def _rounded(self, wanted: Array) -> list[int]:
@@ -210,12 +217,15 @@ class Adaptation:
             self.obstacle = f"max_levels = {self._max_levels} was reached"
         elif self._job.deadline < math.inf:
             level, last = len(rungs), rungs[-1]
-            growth = self.ladder.cost(level) / last.cost
+            growth = self.ladder.rung_cost(level) / last.cost
             stepping = growth * last.seconds / last.samples * self.ladder.first_samples(level)
             needed = 1.3 * stepping + 0.8 * growth * self._setup_seconds
-            if self._job.world.bcast(needed > self._job.deadline - time.perf_counter()):
+            if self._job.world.bcast(needed) > self._seconds_left():
                 self.obstacle = _TIME_RAN_OUT
         return not self.obstacle
+
+    def _seconds_left(self) -> float:
+        return self._job.world.bcast(self._job.deadline - time.perf_counter())
 
     def _in_time(self, rungs: Sequence[Rung], samples: list[int]) -> list[int]:
         """As much of the round as fits before the deadline, cut alike on all levels."""
@@ -223,7 +233,7 @@ class Adaptation:
             return samples
         more = np.subtract(samples, self.samples)
         needed = more @ [rung.seconds / rung.samples for rung in rungs]
-        share = self._job.world.bcast((self._job.deadline - time.perf_counter()) / (1.1 * needed))
+        share = self._seconds_left() / (1.1 * needed)
         if share >= 1:
             return samples
         self.obstacle = _TIME_RAN_OUT

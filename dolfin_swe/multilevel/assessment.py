@@ -68,8 +68,10 @@ def assessed(
 ) -> list[Assessment]:
     """One for each observable. Collective."""
     top = len(rungs) - 1
-    first = min(ladder.choices.first_refinement, top)
-    tables = [_table(rungs, first, row) for row in range(len(ladder.question.names))]
+    used = ladder.in_the_sum(top)
+    tables = [
+        _table([rungs[number] for number in used], row) for row in range(len(ladder.question.names))
+    ]
     sums = np.array([sum(level.mean for level in levels) for levels in tables])
     tolerances = ladder.question.tolerances(sums)
     blind_spot = guards.blind_spot(rungs)
@@ -95,7 +97,9 @@ def assessed(
         unseen = hidden * size if hidden * size > _NEGLIGIBLE * tolerances[row] else 0.0
         own = bias.Bias(own.size + unseen, own.least + unseen, own.weight)
 
-        variances = _variances(ladder, rungs[first:], levels, bool(ladder.is_condition[row]))
+        variances = _variances(
+            ladder, [rungs[n] for n in used], levels, bool(ladder.is_condition[row])
+        )
         variances[-1] *= (1 + own.weight) ** 2
         value = sums[row] + own.weight * levels[-1].mean
         tolerance = ladder.question.tolerances(np.full(len(sums), value))[row]
@@ -119,24 +123,22 @@ def fitted_rates(levels: Sequence[Level]) -> dict[str, float | None]:
     return {name: slope(sizes, np.array(values))[0] for name, values in columns.items()}
 
 
-def kurtosis(rung: Rung, row: int, term: str) -> float | None:
-    """Of the "correction" or of its "fine" term, unless rounding hides it."""
-    prefix = "" if term == "correction" else "fine_"
-    own, cube, fourth = (rung.moments[name] for name in (term, f"{prefix}cube", f"{prefix}fourth"))
+def kurtosis(rung: Rung, row: int) -> float | None:
+    """Of the correction, unless rounding hides it."""
+    own, cube, fourth = (rung.moments[name] for name in ("correction", "cube", "fourth"))
     mean, spread = own.mean[row], own.deviations[row] / own.count
-    if spread <= 1e-6 * mean**2 or cube.count < own.count or spread**2 == 0:
+    if spread <= 1e-6 * mean**2 or spread**2 == 0:
         return None
     central = fourth.mean[row] - 4 * mean * cube.mean[row] + 6 * mean**2 * spread + 3 * mean**4
     return float(central / spread**2) if np.isfinite(central) else None
 
 
-def _table(rungs: Sequence[Rung], first: int, row: int) -> list[Level]:
+def _table(rungs: Sequence[Rung], row: int) -> list[Level]:
     levels = []
-    for number, rung in enumerate(rungs[first:], first):
-        is_first = number == first
+    for number, rung in enumerate(rungs):
         fine, coarse = rung.moments["fine"], rung.moments["coarse"]
-        own = fine if is_first else rung.moments["correction"]
-        below = None if is_first else rungs[number - 1].moments["fine"]
+        own = rung.moments["correction"]
+        below = rungs[number - 1].moments["fine"] if number else None
         levels.append(
             Level(
                 dofs=rung.dofs,
@@ -149,11 +151,11 @@ def _table(rungs: Sequence[Rung], first: int, row: int) -> list[Level]:
                 cost=rung.cost,
                 fine_mean=float(fine.mean[row]),
                 fine_variance=float(fine.variance[row]),
-                coarse_mean=0.0 if is_first else float(coarse.mean[row]),
-                coarse_variance=0.0 if is_first else float(coarse.variance[row]),
-                kurtosis=None if is_first else kurtosis(rung, row, "correction"),
+                coarse_mean=float(coarse.mean[row]),
+                coarse_variance=float(coarse.variance[row]),
+                kurtosis=kurtosis(rung, row) if number else None,
                 consistency=None if below is None else _consistency(coarse, below, row),
-                gap=None if is_first else rung.gap("u"),
+                gap=rung.gap("u"),
             )
         )
     return levels

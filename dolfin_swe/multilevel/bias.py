@@ -15,7 +15,7 @@ from dolfin_swe.arrays import Array
 
 SLOWEST_RATE = 0.25  # corrections that fall more slowly barely fall
 _ORDERS = (2, 1)
-_RATIO_SLACK = 1.45  # the factor by which the last ratio of corrections may miss 2^p
+_RATIO_SLACK = 1.5  # the factor by which the last ratio of corrections may miss 2^p
 _SIGNIFICANT = 2.0  # standard errors
 
 
@@ -52,13 +52,14 @@ def judged(corrections: Corrections, extrapolate: bool) -> Bias:
     if len(corrections.means) < 2 or corrections.rate < SLOWEST_RATE:
         return UNKNOWN
     plain = Bias(_tail(corrections, 0.0), _tail(corrections, _SIGNIFICANT))
+    options = [plain]
     for order in _ORDERS if extrapolate else ():
-        if _falls_at(corrections, order):
-            size, least = (_left_over(corrections, order, m) for m in (0.0, _SIGNIFICANT))
-            if size < plain.size:
-                return Bias(size, min(least, plain.least), 1 / (2**order - 1))
-            return Bias(plain.size, min(least, plain.least))
-    return plain
+        if _falls_at(corrections, order, _SIGNIFICANT):
+            is_seen = _falls_at(corrections, order, 0.0)
+            size = _left_over(corrections, order, 0.0) if is_seen else math.inf
+            options.append(Bias(size, _left_over(corrections, order, _SIGNIFICANT), 1 / (2**order - 1)))
+    best = min(options, key=lambda option: option.size)
+    return Bias(best.size, min(option.least for option in options), best.weight)
 
 
 def _tail(corrections: Corrections, margin: float) -> float:
@@ -102,11 +103,14 @@ def _observed_rate(corrections: Corrections, margin: float) -> float:
     return rate
 
 
-def _falls_at(corrections: Corrections, order: int) -> bool:
+def _falls_at(corrections: Corrections, order: int, margin: float) -> bool:
+    """Whether the last correction is 2^-order of the one before, within `margin` errors."""
     last, before = corrections.means[:2]
-    if abs(last) <= max(3 * corrections.errors[0], corrections.negligible):
+    error, size = corrections.errors[0], abs(last)
+    if size <= max((3 - margin) * error, corrections.negligible) or last * before <= 0:
         return False
-    return bool(1 / _RATIO_SLACK < before / last / 2**order < _RATIO_SLACK)
+    expected = abs(before) / 2**order
+    return bool(expected / _RATIO_SLACK - margin * error < size < expected * _RATIO_SLACK + margin * error)
 
 
 def _left_over(corrections: Corrections, order: int, margin: float) -> float:
@@ -121,7 +125,7 @@ def _left_over(corrections: Corrections, order: int, margin: float) -> float:
     else:
         share = 1 / 32
         size = max(size, (changes[1] - margin * noise[1]) / 4**order)
-        falls_fast = changes[1] > 4 * (changes[0] - margin * noise[0])
-        if falls_fast and corrections.rate >= order:
-            rate = order + (order == 1) / 2
+        # What is left may fall as fast as is seen, and as theory allows.
+        seen = (changes[1] + (margin - 1) * noise[1]) / max(size, 1e-300)
+        rate = max(rate, min(math.log2(max(seen, 1.0)), corrections.rate, order + 0.5))
     return float(max(size / (2**rate - 1), share * abs(means[0]) / (factor - 1)))

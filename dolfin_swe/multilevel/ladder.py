@@ -23,10 +23,13 @@ from dolfin_swe.sampling.time_loop import Path, TimeLoop
 from dolfin_swe.schemes import Scheme
 from dolfin_swe.statistics.moments import Moments
 
+_FIRST_LEVEL_STREAMS = 100  # from here on; the corrections have those below
 _OVERHEAD_CELLS = 8  # what a step costs on top of its cells
 _FIRST_INDEPENDENT = (256, 128, 64, 32)  # samples on a new level; the last holds for all further
-_FIRST_WORK = 2**20  # cells × steps for a new level's quasi-random samples
-_FEWEST, _MOST = 16, 2048  # of those samples
+_FIRST_WORK = 2**18  # cells × steps for a new level's quasi-random samples
+_LIKELY_WORK = 2**24  # and for all its samples, as a guess for the route and the blocks
+_FEWEST = 16
+_MOST = 512
 _FEWEST_FOR_CONDITIONS = 32
 
 
@@ -57,7 +60,11 @@ class Rung:
 
 
 class Ladder:
-    """Level l has the user's mesh refined l times, and a stream of its own. Collective."""
+    """Level l has the user's mesh refined l times, and a stream of its own. Collective.
+
+    `ensembles[0]` samples the first level of the sum alone, and `ensembles[l]` the correction from
+    level l − 1 to l. The corrections up to the first level only serve to judge the bias.
+    """
 
     def __init__(
         self, job: Job, question: Question, scheme: type[Scheme], end: float, steps: int
@@ -96,22 +103,32 @@ class Ladder:
         return round(self.users_steps * 2.0 ** (level + self.choices.extra_halvings))
 
     def cost(self, level: int) -> float:
-        """Cells times steps for one sample of that level and the one below."""
+        """Cells times steps for one path on that level."""
         cells = self.job.problem.domain.cells
-        return sum(
-            (cells.total * 2 ** (cells.dimension * each) + _OVERHEAD_CELLS)
-            * float(self.steps(each))
-            for each in range(max(0, level - 1), level + 1)
+        return (cells.total * 2.0 ** (cells.dimension * level) + _OVERHEAD_CELLS) * self.steps(
+            level
         )
 
-    def first_samples(self, level: int) -> int:
-        """What a new level starts with."""
+    def levels_of(self, rung: int) -> list[int]:
+        """Those of the paths of an ensemble, the finest first."""
+        return [rung, rung - 1] if rung else [self.choices.first_refinement]
+
+    def in_the_sum(self, top: int) -> list[int]:
+        """The ensembles up to `top` whose means add up to the value."""
+        return [0, *range(self.choices.first_refinement + 1, top + 1)]
+
+    def rung_cost(self, rung: int) -> float:
+        """Of one sample of an ensemble."""
+        return sum(map(self.cost, self.levels_of(rung)))
+
+    def first_samples(self, rung: int) -> int:
+        """What a new ensemble starts with."""
         if self.choices.variance_reduction == "none":
             if not is_random(self.job.problem):
                 return 2
-            return _FIRST_INDEPENDENT[min(level, len(_FIRST_INDEPENDENT) - 1)]
+            return _FIRST_INDEPENDENT[min(rung, len(_FIRST_INDEPENDENT) - 1)]
         fewest = _FEWEST_FOR_CONDITIONS if self.is_condition.any() else _FEWEST
-        affordable = 2 ** math.floor(math.log2(_FIRST_WORK / self.cost(level)))
+        affordable = 2 ** math.floor(math.log2(_FIRST_WORK / self.rung_cost(rung)))
         return int(min(_MOST, max(fewest, affordable)))
 
     def discretise(self, level: int) -> None:
@@ -120,24 +137,25 @@ class Ladder:
             new = len(self.observables)
             steps = self.steps(new)
             checks.step_count(self.end, self.end / steps)
-            samples = max(32, 4096 / 4**new)  # a guess, for the choice of route
+            samples = min(8192, max(32, _LIKELY_WORK / self.cost(new)))
             rotations = self.scheme.rotations_per_step
             demand = Demand(self.end / steps, steps, samples, rotations, paths=3)
             discretisation = self.job.hierarchy.add_level(demand)
             self.observables.append(Observables(discretisation, self.question.wanted))
 
-    def add_level(self) -> None:
-        """Set up the next level's ensemble, with what a checkpoint holds of it."""
-        level = len(self.ensembles)
-        grids = [(each, self.steps(each)) for each in (level, level - 1) if each >= 0]
-        replicates = min(32, max(8, self.first_samples(level) // 8))
-        design = Design.named(self.choices.variance_reduction)
-        loop = self.loop(grids, level, dataclasses.replace(design, replicate_count=replicates))
-        corrections = Corrections(loop, self.observables, self.question.names, 1 if level else None)
+    def set_up(self, rung: int) -> None:
+        """Build the next ensemble, or the first anew, with what a checkpoint holds of it."""
+        choices, levels = self.choices, self.levels_of(rung)
+        reduction = choices.variance_reduction_above if rung else choices.variance_reduction
+        replicates = min(16, max(8, self.first_samples(rung) // 8))
+        stream = rung if rung or not levels[0] else _FIRST_LEVEL_STREAMS + levels[0]
+        grids = [(level, self.steps(level)) for level in levels]
+        loop = self.loop(grids, stream, Design(reduction, replicates))
+        corrections = Corrections(loop, self.observables, self.question.names, 1 if rung else None)
         ensemble = Ensemble(loop, [corrections], self.job.layout)
-        self.job.add(f"level{level}", ensemble)
-        self.ensembles.append(ensemble)
-        self._corrections.append(corrections)
+        self.job.add(f"level{stream}", ensemble)
+        self.ensembles[rung : rung + 1] = [ensemble]
+        self._corrections[rung : rung + 1] = [corrections]
 
     def loop(self, grids: list[tuple[int, int]], stream: int, design: Design) -> TimeLoop:
         """Coupled paths, each with its level and its number of steps; the first is the finest."""
@@ -147,17 +165,17 @@ class Ladder:
         return TimeLoop(self.job.hierarchy, paths, self.end, ticks, self.job.seed, stream, design)
 
     def rungs(self) -> list[Rung]:
-        """The levels up to the first that lacks its first samples."""
+        """The ensembles up to the first that lacks its first samples."""
         rungs = []
-        for level, ensemble in enumerate(self.ensembles):
+        for number, ensemble in enumerate(self.ensembles):
             rung = Rung(
                 dofs=ensemble.loop.finest.space.dofs,
-                step=self.end / self.steps(level),
-                cost=self.cost(level),
+                step=self.end / self.steps(self.levels_of(number)[0]),
+                cost=self.rung_cost(number),
                 seconds=ensemble.all_seconds(),
-                moments=self._corrections[level].totals(self.job.layout),
+                moments=self._corrections[number].totals(self.job.layout),
             )
-            if rung.samples < self.first_samples(level):
+            if rung.samples < self.first_samples(number):
                 break
             rungs.append(rung)
         return rungs

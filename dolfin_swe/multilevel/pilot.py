@@ -17,8 +17,10 @@ from dolfin_swe.sampling.ensemble import Ensemble
 from dolfin_swe.statistics.moments import Moments
 
 _STREAM = 1000
-_DESIGN = Design(sobol=True, mirror=True, replicate_count=16)
-_SAMPLES = 64
+_DESIGN = Design("sobol-mirror", replicate_count=16)
+_WORK = 2**17  # cells × steps
+_FEWEST_SAMPLES = 64
+_MOST_SAMPLES = 256
 _MOST_HALVINGS = 12
 _MOST_HALVINGS_FOR_STABILITY = 4
 _UNRESOLVED_GAP = 0.4
@@ -48,6 +50,21 @@ class _Trial:
         change = moments["correction"]
         return float((np.sqrt(change.mean**2 + change.variance / 16) / self.tolerances).max())
 
+    def gains_of_mirror(self) -> tuple[float, float]:
+        """Of a mirrored pair over two samples that are not: on a level, and on a correction.
+
+        It gains much where the noise is a small disturbance of a large wave. Elsewhere the rest of
+        the noise is better mirrored alone, since it enters a correction mostly linearly.
+        """
+
+        def variance(stderr: Array) -> float:
+            return float(((stderr / self.tolerances) ** 2).max()) + 1e-300
+
+        on_level = variance(self.mesh["unmirrored"].stderr[0]) / variance(self.mesh["fine"].stderr)
+        without = sum(variance(part["unmirrored"].stderr[1]) for part in (self.mesh, self.step))
+        mirrored = sum(variance(part["correction"].stderr) for part in (self.mesh, self.step))
+        return on_level / 2, without / mirrored / 2
+
     def step_is_too_long(self) -> bool:
         gap2, size2 = self.step["v_gap2"], self.step["v_size2"]
         if gap2.count and gap2.mean[0] > _UNRESOLVED_GAP**2 * size2.mean[0]:
@@ -62,18 +79,19 @@ def choose(ladder: Ladder, free: Open, max_levels: int) -> None:
     """Set the ladder's choices. Collective."""
     random = is_random(ladder.job.problem)
     if free.variance_reduction and random:
-        ladder.choose(variance_reduction="sobol")
+        ladder.choose(variance_reduction="sobol", variance_reduction_above="sobol-mirror-rest")
     if max_levels < 3 or not (free.solver_tolerance or free.variance_reduction or free.levels):
         return
     trial = _balance(ladder, max_levels) if free.levels else _trial(ladder)
     if trial is None:
         return
-    fine, unmirrored = trial.mesh["fine"], trial.mesh["unmirrored"]
+    fine = trial.mesh["fine"]
     if free.variance_reduction and random:
-        # A mirrored pair must beat two samples that are not.
-        with_mirror = ((fine.stderr / trial.tolerances) ** 2).max()
-        without = ((unmirrored.stderr / trial.tolerances) ** 2).max() / 2
-        ladder.choose(variance_reduction="sobol-mirror" if with_mirror < without else "sobol")
+        first, above = trial.gains_of_mirror()
+        ladder.choose(
+            variance_reduction="sobol-mirror" if first > 1.5 else "sobol",
+            variance_reduction_above="sobol-mirror" if above > 8 else "sobol-mirror-rest",
+        )
     if free.solver_tolerance:
         sizes = np.sqrt(fine.mean**2 + fine.variance)
         relative = (trial.tolerances / np.maximum(sizes, trial.tolerances)).min()
@@ -120,7 +138,10 @@ def _trial(ladder: Ladder) -> _Trial | None:
     """None if the time runs out."""
     job, question = ladder.job, ladder.question
     coarse, fine = ladder.steps(0), ladder.steps(1)
-    design, samples = (_DESIGN, _SAMPLES) if is_random(job.problem) else (INDEPENDENT, 2)
+    design, samples = INDEPENDENT, 2
+    if is_random(job.problem):
+        is_cheap = _MOST_SAMPLES * ladder.cost(1) <= _WORK
+        design, samples = _DESIGN, _MOST_SAMPLES if is_cheap else _FEWEST_SAMPLES
     loop = ladder.loop([(1, fine), (0, fine), (1, coarse)], _STREAM, design)
     observers = [Corrections(loop, ladder.observables, question.names, path) for path in (1, 2)]
     if not job.run(Ensemble(loop, observers, job.layout), samples, "trying"):

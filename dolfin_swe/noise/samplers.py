@@ -29,7 +29,8 @@ class DiscreteLaplacian:
     """
 
     def __init__(self, space: Space, route: Callable[[], Route]) -> None:
-        self.space, self._route = space, route
+        self.space = space
+        self._route = route
         self.dimension = space.cells.dimension
 
     def power(self, shift: float, exponent: float) -> Operator:
@@ -65,7 +66,8 @@ class Sampler(ABC):
     kept_trace: float | None = None  # the share of Tr Q that a truncated expansion holds
 
     def __init__(self, space: Space, amplitude: float) -> None:
-        self.space, self.amplitude = space, amplitude
+        self.space = space
+        self.amplitude = amplitude
 
     @abstractmethod
     def source(self, stream: Stream, tick: int, duration: float) -> Array:
@@ -150,23 +152,34 @@ class CellWhite(Sampler):
 
 
 class Filtered(Sampler):
-    """`root` applied to the load of white noise. It gives a block."""
+    """`root` applied to the load of white noise. It gives a block.
+
+    The source is that load, since a coarser space's is a sum of its entries. The vertex rule breaks
+    that relation, so with a lumped mass the source is the white noise itself.
+    """
 
     def __init__(self, space: Space, amplitude: float, root: Operator) -> None:
         super().__init__(space, amplitude)
-        self.root, self.white = root, CellWhite(space, amplitude, quadratic=False)
+        self.root = root
+        self.white = CellWhite(space, amplitude, quadratic=False)
 
     def source(self, stream: Stream, tick: int, duration: float) -> Array:
-        return self.white.source(stream, tick, duration)
+        if self.space.lumped:
+            return self.white.source(stream, tick, duration)
+        return self.white.direct_load(stream, tick, duration)
 
     def coarsened(self, source: Array, transfer: Transfer) -> Array:
-        return self.white.coarsened(source, transfer)
+        if self.space.lumped:
+            return self.white.coarsened(source, transfer)
+        return transfer.restrict_load(source)
 
     def from_source(self, source: Array) -> Array:
-        return self.root(self.white.load(source))
+        return self.root(self.white.load(source) if self.space.lumped else source)
 
     def directions(self, modes: Array) -> Directions:
-        return self.white.directions(modes)
+        if self.space.lumped:
+            return self.white.directions(modes)
+        return Directions(modes, self.space.mass @ modes, self.space.comm)
 
     def increment(self, stream: Stream, tick: int, duration: float) -> Array:
         return self.root(self.white.direct_load(stream, tick, duration))
@@ -180,7 +193,8 @@ class Modal(Sampler):
 
     def __init__(self, space: Space, amplitude: float, modes: Array, kept: float | None) -> None:
         super().__init__(space, amplitude)
-        self.modes, self.kept_trace = modes, kept
+        self.modes = modes
+        self.kept_trace = kept
         self._keys = np.arange(-(-modes.shape[1] // 4), dtype=np.uint64)
 
     def source(self, stream: Stream, tick: int, duration: float) -> Array:

@@ -12,7 +12,7 @@ from dolfin_swe.sampling.ensemble import Observer
 from dolfin_swe.sampling.time_loop import Batch, TimeLoop
 from dolfin_swe.statistics.moments import Moments
 
-_PER_OBSERVABLE = ("correction", "fine", "coarse", "cube", "fourth", "fine_cube", "fine_fourth")
+_PER_OBSERVABLE = ("correction", "fine", "coarse", "cube", "fourth")
 _GAPS = ("u_gap2", "u_size2", "v_gap2", "v_size2")
 
 
@@ -39,8 +39,9 @@ class Corrections(Observer):
         replicates = loop.design.replicates
         self._moments = {name: Moments((len(names),), replicates) for name in _PER_OBSERVABLE}
         self._moments |= {name: Moments((1,)) for name in _GAPS}
-        # The first sample of each mirrored pair alone shows what the mirror gains.
-        self._moments["unmirrored"] = Moments((len(names),), replicates)
+        # The first sample of each mirrored pair alone shows what the mirror gains, on the fine term
+        # and on the correction.
+        self._moments["unmirrored"] = Moments((2, len(names)), replicates)
         self.statistics = dict(self._moments)
 
     def observe(self, batch: Batch) -> None:
@@ -55,12 +56,12 @@ class Corrections(Observer):
         self.feed("correction", batch, correction)
         self.feed("fine", batch, fine)
         self.feed("coarse", batch, coarse)
-        for prefix, values in (("", correction), ("fine_", fine)):
-            squares = values * values
-            self.feed(f"{prefix}cube", batch, squares * values)
-            self.feed(f"{prefix}fourth", batch, squares * squares)
-        first = np.flatnonzero(batch.samples[: batch.count] % 2 == 0)
-        self._moments["unmirrored"].add(batch.samples[first], fine[:, first])
+        self.feed("cube", batch, correction**2 * correction)
+        self.feed("fourth", batch, (correction**2) ** 2)
+        if loop.design.mirror:
+            first = np.flatnonzero(batch.samples[: batch.count] % 2 == 0)
+            both = np.stack([fine, correction])
+            self._moments["unmirrored"].add(batch.samples[first], both[..., first])
         if self._coarse is not None:
             self._measure_gaps(batch, self._coarse)
 

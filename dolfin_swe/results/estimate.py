@@ -64,7 +64,8 @@ class Choices:
     scheme: str = "trigonometric"
     mass: str = "consistent"
     solver_tolerance: float = 1e-10
-    variance_reduction: str = "none"
+    variance_reduction: str = "none"  # on the first level
+    variance_reduction_above: str = "none"  # on the corrections
     extra_halvings: int = 0
     first_refinement: int = 0
 

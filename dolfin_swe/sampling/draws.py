@@ -51,6 +51,7 @@ class Randomness:
                     self.samplers.setdefault(purpose, {})[number] = sampler
 
         self.leading: dict[int, LeadingDirections] = {}
+        self.responses: dict[int, dict[int, Array]] = {}  # to a unit in each such direction
         finest, taken = levels[-1], 0
         for purpose, samplers in self.samplers.items() if design.sobol else ():
             own_ticks = ticks if purpose == WIENER else 1
@@ -58,6 +59,17 @@ class Randomness:
                 hierarchy.levels[finest], samplers[finest], end, own_ticks, taken
             )
             taken += self.leading[purpose].count
+            synthesis = self.leading[purpose].in_space.synthesis
+            self.responses[purpose] = self.on_all_levels(purpose, synthesis.copy())
+
+    def on_all_levels(self, purpose: int, source: Array) -> dict[int, Array]:
+        """The increments that a source of the finest level gives."""
+        samplers = self.samplers[purpose]
+        increments = {self.levels[-1]: samplers[self.levels[-1]].from_source(source)}
+        for level in reversed(self.levels[:-1]):
+            source = samplers[level].coarsened(source, self.hierarchy.transfers[level])
+            increments[level] = samplers[level].from_source(source)
+        return increments
 
     def draws(self, samples: Array, purpose: int = WIENER) -> "Draws":
         """The numbers of these samples."""
@@ -116,23 +128,38 @@ class Draws:
         return blocks
 
     def _coupled(
-        self, purpose: int, stream: Stream, steer: Steering | None, tick: int, duration: float
+        self, purpose: int, stream: Stream, steering: Steering | None, tick: int, duration: float
     ) -> dict[int, Array]:
-        samplers = self._randomness.samplers[purpose]
-        *coarser, finest = samplers
-        if coarser or steer:
-            source = samplers[finest].source(stream, tick, duration)
-            if steer:
-                steer(source, tick, duration)
-            result = {finest: samplers[finest].from_source(source)}
+        randomness, mirror = self._randomness, self._mirror
+        samplers = randomness.samplers[purpose]
+        finest = randomness.levels[-1]
+        if len(samplers) == 1 and steering is None:
+            increments = {finest: samplers[finest].increment(stream, tick, duration)}
         else:
-            result = {finest: samplers[finest].increment(stream, tick, duration)}
-        for level in reversed(coarser):
-            source = samplers[level].coarsened(source, self._randomness.hierarchy.transfers[level])
-            result[level] = samplers[level].from_source(source)
-        if self._mirror:
-            return {level: self._mirror(increment) for level, increment in result.items()}
-        return result
+            source = samplers[finest].source(stream, tick, duration)
+            increments = randomness.on_all_levels(purpose, source)
+        if steering is None:
+            return {level: mirror(x) if mirror else x for level, x in increments.items()}
+
+        # An increment is linear in its source, so a change of the source is a few more fields.
+        removed, added = steering.changes(source, tick, duration)
+        for level, responses in randomness.responses[purpose].items():
+            if mirror and randomness.design.shares_points:
+                increment = mirror(_add_product(increments[level], responses, removed))
+                increments[level] = _add_product(increment, responses, mirror.repeated(added))
+            else:
+                increment = _add_product(increments[level], responses, removed + added)
+                increments[level] = mirror(increment) if mirror else increment
+        return increments
+
+
+def _add_product(block: Array, left: Array, right: Array) -> Array:
+    """block + left @ right, in place if the block is contiguous."""
+    from scipy.linalg.blas import dgemm
+
+    if not block.size:
+        return block
+    return dgemm(1.0, right.T, left.T, 1.0, block.T, overwrite_c=True).T
 
 
 class _Mirror:
@@ -143,6 +170,10 @@ class _Mirror:
         self.pairs = np.pad(pairs, (0, padded_width(len(pairs)) - len(pairs)), "edge")
         self._signs = 1.0 - 2 * (samples % 2)
         self._is_regular = np.array_equal(samples, 2 * pairs[0] + np.arange(2 * len(self.pairs)))
+
+    def repeated(self, block: Array) -> Array:
+        """Without the signs."""
+        return block[:, self._columns]
 
     def __call__(self, block: Array) -> Array:
         out = empty_block(len(block), len(self._signs))

@@ -59,7 +59,7 @@ class LeadingDirections:
 
 
 class Steering:
-    """Steers the sources of the samples of `stream`, whose replicates number `replicates`."""
+    """The leading numbers of the samples of `stream`, which are dealt to so many `replicates`."""
 
     def __init__(self, directions: LeadingDirections, stream: Stream, replicates: int) -> None:
         self._directions = directions
@@ -68,24 +68,31 @@ class Steering:
         points, replicate = np.divmod(stream.samples, replicates)
         keys = self._stream.words((directions.count, replicates))[:, replicate]
         quasi = sobol.normals(points, keys, directions.coordinates)
+        self._quasi = quasi.reshape(self._modes, -1, stream.width)
 
-        self._changes = quasi.reshape(self._modes, -1, stream.width)
+        self._plain_leading = np.zeros_like(self._quasi)  # φ_q·y
         for chunk in reversed(range(math.ceil(directions.ticks / _CHUNK))):
             shapes, plain = self._plain(chunk)
-            self._changes -= shapes.transpose(0, 2, 1) @ plain
-        self._chunk = 0
-        self._numbers = plain + shapes @ self._changes
+            self._plain_leading += shapes.transpose(0, 2, 1) @ plain
+        self._hold(0, shapes, plain)
 
-    def __call__(self, source: Array, tick: int, duration: float) -> None:
-        """Change the source of that tick in place. Collective."""
+    def changes(self, source: Array, tick: int, duration: float) -> tuple[Array, Array]:
+        """What to add along the directions of that tick's source, in two parts. Collective.
+
+        The first leaves the source without its leading shapes, and the second puts ξ in.
+        """
         chunk, within = divmod(tick, _CHUNK)
         if chunk != self._chunk:
-            shapes, plain = self._plain(chunk)
-            self._chunk = chunk
-            self._numbers = plain + shapes @ self._changes
-        analysis, synthesis, comm = self._directions.in_space
-        wanted = self._directions.amplitude * math.sqrt(duration) * self._numbers[:, within]
-        source += synthesis @ (wanted - reduced(comm, analysis.T @ source))
+            self._hold(chunk, *self._plain(chunk))
+        analysis, _, comm = self._directions.in_space
+        scale = self._directions.amplitude * math.sqrt(duration)
+        present = reduced(comm, analysis.T @ source)
+        return scale * self._rest[:, within] - present, scale * self._leading[:, within]
+
+    def _hold(self, chunk: int, shapes: Array, plain: Array) -> None:
+        self._chunk = chunk
+        self._rest = plain - shapes @ self._plain_leading
+        self._leading = shapes @ self._quasi
 
     def _plain(self, chunk: int) -> tuple[Array, Array]:
         """The shapes, and the sequences y of shape (modes, ticks, samples)."""

@@ -1,5 +1,7 @@
 """Moves functions up and white noise down between a space and its refinement."""
 
+from functools import cached_property
+
 from mpi4py import MPI
 
 import numpy as np
@@ -16,7 +18,9 @@ class Transfer:
     """Links the spaces on a domain and on its `refinement`."""
 
     def __init__(self, coarse: Space, fine: Space, refinement: Refinement) -> None:
-        self.coarse, self.fine, self.refinement = coarse, fine, refinement
+        self.coarse = coarse
+        self.fine = fine
+        self.refinement = refinement
         self._restrictions: dict[int, BlockMatrix] = {}
         vertices = fine.cell_rows.shape[1]
         _, seen = np.unique(fine.cell_rows, return_index=True)
@@ -33,6 +37,14 @@ class Transfer:
     def prolong(self, block: Array) -> Array:
         """The same functions as a block of the fine space. Collective."""
         return self._prolongation @ self.coarse.extended(block)
+
+    def restrict_load(self, load: Array) -> Array:
+        """∫ξφ_i for the coarse φ_i, from that for the fine ones. Collective."""
+        return self.coarse.owned_sum(self._transposed @ load)
+
+    @cached_property
+    def _transposed(self) -> BlockMatrix:
+        return BlockMatrix(MPI.COMM_SELF, self._prolongation.rows.T.tocsr(), self.fine.size)
 
     def restrict(self, white: Array, slots: int) -> Array:
         """The L2 projection of cell-wise white noise onto the coarse cells; it is white again."""

@@ -95,9 +95,10 @@ def estimate(
 
         free = pilot.Open(solver is None, reduction == "auto", adapt_levels)
         if stored is None:
-            ladder.choose(variance_reduction="none" if free.variance_reduction else reduction)
+            if not free.variance_reduction:
+                ladder.choose(variance_reduction=reduction, variance_reduction_above=reduction)
             pilot.choose(ladder, free, max_levels)
-            samples = [ladder.first_samples(level) for level in range(min(3, max_levels))]
+            samples = [ladder.first_samples(rung) for rung in range(min(3, max_levels))]
             method = Method(ladder.choices, samples, extrapolate, adapt_levels)
         else:
             method = _resumed(ladder, stored, free, reduction)
