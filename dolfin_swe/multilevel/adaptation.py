@@ -22,11 +22,12 @@ from dolfin_swe.results.estimate import Choices
 from dolfin_swe.sampling.draws import is_random
 from dolfin_swe.sampling.job import Job
 
-_BIAS_SHARE = 1 / math.sqrt(2)  # of the tolerance
+_PLAIN_BIAS_SHARE = 1 / math.sqrt(2)  # of the tolerance
+_BIAS_SHARE = 0.85  # with variance reduction, where more samples cost less than a further level
 _VARIANCE_SHARE = 0.7  # at most, since few replicates give a rough error bar
 _BATCH = 32  # independent samples come in multiples of this, so rounding errors decide nothing
 _GROWTH = 8  # the most by which one round multiplies a level's samples
-_SHARP_ENOUGH = 0.1  # the last corrections' standard errors, as a share of the allowed bias
+_SHARP_ENOUGH = 0.15  # the last corrections' standard errors, as a share of the allowed bias
 _SAMPLES_PER_KURTOSIS = 16
 _TIME_RAN_OUT = "the time ran out"
 
@@ -156,9 +157,11 @@ class Adaptation:
 
     def _allowed_bias(self, each: Assessment, goal: float) -> float:
         """For the part that further levels remove."""
+        is_plain = self.ladder.choices.variance_reduction == "none"
+        allowed = goal * (_PLAIN_BIAS_SHARE if is_plain else _BIAS_SHARE)
         if each.fixed_bias > 0.8 * goal:  # it is out of reach, so do as well as is of any use
-            return max(_BIAS_SHARE * goal, each.fixed_bias / 2)
-        return max(_BIAS_SHARE * goal - each.fixed_bias, (0.94 * goal - each.fixed_bias) / 2)
+            return max(allowed, each.fixed_bias / 2)
+        return max(allowed - each.fixed_bias, (0.94 * goal - each.fixed_bias) / 2)
 
     def _to_sharpen(self, rungs: Sequence[Rung], row: int, allowed: float) -> Array | None:
         """Sampling noise in the last corrections looks like bias, and is cheaper to remove."""

@@ -86,7 +86,7 @@ def assessed(
         above_0 = [rung.moments["correction"] for rung in rungs[:0:-1]]
         corrections = bias.Corrections(
             means=np.array([moments.mean[row] for moments in above_0]),
-            errors=np.array([moments.stderr[row] for moments in above_0]),
+            errors=np.array([moments.stderr[row] * _caution(moments) for moments in above_0]),
             rate=rate,
             negligible=max(_NEGLIGIBLE * tolerances[row], solver_error * size),
         )
@@ -169,6 +169,12 @@ def _consistency(coarse: Moments, below: Moments, row: int) -> float:
     return float(abs(coarse.mean[row] - below.mean[row]) / (3 * noise + rounding))
 
 
+def _caution(moments: Moments) -> float:
+    """The standard deviation of Student's t: with few replicates a standard error may draw low."""
+    count = moments.replicates.count if moments.replicates else math.inf
+    return math.sqrt(1 + 2 / (count - 3))
+
+
 def _variances(
     ladder: Ladder, rungs: Sequence[Rung], levels: Sequence[Level], is_condition: bool
 ) -> Array:
@@ -178,9 +184,7 @@ def _variances(
         return squares
     least = 0.0
     for number, (rung, level) in enumerate(zip(rungs, levels, strict=True)):
-        replicates = rung.moments["correction"].replicates
-        if replicates:  # the variance of Student's t: a low draw must not end the run
-            squares[number] *= (replicates.count - 1) / (replicates.count - 3)
+        squares[number] *= _caution(rung.moments["correction"]) ** 2
         if is_condition and number == 0 and rung.samples > 2:
             least = 1 / level.samples
         squares[number] += max(0.0, least - level.variance) / level.samples

@@ -57,7 +57,9 @@ def judged(corrections: Corrections, extrapolate: bool) -> Bias:
         if _falls_at(corrections, order, _SIGNIFICANT):
             is_seen = _falls_at(corrections, order, 0.0)
             size = _left_over(corrections, order, 0.0) if is_seen else math.inf
-            options.append(Bias(size, _left_over(corrections, order, _SIGNIFICANT), 1 / (2**order - 1)))
+            options.append(
+                Bias(size, _left_over(corrections, order, _SIGNIFICANT), 1 / (2**order - 1))
+            )
     best = min(options, key=lambda option: option.size)
     return Bias(best.size, min(option.least for option in options), best.weight)
 
@@ -110,7 +112,9 @@ def _falls_at(corrections: Corrections, order: int, margin: float) -> bool:
     if size <= max((3 - margin) * error, corrections.negligible) or last * before <= 0:
         return False
     expected = abs(before) / 2**order
-    return bool(expected / _RATIO_SLACK - margin * error < size < expected * _RATIO_SLACK + margin * error)
+    return bool(
+        expected / _RATIO_SLACK - margin * error < size < expected * _RATIO_SLACK + margin * error
+    )
 
 
 def _left_over(corrections: Corrections, order: int, margin: float) -> float:
@@ -124,7 +128,8 @@ def _left_over(corrections: Corrections, order: int, margin: float) -> float:
         share = 1 / 4
     else:
         share = 1 / 32
-        size = max(size, (changes[1] - margin * noise[1]) / 4**order)
+        fastest = 2 ** min(2 * order, 2 * corrections.rate)
+        size = max(size, (changes[1] - margin * noise[1]) / fastest)
         # What is left may fall as fast as is seen, and as theory allows.
         seen = (changes[1] + (margin - 1) * noise[1]) / max(size, 1e-300)
         rate = max(rate, min(math.log2(max(seen, 1.0)), corrections.rate, order + 0.5))

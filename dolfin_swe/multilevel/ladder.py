@@ -26,7 +26,7 @@ from dolfin_swe.statistics.moments import Moments
 _FIRST_LEVEL_STREAMS = 100  # from here on; the corrections have those below
 _OVERHEAD_CELLS = 8  # what a step costs on top of its cells
 _FIRST_INDEPENDENT = (256, 128, 64, 32)  # samples on a new level; the last holds for all further
-_FIRST_WORK = 2**18  # cells × steps for a new level's quasi-random samples
+_FIRST_WORK = 2**19  # cells × steps for a new level's quasi-random samples
 _LIKELY_WORK = 2**24  # and for all its samples, as a guess for the route and the blocks
 _FEWEST = 16
 _MOST = 512
@@ -147,7 +147,7 @@ class Ladder:
         """Build the next ensemble, or the first anew, with what a checkpoint holds of it."""
         choices, levels = self.choices, self.levels_of(rung)
         reduction = choices.variance_reduction_above if rung else choices.variance_reduction
-        replicates = min(16, max(8, self.first_samples(rung) // 8))
+        replicates = min(16, max(8, self.first_samples(rung) // 4))
         stream = rung if rung or not levels[0] else _FIRST_LEVEL_STREAMS + levels[0]
         grids = [(level, self.steps(level)) for level in levels]
         loop = self.loop(grids, stream, Design(reduction, replicates))

@@ -10,7 +10,9 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import SolverError, UnstableStep
 from dolfin_swe.multilevel.ladder import Ladder
+from dolfin_swe.observables.state import may_jump
 from dolfin_swe.observers.corrections import Corrections
+from dolfin_swe.problem import Problem
 from dolfin_swe.sampling.design import INDEPENDENT, Design
 from dolfin_swe.sampling.draws import is_random
 from dolfin_swe.sampling.ensemble import Ensemble
@@ -73,6 +75,16 @@ class _Trial:
 
     def step_is_needlessly_short(self) -> bool:
         return 6 * self.effect(self.step) < self.effect(self.mesh) and not self.step_is_too_long()
+
+
+def likely_mass(problem: Problem) -> str:
+    """The lumped mass where its steps are cheaper, unless the vertex rule would meet a jump.
+
+    Its error is of the same order as that of the consistent mass. In 1D it saves next to nothing.
+    """
+    if problem.domain.cells.dimension == 1 or may_jump(problem.f) or may_jump(problem.g):
+        return "consistent"
+    return "lumped"
 
 
 def choose(ladder: Ladder, free: Open, max_levels: int) -> None:

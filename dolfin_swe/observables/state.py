@@ -20,6 +20,7 @@ from dolfin_swe.space.probe import Probe
 type Point = float | Sequence[float] | Array
 
 _CACHED_FORMULAS = 256
+_NOT_SMOOTH = {*tree.TRUTHS, "where", "abs", "sign", "floor", "ceil", "min", "max"}
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Reading:
 
     velocity: bool = False
     rough: bool = False
+    jumps: bool = False  # whether an integrand may have one, or a kink
 
 
 class Instruments:
@@ -84,7 +86,7 @@ class State:
 
     def integral(self, integrand: FormulaLike) -> Array:
         """The integral over the domain of a formula in u, v, the position and t."""
-        self._note_reading(self._instruments.formula(integrand), is_linear=True)
+        self._note_reading(self._instruments.formula(integrand), is_integral=True)
         return self._instruments.integral(integrand)(self.u, self._v, self.t)
 
     def max(self, values: FormulaLike) -> Array:
@@ -100,12 +102,13 @@ class State:
         probe = self._instruments.probe(tuple(np.atleast_1d(point).tolist()))
         return probe(self.u if block is None else block)
 
-    def _note_reading(self, read: Formula, is_linear: bool) -> None:
+    def _note_reading(self, read: Formula, is_integral: bool) -> None:
         reading = self._instruments.reading
+        reading.jumps |= is_integral and may_jump(read)
         if not reading.rough and read.may_depend_on("v"):
             reading.velocity = True
             reading.rough = read.root is not None and not (
-                is_linear and _degree_in_v(read.root) < 2
+                is_integral and _degree_in_v(read.root) < 2
             )
 
     def _largest(self, given: FormulaLike, sign: float) -> Array:
@@ -114,13 +117,24 @@ class State:
         u = space.extended(self.u)
         v = space.extended(self._v)
         read = self._instruments.formula(given)
-        self._note_reading(read, is_linear=False)
+        self._note_reading(read, is_integral=False)
         values = sign * read(x, u=u, v=v, t=self.t)
         largest = values.max(axis=0, initial=-np.inf)
         # MPI's maximum may drop what is not a number, and infinity is reported just as well.
         return reduced(space.comm, np.where(np.isnan(largest), np.inf, largest), MPI.MAX)
 
 
+@functools.lru_cache(_CACHED_FORMULAS)
+def _has_jumps(root: tree.Node) -> bool:
+    return tree.fold(root, lambda node, inner: any(inner) or node.op in _NOT_SMOOTH)
+
+
+def may_jump(read: Formula) -> bool:
+    """False only if the formula is known to have no jump and no kink."""
+    return read.root is None or _has_jumps(read.root)
+
+
+@functools.lru_cache(_CACHED_FORMULAS)
 def _degree_in_v(root: tree.Node) -> float:
     def degree(node: tree.Node, inner: list[float]) -> float:
         match node.op:

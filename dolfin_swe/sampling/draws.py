@@ -143,10 +143,12 @@ class Draws:
 
         # An increment is linear in its source, so a change of the source is a few more fields.
         removed, added = steering.changes(source, tick, duration)
+        if mirror and randomness.design.shares_points:
+            change = mirror(removed) + mirror.repeated(added)
         for level, responses in randomness.responses[purpose].items():
             if mirror and randomness.design.shares_points:
-                increment = mirror(_add_product(increments[level], responses, removed))
-                increments[level] = _add_product(increment, responses, mirror.repeated(added))
+                increment = mirror(increments[level])
+                increments[level] = _add_product(increment, responses, change)
             else:
                 increment = _add_product(increments[level], responses, removed + added)
                 increments[level] = mirror(increment) if mirror else increment
@@ -173,7 +175,7 @@ class _Mirror:
 
     def repeated(self, block: Array) -> Array:
         """Without the signs."""
-        return block[:, self._columns]
+        return np.repeat(block, 2, axis=1) if self._is_regular else block[:, self._columns]
 
     def __call__(self, block: Array) -> Array:
         out = empty_block(len(block), len(self._signs))

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from mpi4py import MPI
 
 from dolfin_swe import checks
+from dolfin_swe.discretisation.hierarchy import Hierarchy
 from dolfin_swe.errors import InputError
 from dolfin_swe.multilevel import pilot
 from dolfin_swe.multilevel.adaptation import Adaptation, Method
@@ -86,10 +87,15 @@ def estimate(
                 "is refined, and there is nothing to estimate; take smoother noise"
             )
         stored = Method.stored(job)
-        if solver is None and stored is not None:
-            job.hierarchy.solver = Solver(mass=stored.choices.mass)
         scheme = scheme_class(scheme or (stored.choices.scheme if stored else "strang"))
-        ladder = Ladder(job, question, scheme, float(end), checks.step_count(end, step))
+        steps = checks.step_count(end, step)
+        if solver is None:
+            mass = stored.choices.mass if stored else pilot.likely_mass(job.problem)
+            job.hierarchy = Hierarchy(job.problem, Solver(mass=mass))
+        ladder = Ladder(job, question, scheme, float(end), steps)
+        if solver is None and stored is None and mass == "lumped" and ladder.reading.jumps:
+            job.hierarchy = Hierarchy(job.problem, Solver(mass="consistent"))
+            ladder = Ladder(job, question, scheme, float(end), steps)
         case = _case(job, ladder, step, known)
         job.begin(case)
 
