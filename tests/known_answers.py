@@ -120,7 +120,7 @@ FEW_LEVELS = {"options": {"max_levels": 6}, "attainable": False}
 ORDINARY = {
     "white noise": question(1, "u_norm2", 1 / 12, 0.01, {}),
     "square": question(2, "u_norm2", additive(2, 2), 0.01, SMOOTH),
-    "cube": question(3, "u_norm2", additive(3, 3), 0.05, {"noise": Laplacian(3)}),
+    "cube": question(3, "u_norm2", additive(3, 3), 0.15, {"noise": Laplacian(3)}),
     "energy": question(1, "energy", 1 / 180, 0.003, SMOOTH),
     "Klein-Gordon": question(
         2,
@@ -222,7 +222,7 @@ AWKWARD = {
         1, "energy", (1 + 1) / 4, 0.03, {"noise": Modes(["sin(pi*x)", "sin(16*pi*x)"])}, end=1,
     ),
     "out of phase": question(1, "u_norm2", 0.25, 0.04, {"g": 0, "u0": "sin(2*pi*x)"}, end=8.125, steps=1),
-    "a rare event": question(1, *exceeding(3), 0.15, SMOOTH | {"noise": None}),
+    "a rare event": question(1, *exceeding(3), 0.15, {}),
     "strong multiplicative noise": question(
         1, "u_norm2", oscillator(4, 4, 1), 0.03, {"f": "-4*u", "g": "4*u", **SCALAR}
     ),

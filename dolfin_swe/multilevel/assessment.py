@@ -78,7 +78,7 @@ def assessed(
     hidden = 0.0 if blind_spot else guards.hidden_share(top)
     rate = guards.slowest_rate(top)
     truncated = guards.truncated_share(top)
-    solver_error = ladder.choices.solver_tolerance * ladder.steps(top)
+    solver_error = ladder.solver_tolerance(top) * ladder.steps(top)
 
     assessments = []
     for row, levels in enumerate(tables):
@@ -155,7 +155,7 @@ def _table(rungs: Sequence[Rung], row: int) -> list[Level]:
                 coarse_variance=float(coarse.variance[row]),
                 kurtosis=kurtosis(rung, row) if number else None,
                 consistency=None if below is None else _consistency(coarse, below, row),
-                gap=rung.gap("u"),
+                gap=rung.gap("u", sizes="u") if number else None,
             )
         )
     return levels
@@ -166,6 +166,8 @@ def _consistency(coarse: Moments, below: Moments, row: int) -> float:
     if coarse.replicates:  # their few degrees of freedom widen the tails
         noise *= 1 + 3.5 / (coarse.replicates.count - 1)
     rounding = 1e-7 * abs(coarse.mean[row]) + 1e-300
+    if coarse.replicates:  # a mirror may cancel all that is random
+        rounding += 1e-6 * math.sqrt(coarse.variance[row])
     return float(abs(coarse.mean[row] - below.mean[row]) / (3 * noise + rounding))
 
 

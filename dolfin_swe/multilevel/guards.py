@@ -10,6 +10,7 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.multilevel.bias import SLOWEST_RATE
 from dolfin_swe.multilevel.ladder import Ladder, Rung
+from dolfin_swe.multilevel.time_scales import TimeScales
 from dolfin_swe.noise import Sine, sines
 from dolfin_swe.runtime.parallel import reduced, together
 from dolfin_swe.sampling.draws import example_draws
@@ -19,7 +20,6 @@ from dolfin_swe.theory.rates import expected_rates
 _UNRESOLVED_GAP = 0.5
 _UNRESOLVED_DATA = 0.2
 _CLOSED_GAP = 1e-4
-_FINEST_TIMES = 2048  # at least, at which f and g are looked at
 _NOISE_SAMPLES = 32
 
 
@@ -30,7 +30,7 @@ class Guards:
         self._ladder = ladder
         self._hierarchy = ladder.job.hierarchy
         self._problem = ladder.job.problem
-        self._comm = ladder.job.layout.comm
+        self._time_scales = TimeScales(ladder)
         self._data_shares: dict[int, Array] = {}
         self._unresolved: dict[int, list[str]] = {}
         self._noise_rates: dict[int, float] = {}
@@ -41,10 +41,12 @@ class Guards:
         if top < 2:
             return "there are fewer than three levels"
         # Before the waves of two levels are in phase, their means may agree by accident.
-        for field in "uv":
-            before, last = (rung.gap(field) or 0.0 for rung in rungs[-2:])
+        for field in "uv" if self._ladder.reading.velocity else "u":
+            before, last = (rung.gap(field) for rung in rungs[-2:])
             if last > _UNRESOLVED_GAP or last > max(before, _CLOSED_GAP):
                 return f"{field} still differs by {last:.0%} between the finest two levels"
+        if too_fast := self._time_scales.unresolved(self._ladder.steps(top - 1)):
+            return too_fast
         if self._missed_data(top - 1).max() > _UNRESOLVED_DATA:
             return "the meshes do not resolve the initial data"
         if top not in self._unresolved:
@@ -55,9 +57,10 @@ class Guards:
 
     def hidden_share(self, top: int) -> float:
         """Of the initial data and of f and g over time, the part that refining has not touched."""
-        data = np.array([self._missed_data(level) for level in range(top - 2, top + 1)])
-        shares = [*data.T, *self._missed_in_time(top)]
-        return max(_limit(*each) for each in shares)
+        levels = range(top - 2, top + 1)
+        data = np.array([self._missed_data(level) for level in levels])
+        in_time = [self._time_scales.missed(self._ladder.steps(level)) for level in levels]
+        return max(_limit(*shares) for shares in (*data.T, in_time))
 
     def slowest_rate(self, top: int) -> float:
         """The weak order that the roughness of the noise and of the data allows."""
@@ -106,41 +109,6 @@ class Guards:
             fields = self._hierarchy.levels[level].initial_fields
             self._data_shares[level] = np.array([field.unresolved_share() for field in fields])
         return self._data_shares[level]
-
-    def _missed_in_time(self, top: int) -> list[list[float]]:
-        """For f and g on the last three levels: how much a step's middle misses of the step."""
-        shares = []
-        for signal in self._signals:
-            sums = np.vstack([np.zeros(signal.shape[1]), np.cumsum(signal, axis=0)])
-            own = []
-            for level in range(top - 2, top + 1):
-                steps = min(self._ladder.steps(level), len(signal))
-                edges = np.arange(steps + 1) * len(signal) // steps
-                means = np.diff(sums[edges], axis=0) / np.diff(edges)[:, None]
-                twice = edges[:-1] + edges[1:]
-                middles = (signal[twice // 2] + signal[(twice - 1) // 2]) / 2
-                own.append(np.abs(middles - means).mean(axis=0).sum())
-            missed, whole = np.split(reduced(self._comm, [*own, signal.mean(axis=0).sum()]), [3])
-            shares.append((missed / whole).tolist() if whole else [0.0] * 3)
-        return shares
-
-    @cached_property
-    def _signals(self) -> list[Array]:
-        """f² and g² at the initial state, on level 0's cells, as arrays (times, cells)."""
-        formulas = [each for each in (self._problem.f, self._problem.g) if each.may_depend_on("t")]
-        return [self._signal(formula) for formula in formulas]
-
-    def _signal(self, formula: Formula) -> Array:
-        space, ladder = self._hierarchy.levels[0].space, self._ladder
-        u = space.extended(example_draws(self._hierarchy).start()[0][0])[space.cell_rows, 0].mean(1)
-        x = space.points[space.cell_rows].mean(axis=1).T[: space.cells.x.shape[1]]
-        some = space.cells.keys % np.uint64(max(1, space.cells.total // 128)) == 0
-        count = ladder.steps(0) * 2 ** max(6, math.ceil(math.log2(_FINEST_TIMES / ladder.steps(0))))
-        times = ladder.end * (np.arange(min(count, 2**16)) + 0.5) / min(count, 2**16)
-        with together(space.comm):
-            if formula.root is not None:
-                return formula(x[:, None, some], u=u[some], t=times[:, None]) ** 2
-            return np.array([formula(x[:, some], u=u[some], t=t) for t in times.tolist()]) ** 2
 
     def _rate_of_noise(self, top: int) -> float:
         """How fast the parts of Tr Q fall that the last two refinements brought into view."""

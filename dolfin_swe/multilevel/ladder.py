@@ -24,6 +24,7 @@ from dolfin_swe.schemes import Scheme
 from dolfin_swe.statistics.moments import Moments
 
 _FIRST_LEVEL_STREAMS = 100  # from here on; the corrections have those below
+LIKELY_REFINEMENT = 16  # of the step, from level 0 to the finest
 _OVERHEAD_CELLS = 8  # what a step costs on top of its cells
 _FIRST_INDEPENDENT = (256, 128, 64, 32)  # samples on a new level; the last holds for all further
 _FIRST_WORK = 2**19  # cells × steps for a new level's quasi-random samples
@@ -51,12 +52,13 @@ class Rung:
         """How many are finished."""
         return self.moments["correction"].count
 
-    def gap(self, field: str) -> float | None:
-        """The distance of the two solutions' "u" or "v", relative to their size, if measured."""
-        gap2, size2 = self.moments[f"{field}_gap2"], self.moments[f"{field}_size2"]
-        if not gap2.count:
-            return None
-        return math.sqrt(gap2.mean[0] / size2.mean[0]) if size2.mean[0] else 0.0
+    def gap(self, field: str, sizes: str = "uv") -> float:
+        """The distance of the two solutions' "u" or "v", relative to the larger of the `sizes`.
+
+        A wave's amplitude passes from u to v and back, so one alone may be near 0.
+        """
+        size2 = max(self.moments[f"{each}_size2"].mean[0] for each in sizes)
+        return math.sqrt(self.moments[f"{field}_gap2"].mean[0] / size2) if size2 else 0.0
 
 
 class Ladder:
@@ -94,9 +96,11 @@ class Ladder:
     def choose(self, **choices: str | float) -> None:
         """Change some of the `choices`, for the levels that are yet to be built."""
         self.choices = dataclasses.replace(self.choices, **choices)  # type: ignore[arg-type]
-        hierarchy = self.job.hierarchy
-        tolerance = self.choices.solver_tolerance
-        hierarchy.solver = dataclasses.replace(hierarchy.solver, tolerance=tolerance)
+
+    def solver_tolerance(self, level: int) -> float:
+        """The errors of the steps may add up, so very fine levels get a tighter one."""
+        chosen = self.choices.solver_tolerance
+        return max(chosen * min(1, LIKELY_REFINEMENT / 2**level), min(chosen, 1e-10))
 
     def steps(self, level: int) -> int:
         """Up to the end, on that level."""
@@ -140,7 +144,10 @@ class Ladder:
             samples = min(8192, max(32, _LIKELY_WORK / self.cost(new)))
             rotations = self.scheme.rotations_per_step
             demand = Demand(self.end / steps, steps, samples, rotations, paths=3)
-            discretisation = self.job.hierarchy.add_level(demand)
+            hierarchy = self.job.hierarchy
+            tolerance = self.solver_tolerance(new)
+            hierarchy.solver = dataclasses.replace(hierarchy.solver, tolerance=tolerance)
+            discretisation = hierarchy.add_level(demand)
             self.observables.append(Observables(discretisation, self.question.wanted))
 
     def set_up(self, rung: int) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import SolverError, UnstableStep
-from dolfin_swe.multilevel.ladder import Ladder
+from dolfin_swe.multilevel.ladder import LIKELY_REFINEMENT, Ladder
+from dolfin_swe.multilevel.time_scales import TimeScales
 from dolfin_swe.observables.state import may_jump
 from dolfin_swe.observers.corrections import Corrections
 from dolfin_swe.problem import Problem
@@ -25,9 +26,7 @@ _FEWEST_SAMPLES = 64
 _MOST_SAMPLES = 256
 _MOST_HALVINGS = 12
 _MOST_HALVINGS_FOR_STABILITY = 4
-_UNRESOLVED_GAP = 0.4
 _SOLVERS_SHARE = 1 / 300  # of the tolerance, if the errors of all steps added up
-_LIKELY_STEPS = 16  # on the finest level, in units of those on the first
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,6 @@ class _Trial:
         return on_level / 2, without / mirrored / 2
 
     def step_is_too_long(self) -> bool:
-        gap2, size2 = self.step["v_gap2"], self.step["v_size2"]
-        if gap2.count and gap2.mean[0] > _UNRESOLVED_GAP**2 * size2.mean[0]:
-            return True
         return self.effect(self.step) > max(4 * self.effect(self.mesh), 0.25)
 
     def step_is_needlessly_short(self) -> bool:
@@ -107,26 +103,31 @@ def choose(ladder: Ladder, free: Open, max_levels: int) -> None:
     if free.solver_tolerance:
         sizes = np.sqrt(fine.mean**2 + fine.variance)
         relative = (trial.tolerances / np.maximum(sizes, trial.tolerances)).min()
-        allowed = _SOLVERS_SHARE * relative / (_LIKELY_STEPS * ladder.steps(0))
+        allowed = _SOLVERS_SHARE * relative / (LIKELY_REFINEMENT * ladder.steps(0))
         exponent = np.clip(np.floor(np.log10(allowed) + 0.5), -10, -5)
         ladder.choose(solver_tolerance=float(f"1e{exponent:.0f}"))
 
 
 def _balance(ladder: Ladder, max_levels: int) -> _Trial | None:
     """Halve or double the step until its error is like that of the mesh."""
-    for halvings in range(_MOST_HALVINGS + 1):
+    scales = TimeScales(ladder)
+    least = next(
+        (n for n in range(_MOST_HALVINGS) if not scales.unresolved(ladder.users_steps * 2 ** (n + 1))),
+        _MOST_HALVINGS,
+    )
+    for halvings in range(least, _MOST_HALVINGS + 1):
         ladder.choose(extra_halvings=halvings)
         try:
             trial = _trial(ladder)
         except (SolverError, UnstableStep):  # a long step may blow up where the equation does not
-            if halvings >= _MOST_HALVINGS_FOR_STABILITY:
+            if halvings >= min(least + _MOST_HALVINGS_FOR_STABILITY, _MOST_HALVINGS):
                 raise
             continue
         if trial is None or not trial.step_is_too_long():
             break
     if halvings or trial is None or ladder.users_steps % 2 or max_levels < 5:
         return trial
-    if trial.step_is_needlessly_short():
+    if trial.step_is_needlessly_short() and not scales.unresolved(ladder.users_steps):
         _try_longer_steps(ladder)
     return trial
 

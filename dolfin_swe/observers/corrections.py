@@ -22,7 +22,7 @@ class Corrections(Observer):
     `observables` has those of each level of the hierarchy. The statistics are of the "correction",
     its "cube" and "fourth" power, and its "fine" and "coarse" terms. The gaps are the squared
     distances of the two solutions, with the squared sizes to judge them by. Rough noise leaves v
-    without a limit in L2, so v is measured in the weaker norm of H⁻¹, and only if it is read.
+    without a limit in L2, so it is measured as Λ_h^-½ v, which is in the units of u.
     """
 
     def __init__(
@@ -86,21 +86,15 @@ class Corrections(Observer):
         u_gap = u - loop.hierarchy.prolonged(coarse_u, *levels)
         self.feed("u_gap2", batch, loop.finest.space.norm2(u_gap)[None])
         self.feed("u_size2", batch, batch.history["u_size2"])
-        if self._reads_velocity():
-            v_gap = v - loop.hierarchy.prolonged(coarse_v, *levels)
-            self.feed("v_gap2", batch, self._weak_norm2(v_gap)[None])
-            self.feed("v_size2", batch, batch.history["v_size2"])
+        v_gap = v - loop.hierarchy.prolonged(coarse_v, *levels)
+        self.feed("v_gap2", batch, self._weak_norm2(v_gap)[None])
+        self.feed("v_size2", batch, batch.history["v_size2"])
 
     def _note_sizes(self, batch: Batch, u: Array, v: Array) -> None:
         """The larger of those at the start and at the end, since a wave passes through 0."""
-        sizes = {"u_size2": self._loop.finest.space.norm2(u)}
-        if self._reads_velocity():
-            sizes["v_size2"] = self._weak_norm2(v)
+        sizes = {"u_size2": self._loop.finest.space.norm2(u), "v_size2": self._weak_norm2(v)}
         for name, size in sizes.items():
             batch.history[name] = np.maximum(batch.history.get(name, 0), size[None])
-
-    def _reads_velocity(self) -> bool:
-        return self._observables[0].instruments.reading.velocity
 
     def _weak_norm2(self, v: Array) -> Array:
         pencil = self._loop.finest.pencil

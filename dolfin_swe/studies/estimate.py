@@ -115,7 +115,7 @@ def estimate(
         for label, each in zip(question.labels, assessments, strict=True):
             about = f" of {label}" if len(assessments) > 1 else ""
             job.note(*_missed(each, about, adaptation.obstacle), *_doubts(job, each, about))
-        case.solver = job.hierarchy.solver
+        case.solver = dataclasses.replace(case.solver, tolerance=ladder.choices.solver_tolerance)
         case.free["estimate.tolerance"] = tolerance
         case.free["estimate.relative_tolerance"] = relative_tolerance
         case.free["estimate.max_levels"] = max_levels
