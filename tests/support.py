@@ -10,6 +10,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from mpi4py import MPI
+
 import dolfinx
 import numpy as np
 
@@ -156,6 +158,18 @@ def command(*arguments, status=0, ranks=1, **options):
     return output.getvalue(), errors.getvalue()
 
 
+def spare_communicators():
+    copies = []
+    try:
+        while len(copies) < 5000:
+            copies.append(MPI.COMM_SELF.Dup())
+    except MPI.Exception:
+        pass
+    for copy in copies:
+        copy.Free()
+    return len(copies)
+
+
 def sets(*overrides):
     return [part for override in overrides for part in ("--set", override)]
 
@@ -165,3 +179,8 @@ def strict_json(path):
         raise AssertionError(f"{constant} in {path}")
 
     return json.loads(Path(path).read_text(), parse_constant=refuse)
+
+
+def energy_of_case(path, *overrides):
+    command("run", path, "-o", path.parent / "out", "--overwrite", *sets(*overrides))
+    return strict_json(path.parent / "out" / "summary.json")["observables"]["energy"]["mean"]

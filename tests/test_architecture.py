@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 
 from support import ROOT, python
 
@@ -68,3 +69,13 @@ def test_imports_follow_the_layers_and_form_no_cycle():
 def test_heavy_libraries_are_not_imported_with_the_package():
     heavy = {"matplotlib", "gmsh", "meshio", "h5py", "pydantic", "rich"}
     assert python("-c", f"import sys, dolfin_swe; print(*{heavy} & set(sys.modules))")[0] == "\n"
+
+
+def test_no_module_uses_the_private_names_of_another_object():
+    for path in (ROOT / "dolfin_swe").rglob("*.py"):
+        source = ast.parse(path.read_text())
+        own = {node.name for node in ast.walk(source) if isinstance(node, ast.FunctionDef)}
+        attributes = [node for node in ast.walk(source) if isinstance(node, ast.Attribute)]
+        own |= {node.attr for node in attributes if ast.unparse(node.value) in ("self", "cls")}
+        private = {node.attr for node in attributes if re.match("_[a-z]", node.attr)}
+        assert private <= own | {"_asdict", "_replace"} or path.name == "fenicsx.py", path

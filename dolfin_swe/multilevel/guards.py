@@ -7,12 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.multilevel.bias import SLOWEST_RATE
 from dolfin_swe.multilevel.ladder import Ladder, Rung
 from dolfin_swe.multilevel.time_scales import TimeScales
 from dolfin_swe.noise import Sine, sines
-from dolfin_swe.runtime.parallel import reduced, together
 from dolfin_swe.sampling.draws import example_draws
 from dolfin_swe.theory import cautions
 from dolfin_swe.theory.rates import expected_rates

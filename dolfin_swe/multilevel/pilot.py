@@ -112,7 +112,11 @@ def _balance(ladder: Ladder, max_levels: int) -> _Trial | None:
     """Halve or double the step until its error is like that of the mesh."""
     scales = TimeScales(ladder)
     least = next(
-        (n for n in range(_MOST_HALVINGS) if not scales.unresolved(ladder.users_steps * 2 ** (n + 1))),
+        (
+            n
+            for n in range(_MOST_HALVINGS)
+            if not scales.unresolved(ladder.users_steps * 2 ** (n + 1))
+        ),
         _MOST_HALVINGS,
     )
     for halvings in range(least, _MOST_HALVINGS + 1):

@@ -81,5 +81,12 @@ estimate = swe.estimate(line, 0.5, 0.25, "u_norm2", 1e-3, 3)
 numbers["estimate"] = [estimate.value, estimate.stderr, estimate.bias]
 numbers["estimate/samples"] = [level.samples for level in estimate.levels]
 
+plate = swe.Problem(
+    grid(2, 4, comm=comm), noise=swe.noise.Laplacian(2), v0_noise=swe.noise.Sine(2, 5), **EQUATION
+)
+for reduction, mass in (("sobol-mirror", "lumped"), ("sobol-mirror-rest", "consistent")):
+    options = {"variance_reduction": reduction, "solver": swe.Solver(mass=mass)}
+    ensemble(reduction, plate, samples=71, scheme="strang", **options)
+
 if MPI.COMM_WORLD.rank == 0:
     np.savez(sys.argv[1], **numbers)

@@ -6,7 +6,7 @@ import sys
 
 from mpi4py import MPI
 
-from support import grid
+from support import grid, spare_communicators
 
 import dolfin_swe as swe
 
@@ -22,18 +22,6 @@ def in_use():
     info.restype = MallocInfo
     words = info().words
     return words[4] + words[7] + 64 * sys.getallocatedblocks()
-
-
-def spare_communicators():
-    copies = []
-    try:
-        while len(copies) < 5000:
-            copies.append(MPI.COMM_SELF.Dup())
-    except MPI.Exception:
-        pass
-    for copy in copies:
-        copy.Free()
-    return len(copies)
 
 
 gc.disable()  # a dropped mesh must go at once, and on all its ranks at the same point

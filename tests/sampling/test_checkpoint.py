@@ -1,4 +1,4 @@
-"""Checkpoints and stored results."""
+"""Jobs that are stopped, damaged and resumed."""
 
 import dataclasses
 import errno
@@ -10,6 +10,7 @@ import time
 import dolfinx
 import numpy as np
 import pytest
+from comparing import assert_equal, stop_after
 from support import DATA, by_position, command, family, finish, grid, kill, sets, start
 
 import dolfin_swe as swe
@@ -30,35 +31,8 @@ STUDY = ("sampling.samples=100", "time.end=8", "solver.block=32", "convergence.s
          'convergence.schemes=["euler", "crank-nicolson"]')  # fmt: skip
 
 
-def contents(record):
-    """Its attributes, with its fields as the functions that a user gets."""
-    names = dict.fromkeys(record.fields.names) if hasattr(record, "fields") else {}
-    plain = {name: value for name, value in vars(record).items() if name != "fields"}
-    return plain | {name: getattr(record, name) for name in names}
 
 
-def assert_equal(found, wanted, tolerance=1e-7):
-    """Two results, apart from how they were computed."""
-    if isinstance(wanted, dolfinx.fem.Function):
-        found, wanted = by_position(found), by_position(wanted)
-    if dataclasses.is_dataclass(wanted):
-        assert type(found) is type(wanted)
-        found, wanted = contents(found), contents(wanted)
-    if isinstance(wanted, dict):
-        assert set(found) == set(wanted)
-        incidental = (
-            {"seconds", "case", "warnings", "versions", "propagator"} if tolerance else set()
-        )
-        for key in set(wanted) - incidental:
-            assert_equal(found[key], wanted[key], tolerance)
-    elif isinstance(wanted, list):
-        for pair in zip(found, wanted, strict=True):
-            assert_equal(*pair, tolerance)
-    elif isinstance(wanted, float | np.ndarray):
-        size = np.nanmax(np.abs(np.append(wanted, 0.0)))
-        np.testing.assert_allclose(found, wanted, rtol=0, atol=tolerance * size)
-    else:
-        assert found == wanted
 
 
 def wait_for(condition, process):
@@ -118,51 +92,14 @@ def test_more_samples_extend_a_finished_ensemble(case, tmp_path):
     assert_equal(swe.load(tmp_path / "grown"), swe.load(tmp_path / "whole"))
 
 
-@pytest.mark.parametrize(
-    "override",
-    [
-        "equation.g=2",
-        "noise.s=2",
-        "time.step=0.125",
-        "sampling.seed=2",
-        "solver.mass=lumped",
-        "mesh.cells=7",
-        "output.every=2",
-    ],
-)
-def test_another_case_is_refused_with_the_difference(case, tmp_path, override):
-    command("run", case, "-o", tmp_path)
-    before = (tmp_path / "summary.json").read_bytes()
-    _, errors = command("run", case, "-o", tmp_path, "--resume", *sets(override), status=2)
-    assert f"{override.split('=')[0].removesuffix('.cells')} was" in errors
-    assert (tmp_path / "summary.json").read_bytes() == before
 
 
-def test_a_changed_python_function_is_noticed(tmp_path):
-    def run(factor):
-        problem = swe.Problem(grid(1, 4), f=lambda u: factor * np.sin(u))
-        swe.simulate(problem, 1, 1, 2, checkpoint=swe.Checkpoint(tmp_path, resume=True))
-
-    run(1)
-    run(1)
-    with pytest.raises(swe.InputError, match=r"f → factor was 1, and is now 1\.001"):
-        run(1.001)
 
 
 def saving_every_step(case, folder):
     return "run", case, "-o", folder, "--resume", *sets("output.checkpoint_seconds=1e-9")
 
 
-def stop_after(monkeypatch, saves):
-    """Raises SIGTERM in this process after that many checkpoints."""
-    save, count = Job.save, iter(range(1, 10**6))
-
-    def counting(job, last=False):
-        save(job, last)
-        if next(count) == saves:
-            signal.raise_signal(signal.SIGTERM)
-
-    monkeypatch.setattr(Job, "save", counting)
 
 
 def test_a_truncated_checkpoint_falls_back_or_is_refused(case, tmp_path, monkeypatch):
@@ -196,17 +133,6 @@ def test_an_estimate_resumes_to_the_same_answer(tmp_path, monkeypatch):
     )
 
 
-def test_earlier_results_are_never_overwritten_unasked(case, tmp_path):
-    command("run", case, "-o", tmp_path)
-    before = (tmp_path / "summary.json").read_bytes()
-    assert "--overwrite" in command("run", case, "-o", tmp_path, status=2)[1]
-    command("run", case, "-o", tmp_path, "--overwrite", *sets("equation.f=1e9*u^3"), status=1)
-    with pytest.raises(swe.InputError, match="overwrite"):
-        swe.save(swe.load(tmp_path), tmp_path)
-    assert len(manifests(tmp_path / "checkpoint")) == 1
-    shutil.rmtree(tmp_path / "checkpoint")
-    assert "no checkpoint" in command("run", case, "-o", tmp_path, "--resume", status=2)[1]
-    assert (tmp_path / "summary.json").read_bytes() == before
 
 
 def test_an_unwritable_or_full_folder_is_found_before_the_work(case, tmp_path, monkeypatch):
@@ -236,49 +162,9 @@ def test_a_disk_that_fills_up_keeps_the_last_checkpoint(case, tmp_path, monkeypa
     assert_equal(swe.load(tmp_path / "cut"), swe.load(tmp_path / "whole"))
 
 
-@pytest.mark.parametrize("dimension", [1, 2, 3])
-def test_results_load_back_as_the_same_object(tmp_path, dimension):
-    problem = swe.Problem(grid(dimension, 2), noise=swe.noise.Laplacian(3), g="1 + u")
-    results = [
-        swe.simulate(problem, 1, 0.5, 3, observables={"p": "max(u) > 0"}, keep_values=True),
-        swe.simulate(problem, 1, 0.5, 1),
-        swe.converge(problem, 1, 0.25, 3, steps=[0.5, 1], schemes=["verlet", "trigonometric"]),
-        swe.estimate(problem, 0.5, 0.5, "u_norm2", 1, max_levels=2),
-        swe.sample_path(problem, 2, 1, 0.5),
-    ]
-    for result in results:
-        swe.save(result, tmp_path / "é: a", overwrite=True, pictures=dimension == 1)
-        assert_equal(swe.load(tmp_path / "é: a"), result, 0)
 
 
-@pytest.mark.parametrize("job", ["run", "converge", "estimate"])
-def test_format_1_still_opens_and_resumes(tmp_path, job):
-    stored = DATA / "format-1"
-    as_released = sets(
-        "time.scheme=trigonometric",
-        "sampling.variance_reduction=none",
-        "estimate.adapt_levels=false",
-        "estimate.extrapolate=false",
-    )
-    command(job, stored / "case.toml", "-o", tmp_path / "fresh", *as_released)
-    assert_equal(swe.load(stored / job), swe.load(tmp_path / "fresh"))
-    shutil.copytree(stored / f"{job}-interrupted", tmp_path / "resumed" / "checkpoint")
-    command(job, stored / "case.toml", "-o", tmp_path / "resumed", "--resume")
-    assert_equal(swe.load(tmp_path / "resumed"), swe.load(stored / job))
 
 
-def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "summary.json").write_text('{"format": 99}')
-    with pytest.raises(swe.InputError, match="format 99"):
-        swe.load(tmp_path)
 
 
-def test_progress_without_a_terminal_is_an_occasional_line(capsys, monkeypatch):
-    clock = iter(range(10**4))
-    monkeypatch.setattr(progress, "time", type("Clock", (), {"monotonic": lambda: next(clock)}))
-    display = progress.Progress(True)
-    for done in range(100):
-        display.update("simulating", done, 100)
-    assert capsys.readouterr().err.splitlines() == [
-        f"simulating: {second - 1}% of 100 samples after {second} s" for second in (5, 15, 35, 75)
-    ]

@@ -2,60 +2,32 @@
 
 from types import SimpleNamespace
 
+import dataclasses
+import time
+
 import numpy as np
 import pytest
+from comparing import assert_equal, stop_after
+from known_answers import ORDINARY, QUESTIONS, additive
+from support import command, sets, strict_json
 from support import SINES, grid
 
 import dolfin_swe as swe
-from dolfin_swe.results.estimate import bias
+from dolfin_swe.results.estimate import Choices
+from dolfin_swe.sampling.time_loop import TimeLoop
 
 
-def _on_the_square(s):
-    """E‖u(1)‖² = Σ λ^(−s−1) (1/2 − sin(2ω)/(4ω)) for additive noise from rest."""
-    omega = np.pi * np.hypot(*np.indices((400, 400)) + 1)
-    return (omega ** (-2 * s - 2) * (0.5 - np.sin(2 * omega) / (4 * omega))).sum()
 
 
-CASES = {
-    "interval": (lambda: swe.Problem(grid(1, 4)), 1 / 12),
-    "square": (lambda: swe.Problem(grid(2, 4), noise=swe.noise.Laplacian(2)), _on_the_square(2)),
-}
 
 
-@pytest.mark.parametrize(
-    ("name", "accuracy"),
-    [
-        ("interval", 0.05),
-        ("square", 0.1),
-        pytest.param("interval", 0.01, marks=pytest.mark.full),
-        pytest.param("square", 0.02, marks=pytest.mark.full),
-    ],
-)
-def test_error_over_20_seeds_is_within_the_tolerance(name, accuracy):
-    build, exact = CASES[name]
-    problem, tolerance = build(), accuracy * exact
-    estimates = [swe.estimate(problem, 1, 0.25, "u_norm2", tolerance, seed) for seed in range(20)]
-    assert all(e.converged and np.hypot(e.stderr, e.bias) <= tolerance for e in estimates)
-    error = np.sqrt(np.mean([(e.value - exact) ** 2 for e in estimates]))
-    levels = sorted({len(e.levels) for e in estimates})
-    print(f"{name}: rms error {error / tolerance:.2f} tolerances, levels {levels}")
-    assert error < 1.2 * tolerance
 
 
-@pytest.mark.parametrize(("a", "b"), [(1, 0), (1, 5), (1, -6), (-1, 8)])
-def test_the_bias_is_seen_when_the_errors_of_step_and_mesh_cancel(a, b):
-    errors = a * 0.5 ** np.arange(6) + b * 0.25 ** np.arange(6)
-    levels = [
-        SimpleNamespace(mean=mean, variance=0.0, samples=32, cost=1.0)
-        for mean in np.diff(errors, prepend=0)
-    ]
-    assert 0.999 < bias(levels) / abs(errors[-1]) < 2
 
 
 def test_the_coarsest_level_alone_misses_the_tolerance():
-    build, exact = CASES["square"]
-    estimate = swe.estimate(build(), 1, 0.25, "u_norm2", 0.02 * exact, max_levels=1)
-    assert abs(estimate.value - exact) > 1.2 * estimate.tolerance
+    estimate = ORDINARY["square"].ask(0, max_levels=1)
+    assert abs(estimate.value - ORDINARY["square"].exact) > 4 * estimate.tolerance
     assert not estimate.converged and estimate.bias is None and "not met" in estimate.warnings[0]
 
 
@@ -69,7 +41,7 @@ def test_the_coarse_half_has_the_law_of_the_level_below(dimension, s, scheme, ma
     options = {"scheme": scheme, "solver": swe.Solver(mass=mass)}
     rough = swe.simulate(problem, 0.5, 0.25, 64, **options).observables["u_norm2"].mean[-1]
     below, level = swe.estimate(
-        problem, 0.5, 0.25, "u_norm2", rough / 40, 1, max_levels=2, **options
+        problem, 0.5, 0.25, "u_norm2", rough / 40, 1, max_levels=2, variance_reduction="none", **options
     ).levels
     stderr = np.sqrt(level.coarse_variance / level.samples + below.fine_variance / below.samples)
     assert 0 < abs(level.coarse_mean - below.fine_mean) < 4 * stderr
@@ -89,21 +61,12 @@ def test_levels_use_disjoint_streams():
 
     # Level 0 of this problem is the coarse half of level 1; modes need no projection between them.
     swe.estimate(
-        swe.Problem(grid(1, 4), noise=swe.noise.Modes([SINES[0]])), 1, 1, spy, 1, max_levels=2
+        swe.Problem(grid(1, 4), noise=swe.noise.Modes([SINES[0]])), 1, 1, spy, 1, max_levels=2, variance_reduction="none"
     )
-    assert len(seen) == len(set(seen)) == 256 + 128
+    drawn = [norm for norm in seen if norm]  # the state at rest is looked at once, too
+    assert len(drawn) == len(set(drawn)) == 256 + 128
 
 
-@pytest.mark.parametrize(
-    ("u0", "end", "exact"),
-    [("sin(16*pi*x)", 1 / 16, 0.5), ("sin(2*pi*x)", 8.125, 0.25)],
-    ids=["the first three meshes see nothing", "the first levels are out of phase"],
-)
-def test_coarse_levels_do_not_stop_it_early(u0, end, exact):
-    problem = swe.Problem(grid(1, 4), u0=u0, g=0)
-    estimate = swe.estimate(problem, end, end, "u_norm2", 0.02)
-    assert estimate.converged and len(estimate.levels) > 4
-    assert abs(estimate.value - exact) < 0.02
 
 
 def test_a_time_limit_returns_what_there_is():
@@ -115,3 +78,94 @@ def test_a_time_limit_returns_what_there_is():
 def test_noise_without_a_limit_is_refused():
     with pytest.raises(swe.InputError, match="no limit"):
         swe.estimate(swe.Problem(grid(2, 4)), 1, 0.25, "u_norm2", 0.1)
+
+
+def errors_over_seeds(name, seeds):
+    """In tolerances, for the runs that claim to have converged."""
+    question = QUESTIONS[name]
+    estimates = [question.ask(seed) for seed in seeds]
+    for each in estimates:
+        assert each.converged or not question.attainable, each.warnings
+        assert each.converged == (each.bias is not None and np.hypot(each.stderr, each.bias) <= each.tolerance)
+        assert each.converged or any("was not met" in note for note in each.warnings)
+    return np.array([(e.value - question.exact) / e.tolerance for e in estimates if e.converged])
+
+
+SLOW = ("cube", "a rare event", "a short wave in 2D")
+
+
+@pytest.mark.parametrize("name", [name for name in QUESTIONS if name not in SLOW])
+def test_known_answer(name):
+    assert (np.abs(errors_over_seeds(name, [0])) < 4).all()
+
+
+def test_root_mean_square_error_over_seeds():
+    errors = np.concatenate([errors_over_seeds(n, range(10)) for n in ("Matern", "SI units")])
+    assert 0.05 < np.sqrt(np.mean(errors**2)) < 1.2
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_known_answer_over_seeds(name):
+    errors = errors_over_seeds(name, range(20))
+    if len(errors):
+        rms, worst = np.sqrt(np.mean(errors**2)), np.abs(errors).max()
+        print(f"{name}: {len(errors)} converged, rms {rms:.2f} tolerances, worst {worst:.2f}")
+        assert rms < 1.2 and worst < 4
+
+
+def test_several_observables_to_a_relative_tolerance(tmp_path):
+    problem = swe.Problem(grid(1, 4), noise=swe.noise.Laplacian(2), g=1e-6)
+    asked = {"energy": "energy", "size": lambda state: state.norm2(state.u)}
+    found = swe.estimate(problem, 1, 0.25, asked, relative_tolerance={"energy": 0.02, "size": 0.01})
+    exact = {"energy": 1e-12 / 180, "size": 1e-12 * additive(1, 2)}
+    assert found.converged and list(found.answers) == list(exact)
+    for name, share in (("energy", 0.02), ("size", 0.01)):
+        assert found[name].tolerance == pytest.approx(share * found[name].value)
+        assert abs(found[name].value - exact[name]) < 3 * found[name].tolerance
+    swe.save(found, tmp_path)
+    assert_equal(swe.load(tmp_path), found, 0)
+
+
+def test_what_the_user_gives_is_honoured():
+    given = {"scheme": "trigonometric", "variance_reduction": "mirror"}
+    solver = swe.Solver(mass="consistent", tolerance=1e-9)
+    question = dataclasses.replace(ORDINARY["Klein-Gordon"], tolerance=0.05)
+    found = question.ask(0, solver=solver, adapt_levels=False, extrapolate=False, **given)
+    assert found.choices == Choices("trigonometric", "consistent", 1e-9, "mirror", "mirror", 0, 0)
+    assert [level.step for level in found.levels[:3]] == [0.25, 0.125, 0.0625]
+    assert found.value == pytest.approx(sum(level.mean for level in found.levels))
+    chosen = ORDINARY["Klein-Gordon"].ask(0).choices
+    assert (chosen.scheme, chosen.mass) == ("strang", "lumped") and chosen.solver_tolerance > 1e-9
+
+
+def test_a_step_that_blows_up_is_shortened():
+    problem = swe.Problem(grid(1, 4), potential="25*u^4", u0="2*sin(pi*x)", g=0)
+    with pytest.raises(swe.BlowUp):
+        swe.simulate(problem, 2, 0.25, 1, scheme="strang")
+    found = swe.estimate(problem, 2, 0.25, "energy", relative_tolerance=0.01)
+    assert found.converged and found.value == pytest.approx(np.pi**2 + 150, rel=0.02)
+
+
+def test_a_time_limit_gives_a_balanced_answer(monkeypatch):
+    """The clock counts work, so the test does not depend on the machine."""
+    now, advance = [0.0], TimeLoop.advance
+
+    def counted(loop, batch):
+        now[0] += 1e-6 * loop.finest.space.dofs * len(batch.samples) * loop.period
+        advance(loop, batch)
+
+    monkeypatch.setattr(TimeLoop, "advance", counted)
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+    found = swe.estimate(swe.Problem(grid(1, 4)), 1, 0.25, "u_norm2", 1e-7, max_seconds=10)
+    assert not found.converged and "time ran out" in found.warnings[0]
+    assert 2 < now[0] < 10.1
+    assert 0.1 < found.stderr / found.bias < 10
+    assert abs(found.value - 1 / 12) < 4 * np.hypot(found.stderr, found.bias) < 0.05 / 12
+
+
+def test_several_observables_from_a_case_file(case, tmp_path):
+    goal = sets('estimate.observable=["u_norm2", "probe_0"]', "estimate.tolerance=[0.01, 0.05]")
+    output, _ = command("estimate", case, "-o", tmp_path, *goal)
+    assert "E[probe_0]" in output and "strang scheme" in output and "was met" in output
+    assert strict_json(tmp_path / "estimate.json")["others"][0]["tolerance"] == 0.05

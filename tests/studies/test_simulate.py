@@ -59,43 +59,9 @@ def test_error_bars_cover_as_often_as_they_claim():
     assert abs((scores**2).mean() - 1) < 4 * np.sqrt(2 / 100)
 
 
-def _assert_errors(series, exact):
-    for level, error in exact.items():
-        (index,) = np.flatnonzero(np.isclose(series.sizes, 2.0 ** -int(level)))
-        score = (series.u_error[index] - error) / series.u_error_stderr[index]
-        print(
-            f"{series.scheme} 2^-{level}: {series.u_error[index]:.6g}, "
-            f"exact {error}, {score:+.2f} s.e."
-        )
-        assert abs(score) < 4
 
 
-ANDERSON = {"g": "u", "u0": "sin(2*pi*x)", "v0": "sin(3*pi*x)"}
 
 
-@pytest.mark.parametrize("samples", [64, pytest.param(2500, marks=pytest.mark.full)])
-def test_anderson_in_time(samples):
-    table, problem = EXACT["anderson_in_time"], swe.Problem(grid(1, 512), **ANDERSON)
-    steps = [2.0**-level for level in (4, 6, 8, 10)]
-    study = swe.converge(
-        problem, 0.5, 2**-11, samples, 1, steps=steps, schemes=list(table["u_error"])
-    )
-    for series in study.series:
-        _assert_errors(series, table["u_error"][series.scheme])
-    reference = swe.simulate(problem, 0.5, 2**-11, samples, 1)
-    for name, exact in table["reference"].items():
-        assert deviations(reference.observables[name], exact) < 4
 
 
-@pytest.mark.parametrize(
-    ("s", "samples"),
-    [
-        ("0", 64),
-        ("1/3", 64),
-        *(pytest.param(s, 2500, marks=pytest.mark.full) for s in ("0", "1/4", "1/3", "1/2")),
-    ],
-)
-def test_anderson_in_space(s, samples):
-    problem = swe.Problem(grid(1, 4), noise=swe.noise.Laplacian(number(s)), **ANDERSON)
-    study = swe.converge(problem, 1, 2**-9, samples, 1, refinements=7)
-    _assert_errors(study.series[0], EXACT["anderson_in_space"]["u_error"][s])

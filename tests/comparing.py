@@ -1,0 +1,59 @@
+"""Compares whole results, and interrupts jobs."""
+
+import dataclasses
+import errno
+import os
+import shutil
+import signal
+import time
+import dolfinx
+import numpy as np
+import pytest
+from support import DATA, by_position, command, family, finish, grid, kill, sets, start
+import dolfin_swe as swe
+from dolfin_swe.sampling import progress
+from dolfin_swe.sampling.checkpoint import manifests
+from dolfin_swe.sampling.job import Job
+
+
+def contents(record):
+    """Its attributes, with its fields as the functions that a user gets."""
+    names = dict.fromkeys(record.fields.names) if hasattr(record, "fields") else {}
+    plain = {name: value for name, value in vars(record).items() if name != "fields"}
+    return plain | {name: getattr(record, name) for name in names}
+
+
+def assert_equal(found, wanted, tolerance=1e-7):
+    """Two results, apart from how they were computed."""
+    if isinstance(wanted, dolfinx.fem.Function):
+        found, wanted = by_position(found), by_position(wanted)
+    if dataclasses.is_dataclass(wanted):
+        assert type(found) is type(wanted)
+        found, wanted = contents(found), contents(wanted)
+    if isinstance(wanted, dict):
+        assert set(found) == set(wanted)
+        incidental = (
+            {"seconds", "case", "warnings", "versions", "propagator"} if tolerance else set()
+        )
+        for key in set(wanted) - incidental:
+            assert_equal(found[key], wanted[key], tolerance)
+    elif isinstance(wanted, list):
+        for pair in zip(found, wanted, strict=True):
+            assert_equal(*pair, tolerance)
+    elif isinstance(wanted, float | np.ndarray):
+        size = np.nanmax(np.abs(np.append(wanted, 0.0)))
+        np.testing.assert_allclose(found, wanted, rtol=0, atol=tolerance * size)
+    else:
+        assert found == wanted
+
+
+def stop_after(monkeypatch, saves):
+    """Raises SIGTERM in this process after that many checkpoints."""
+    save, count = Job.save, iter(range(1, 10**6))
+
+    def counting(job, last=False):
+        save(job, last)
+        if next(count) == saves:
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(Job, "save", counting)

@@ -1,0 +1,24 @@
+"""The paper's experiments."""
+
+import csv
+import json
+import os
+import re
+import meshio
+import numpy as np
+import pytest
+from conftest import CASE
+from support import ROOT, assert_same, command, coordinates, grid, python, sets, strict_json
+import dolfin_swe as swe
+from dolfin_swe.output.raster import rasterised
+from dolfin_swe.paper.experiments import BEYOND, SECTION_5
+
+
+def test_quick_paper(tmp_path):
+    command("paper", "--quick", "-o", tmp_path)
+    command("paper", "beyond", "--quick", "-o", tmp_path)
+    assert {path.stem for path in tmp_path.glob("*.png")} == {*SECTION_5, *BEYOND}
+    with open(tmp_path / "trace.csv") as file:
+        drifts = {row["case"]: float(row["measured"]) for row in csv.DictReader(file)}
+    assert drifts["backward-euler"] < 0 < 1 < drifts["euler"]
+    assert "did you mean 'trace'" in command("paper", "trase", status=2)[1]

@@ -1,0 +1,37 @@
+"""What is said when a part of the stack is missing."""
+
+import csv
+import json
+import os
+import re
+import meshio
+import numpy as np
+import pytest
+from conftest import CASE
+from support import ROOT, assert_same, command, coordinates, grid, python, sets, strict_json
+import dolfin_swe as swe
+from dolfin_swe.output.raster import rasterised
+from dolfin_swe.paper.experiments import BEYOND, SECTION_5
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        ("import sys; sys.modules['dolfinx'] = None", "cannot import dolfinx"),
+        (
+            "from mpi4py import MPI; import dolfinx, numpy; from petsc4py import PETSc; "
+            "PETSc.ScalarType = numpy.complex128",
+            "complex128",
+        ),
+    ],
+)
+def test_a_missing_or_complex_stack_says_what_to_install(spoil, cause):
+    _, errors = python("-c", f"{spoil}; import dolfin_swe", status=1)
+    assert cause in errors and "[binary]" in errors
+
+
+def test_a_missing_compiler_is_named(case, tmp_path):
+    _, errors = command(
+        "check", case, status=1, env={"CC": os.devnull, "DOLFIN_SWE_CACHE": tmp_path}
+    )
+    assert "apt-get install gcc" in errors and "Traceback" not in errors

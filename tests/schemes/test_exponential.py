@@ -1,0 +1,104 @@
+"""The schemes that follow the linear flow exactly."""
+
+import inspect
+import re
+import numpy as np
+import pytest
+import scipy.linalg
+from support import ROUTES, assert_same, dense, deviations, graded, grid, wave_of
+import dolfin_swe as swe
+from dolfin_swe.discretisation.wave import Wave
+from dolfin_swe.schemes import SCHEMES
+
+
+SINE_GORDON = {"potential": "1 - cos(u)", "g": "1 + u"}
+
+
+@pytest.mark.parametrize(
+    ("potential", "route", "steps"),
+    [("u^4", "spectral", 10_000), ("1 - cos(u)", "chebyshev", 10_000), ("u^4", "krylov", 50)],
+)
+def test_drift_preserving_scheme_conserves_the_energy(potential, route, steps):
+    problem = swe.Problem(grid(1, 16), potential=potential, g=0, u0="sin(pi*x)", v0="3*(x < 0.5)")
+    solver = swe.Solver(route, tolerance=1e-14 if route != "krylov" else 1e-12)
+
+    def wander(scheme, count):
+        energy = (
+            swe.simulate(problem, 0.05 * count, 0.05, 1, scheme=scheme, solver=solver)
+            .observables["energy"]
+            .mean
+        )
+        return np.abs(energy / energy[0] - 1).max()
+
+    assert wander("drift-preserving", steps) < 1e-9 < 1e-4 < wander("trigonometric", 50)
+
+
+@pytest.mark.parametrize("mass", ["consistent", "lumped"])
+def test_drift_preserving_scheme_follows_the_trace_formula(mass):
+    problem = swe.Problem(grid(1, 6), potential="u^4", g=8, noise=swe.noise.Laplacian(2))
+    scores = {}
+    for scheme in ("drift-preserving", "semi-implicit-euler"):
+        result = swe.simulate(
+            problem, 5, 0.125, 2048, 1, scheme=scheme, solver=swe.Solver(mass=mass)
+        )
+        scores[scheme] = deviations(
+            result.observables["energy"], 5 * result.energy_drift["expected"]
+        )
+    assert scores["drift-preserving"] < 4 < scores["semi-implicit-euler"]
+
+
+def test_drift_preserving_paths_agree_across_routes():
+    problem = swe.Problem(grid(2, 4), noise=swe.noise.Laplacian(1), damping=0.5, **SINE_GORDON)
+    first, *others = (
+        swe.sample_path(problem, 3, 0.5, 0.125, scheme="drift-preserving", solver=swe.Solver(route))
+        for route in ROUTES
+    )
+    for other in others:
+        assert_same(other.v[-1].x.array, first.v[-1].x.array)
+
+
+def strang_moment(wave, strength, steps, rotate_first):
+    """E‖u(1)‖² for f = −10 u, g = strength · u and one Brownian motion, from the lowest mode."""
+    eigenvalue, k = scipy.linalg.eigvalsh(*dense(wave))[0], 1 / steps
+    flow = np.array([[0, 1], [-eigenvalue, -wave.damping]])
+    before, after = (scipy.linalg.expm(flow * k * part) for part in (rotate_first, 1 - rotate_first))
+    kick, noise = np.array([[1, 0], [-10 * k, 1]]), np.array([[0, 0], [strength * k**0.5, 0]])
+    moments = np.diag([1.0, 0.0])
+    for _ in range(steps):
+        moments = before @ moments @ before.T
+        moments = after @ (kick @ moments @ kick.T + noise @ moments @ noise.T) @ after.T
+    return moments[0, 0]
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_strang_has_weak_order_two(route):
+    # One free dof, whose hat function is the start; its squared norm is 1/3.
+    equation = {"f": "-10*u", "g": "2*u", "u0": "1 - abs(2*x - 1)", "damping": 0.5}
+    problem = swe.Problem(grid(1, 2), noise=swe.noise.Modes(["1"]), **equation)
+    wave = wave_of(problem)
+    for steps, every in ((4, 1), (8, 3)):
+        options = {"scheme": "strang", "every": every, "solver": swe.Solver(route)}
+        found = swe.simulate(problem, 1, 1 / steps, 4096, **options).observables["u_norm2"]
+        exact, control = (strang_moment(wave, 2, steps, first) / 3 for first in (0.5, 0))
+        assert deviations(found, exact) < 4 < deviations(found, control)
+
+    flow = [[0, 2, 0], [-22, -0.5, 1], [4, -44, -1]]  # of E u², E uv and E v²
+    limit = scipy.linalg.expm(np.array(flow, dtype=float))[0, 0]
+    for first, order in ((0.5, 2), (0, 1)):
+        errors = [strang_moment(wave, 2, steps, first) - limit for steps in (256, 512)]
+        assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.1)
+
+
+def test_strang_merges_its_half_rotations_without_changing_the_path(monkeypatch):
+    problem = swe.Problem(grid(2, 4), noise=swe.noise.Laplacian(2), damping=1, **SINE_GORDON)
+    lengths, rotation = [], Wave.rotation
+
+    def counted(wave, step, **options):
+        rotate = rotation(wave, step, **options)
+        return lambda u, v: lengths.append(step) or rotate(u, v)
+
+    often = swe.sample_path(problem, 0, 1, 0.125, scheme="strang", every=1)
+    monkeypatch.setattr(Wave, "rotation", counted)
+    seldom = swe.sample_path(problem, 0, 1, 0.125, scheme="strang", every=8)
+    assert lengths == [0.0625, *[0.125] * 7, 0.0625]
+    assert_same(seldom.v[-1].x.array, often.v[-1].x.array, 1e-8)

@@ -1,0 +1,27 @@
+"""Single samples."""
+
+import os
+import numpy as np
+import pytest
+from support import ROUTES, assert_same, command, finish, grid, program, sets, start
+import dolfin_swe as swe
+
+
+def test_sample_37_replayed_alone_is_sample_37_of_the_ensemble():
+    problem = swe.Problem(grid(2, 6), f="-sin(u)", g="1 + u", noise=swe.noise.Laplacian(1.5))
+    alone = swe.sample_path(problem, 37, 1, 0.125, 5)
+    for block in (None, 5):
+        result = swe.simulate(
+            problem,
+            1,
+            0.125,
+            50,
+            5,
+            observables={"top": "max(u)"},
+            keep_values=True,
+            solver=swe.Solver(block=block),
+        )
+        values = result.observables["top"].values
+        assert_same([u.x.array.max() for u in alone.u], values[37])
+        assert abs(values[36, -1] / values[37, -1] - 1) > 1e-3
+        assert_same(result.observables["top"].variance, values.var(axis=0, ddof=1), 1e-12)
