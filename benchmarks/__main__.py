@@ -5,8 +5,8 @@ import os
 import sys
 
 NAMES = (
-    "stepping", "lumping", "routes", "ranks", "traffic", "growth", "startup", "peers", "multilevel",
-)  # fmt: skip
+    "stepping", "lumping", "routes", "ranks", "traffic", "growth", "startup", "peers", "answers",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

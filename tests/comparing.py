@@ -1,18 +1,12 @@
 """Compares whole results, and interrupts jobs."""
 
 import dataclasses
-import errno
-import os
-import shutil
 import signal
-import time
+
 import dolfinx
 import numpy as np
-import pytest
-from support import DATA, by_position, command, family, finish, grid, kill, sets, start
-import dolfin_swe as swe
-from dolfin_swe.sampling import progress
-from dolfin_swe.sampling.checkpoint import manifests
+from support import by_position
+
 from dolfin_swe.sampling.job import Job
 
 

@@ -175,7 +175,9 @@ def test_case_keys_flags_and_files(tmp_path):
         "converge": "convergence.json convergence.csv",
         "estimate": "estimate.json levels.csv",
     }
-    for (job, names), kind in zip(files.items(), ("Result", "Convergence", "Estimate"), strict=True):
+    for (job, names), kind in zip(
+        files.items(), ("Result", "Convergence", "Estimate"), strict=True
+    ):
         command(job, case, "-o", tmp_path / job, "--overwrite", "--set", "sampling.seed=2")
         command(job, case, "--output", tmp_path / job, "--resume", "--set", "sampling.seed=2")
         assert all((tmp_path / job / name).exists() for name in [*names.split(), "checkpoint"])

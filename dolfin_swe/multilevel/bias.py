@@ -122,7 +122,9 @@ def _left_over(corrections: Corrections, order: int, margin: float) -> float:
     means, errors, factor = corrections.means[:3], corrections.errors[:3], 2**order
     changes = np.abs(factor * means[:-1] - means[1:]) / (factor - 1)
     noise = np.hypot(factor * errors[:-1], errors[1:]) / (factor - 1)
-    rate = min(1.0, corrections.rate)
+    rate = min(1.0, corrections.rate, _observed_rate(corrections, max(1.0, margin)))
+    if rate < SLOWEST_RATE:
+        return math.inf
     size = changes[0] + (1 - margin) * noise[0]
     if len(changes) == 1:  # it may be small by accident, and no other can show that
         share = 1 / 4

@@ -3,7 +3,7 @@
 import math
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,13 +13,17 @@ from dolfin_swe.results.ensemble import Result
 from dolfin_swe.results.estimate import Estimate
 from dolfin_swe.runtime import files
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 _PANEL = (4.3, 3.5)  # inches
 _MARGINS = (0.85, 0.6, 0.25, 0.4)  # left, bottom, right, top
 
 
 def panels(
     count: int, columns: int = 3, size: tuple[float, float] = _PANEL
-) -> tuple[Any, list[Any]]:
+) -> tuple["Figure", list["Axes"]]:
     """A figure with `count` axes. The margins are fixed, since fitting them doubles the time."""
     from matplotlib.figure import Figure
 
@@ -38,25 +42,25 @@ def panels(
     return figure, [figure.add_axes(box) for box in boxes]
 
 
-def write_png(path: Path, figure: Any) -> None:
+def write_png(path: Path, figure: "Figure") -> None:
     """Save a figure."""
     with files.replaced(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
         figure.savefig(file, format="png", dpi=100, pil_kwargs={"compress_level": 3})
 
 
-def title(axes: Any, text: str) -> None:
+def title(axes: "Axes", text: str) -> None:
     """A title that is taken as plain text, whatever it holds."""
     axes.set_title(text, parse_math=False, fontsize=11, y=1.04)
 
 
-def legend(axes: Any, place: str = "best") -> None:
+def legend(axes: "Axes", place: str = "best") -> None:
     """A legend whose labels are taken as plain text."""
     for text in axes.legend(fontsize=8, loc=place).get_texts():
         text.set_parse_math(False)
 
 
-def observables(result: Result) -> Any:
+def observables(result: Result) -> "Figure":
     """Each observable's mean over time, with its 95 % band."""
     count = len(result.observables)
     figure, all_axes = panels(count, 2 if count == 4 else 3)
@@ -81,7 +85,7 @@ def observables(result: Result) -> Any:
     return figure
 
 
-def fields(raster: Raster, end: float) -> Any:
+def fields(raster: Raster, end: float) -> "Figure":
     """The mean, the standard deviation and one sample, from images of mean, variance and sample."""
     mean, variance, sample = raster.images
     shown = {"mean of u": mean, "std of u": np.sqrt(variance.clip(0)), "sample 0": sample}
@@ -101,13 +105,13 @@ def fields(raster: Raster, end: float) -> Any:
         drawn = axes.imshow(
             image.T, origin="lower", extent=extent, vmax=top, interpolation="nearest",
             aspect="auto" if slender else "equal", **colours,
-        )  # fmt: skip
+        )
         axes.set(ylabel=raster.labels[1], facecolor="0.85")
         figure.colorbar(drawn, ax=axes, fraction=0.17)
     return figure
 
 
-def draw_series(axes: Any, series: Series, label: str, velocity: bool, levels: slice) -> None:
+def draw_series(axes: "Axes", series: Series, label: str, velocity: bool, levels: slice) -> None:
     """Errors with 95 % bars, their rate over `levels`, and a line of the expected slope."""
     prefix = "v_" if velocity else ""
     errors, stderr = (
@@ -134,7 +138,7 @@ def draw_series(axes: Any, series: Series, label: str, velocity: bool, levels: s
         axes.set_yscale("log")
 
 
-def convergence(study: Convergence) -> Any:
+def convergence(study: Convergence) -> "Figure":
     """The errors of u and of v over the step or the mesh size."""
     figure, all_axes = panels(2, size=(5.6, 4.4))
     for axes, name in zip(all_axes, "uv", strict=True):
@@ -146,7 +150,7 @@ def convergence(study: Convergence) -> Any:
     return figure
 
 
-def estimate(result: Estimate) -> Any:
+def estimate(result: Estimate) -> "Figure":
     """The usual diagnostics of multilevel Monte Carlo, level by level."""
     shown = {
         "variance": {"of P(l)": "fine_variance", "of P(l) − P(l−1)": "variance"},

@@ -1,18 +1,10 @@
 """From a case file to a problem."""
 
-import csv
 import json
-import os
-import re
-import meshio
-import numpy as np
-import pytest
-from conftest import CASE
-from support import energy_of_case
-from support import ROOT, assert_same, command, coordinates, grid, python, sets, strict_json
+
+from support import ROOT, assert_same, energy_of_case, sets, strict_json
+
 import dolfin_swe as swe
-from dolfin_swe.output.raster import rasterised
-from dolfin_swe.paper.experiments import BEYOND, SECTION_5
 
 
 def test_models_from_a_case_file(case):

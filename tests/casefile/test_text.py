@@ -1,21 +1,10 @@
 """Case files as people save and type them."""
 
-import csv
-import json
-import os
 import re
-import meshio
-import numpy as np
+
 import pytest
 from conftest import CASE
-from support import energy_of_case
-from support import ROOT, assert_same, command, coordinates, grid, python, sets, strict_json
-import dolfin_swe as swe
-from dolfin_swe.output.raster import rasterised
-from dolfin_swe.paper.experiments import BEYOND, SECTION_5
-
-
-
+from support import command, energy_of_case
 
 SPELLINGS = {
     "byte-order mark": CASE.encode("utf-8-sig"),

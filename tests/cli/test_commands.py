@@ -1,21 +1,14 @@
 """Case files and commands."""
 
 import csv
-import json
-import os
-import re
 
 import meshio
 import numpy as np
 import pytest
 from conftest import CASE
-from support import ROOT, assert_same, command, coordinates, grid, python, sets, strict_json
+from support import ROOT, assert_same, command, grid, sets, strict_json
 
 import dolfin_swe as swe
-from dolfin_swe.output.raster import rasterised
-from dolfin_swe.paper.experiments import BEYOND, SECTION_5
-
-
 
 
 def test_run_writes_the_contracts_results(case, tmp_path):
@@ -62,20 +55,6 @@ def test_run_writes_the_contracts_results(case, tmp_path):
         np.sort(path.u[-1].x.array),
         np.sort(swe.sample_path(problem, 3, 0.5, 2**-4, 1).u[-1].x.array),
     )
-
-
-
-
-
-
-
-
-
-
-
-
-
-
 
 
 def test_converge_and_estimate_write_the_contracts_results(case, tmp_path):
@@ -126,12 +105,6 @@ def test_every_example_is_listed_written_out_and_checked(tmp_path):
     (tmp_path / "box.toml").write_text("mine")
     command("examples", "box", "-o", tmp_path, status=2)
     assert (tmp_path / "box.toml").read_text() == "mine"
-
-
-
-
-
-
 
 
 def test_no_drift_of_a_damped_run_and_no_error_on_two_points_is_printed(case, tmp_path):

@@ -1,17 +1,11 @@
 """Fields as pictures."""
 
-import csv
-import json
-import os
-import re
-import meshio
 import numpy as np
 import pytest
-from conftest import CASE
-from support import ROOT, assert_same, command, coordinates, grid, python, sets, strict_json
+from support import assert_same, coordinates, grid
+
 import dolfin_swe as swe
 from dolfin_swe.output.raster import rasterised
-from dolfin_swe.paper.experiments import BEYOND, SECTION_5
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])

@@ -1,20 +1,13 @@
 """Results on disk."""
 
-import dataclasses
-import errno
-import os
 import shutil
-import signal
-import time
-import dolfinx
-import numpy as np
+
 import pytest
-from comparing import assert_equal, stop_after
-from support import DATA, by_position, command, family, finish, grid, kill, sets, start
+from comparing import assert_equal
+from support import command, grid, sets
+
 import dolfin_swe as swe
-from dolfin_swe.sampling import progress
 from dolfin_swe.sampling.checkpoint import manifests
-from dolfin_swe.sampling.job import Job
 
 
 def test_earlier_results_are_never_overwritten_unasked(case, tmp_path):

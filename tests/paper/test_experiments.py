@@ -1,16 +1,9 @@
 """The paper's experiments."""
 
 import csv
-import json
-import os
-import re
-import meshio
-import numpy as np
-import pytest
-from conftest import CASE
-from support import ROOT, assert_same, command, coordinates, grid, python, sets, strict_json
-import dolfin_swe as swe
-from dolfin_swe.output.raster import rasterised
+
+from support import command
+
 from dolfin_swe.paper.experiments import BEYOND, SECTION_5
 
 

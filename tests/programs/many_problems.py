@@ -4,8 +4,6 @@ import ctypes
 import gc
 import sys
 
-from mpi4py import MPI
-
 from support import grid, spare_communicators
 
 import dolfin_swe as swe

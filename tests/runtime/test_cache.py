@@ -1,9 +1,9 @@
 """The cache of compiled code, under real processes."""
 
 import os
-import numpy as np
-import pytest
-from support import ROUTES, assert_same, command, finish, grid, program, sets, start
+
+from support import assert_same, command, finish, sets, start
+
 import dolfin_swe as swe
 
 

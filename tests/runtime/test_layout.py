@@ -1,12 +1,8 @@
 """Real ranks under mpiexec."""
 
-import os
-
 import numpy as np
 import pytest
-from support import ROUTES, assert_same, command, finish, grid, program, sets, start
-
-import dolfin_swe as swe
+from support import ROUTES, assert_same, program
 
 
 @pytest.fixture(scope="module")
@@ -33,17 +29,5 @@ def test_the_routes_give_the_same_paths(serial):
             assert_same(serial[name.replace("spectral", route)], serial[name])
 
 
-
-
 def test_solvers_for_large_distributed_meshes():
     program("distributed_solvers", ranks=2)
-
-
-
-
-
-
-
-
-
-

@@ -1,17 +1,9 @@
 """What is said when a part of the stack is missing."""
 
-import csv
-import json
 import os
-import re
-import meshio
-import numpy as np
+
 import pytest
-from conftest import CASE
-from support import ROOT, assert_same, command, coordinates, grid, python, sets, strict_json
-import dolfin_swe as swe
-from dolfin_swe.output.raster import rasterised
-from dolfin_swe.paper.experiments import BEYOND, SECTION_5
+from support import command, python
 
 
 @pytest.mark.parametrize(

@@ -1,20 +1,16 @@
 """Jobs that are stopped, damaged and resumed."""
 
-import dataclasses
 import errno
 import os
-import shutil
 import signal
 import time
 
-import dolfinx
 import numpy as np
 import pytest
 from comparing import assert_equal, stop_after
-from support import DATA, by_position, command, family, finish, grid, kill, sets, start
+from support import command, family, finish, grid, kill, sets, start
 
 import dolfin_swe as swe
-from dolfin_swe.sampling import progress
 from dolfin_swe.sampling.checkpoint import manifests
 from dolfin_swe.sampling.job import Job
 
@@ -29,10 +25,6 @@ MANY = (
 ONE_LONG_PATH = ("sampling.samples=1", "time.end=400", "equation.g=0.1")
 STUDY = ("sampling.samples=100", "time.end=8", "solver.block=32", "convergence.steps=[0.125, 0.5]",
          'convergence.schemes=["euler", "crank-nicolson"]')  # fmt: skip
-
-
-
-
 
 
 def wait_for(condition, process):
@@ -92,14 +84,8 @@ def test_more_samples_extend_a_finished_ensemble(case, tmp_path):
     assert_equal(swe.load(tmp_path / "grown"), swe.load(tmp_path / "whole"))
 
 
-
-
-
-
 def saving_every_step(case, folder):
     return "run", case, "-o", folder, "--resume", *sets("output.checkpoint_seconds=1e-9")
-
-
 
 
 def test_a_truncated_checkpoint_falls_back_or_is_refused(case, tmp_path, monkeypatch):
@@ -133,8 +119,6 @@ def test_an_estimate_resumes_to_the_same_answer(tmp_path, monkeypatch):
     )
 
 
-
-
 def test_an_unwritable_or_full_folder_is_found_before_the_work(case, tmp_path, monkeypatch):
     monkeypatch.setattr(Job, "run", lambda *_: pytest.fail("the work began"))
     assert "cannot write to the folder" in command("run", case, "-o", case / "out", status=2)[1]
@@ -160,11 +144,3 @@ def test_a_disk_that_fills_up_keeps_the_last_checkpoint(case, tmp_path, monkeypa
     assert len(manifests(tmp_path / "cut" / "checkpoint")) == 2
     command(*arguments)
     assert_equal(swe.load(tmp_path / "cut"), swe.load(tmp_path / "whole"))
-
-
-
-
-
-
-
-

@@ -65,7 +65,7 @@ def test_intervals_cover_over_200_seeds(reduction):
 
 def test_a_run_of_many_steps_keeps_its_law():
     problem = swe.Problem(grid(1, 4))
-    result = swe.simulate(problem, 11, 0.01, 1024, variance_reduction="sobol")
+    result = swe.simulate(problem, 11, 0.01, 4096, variance_reduction="sobol")
     found, exact = result.observables["u_norm2"], linear_moment(problem, 11, 1100)
     assert deviations(found, exact) < 4 < deviations(found, 1.05 * exact)
     halfway = np.searchsorted(result.times, 5.5 - 1e-9)
@@ -73,14 +73,18 @@ def test_a_run_of_many_steps_keeps_its_law():
 
 
 @pytest.mark.parametrize("reduction", REDUCTIONS)
-def test_a_sample_is_the_same_alone_in_any_block_and_after_a_resume(reduction, tmp_path, monkeypatch):
+def test_a_sample_is_the_same_alone_in_any_block_and_after_a_resume(
+    reduction, tmp_path, monkeypatch
+):
     equation = {"g": "1 + u", "noise": swe.noise.Laplacian(2), "v0_noise": swe.noise.Laplacian(2)}
     problem = swe.Problem(grid(2, 4), **equation)
     options = {"variance_reduction": reduction, "scheme": "strang", "every": 3}
 
     def run(**more):
         observables = {"top": "max(u)"}
-        return swe.simulate(problem, 1, 1 / 8, 75, 5, observables=observables, keep_values=True, **options, **more)
+        return swe.simulate(
+            problem, 1, 1 / 8, 75, 5, observables=observables, keep_values=True, **options, **more
+        )
 
     whole = run()
     alone = swe.sample_path(problem, 71, 1, 1 / 8, 5, **options)

@@ -1,20 +1,12 @@
 """Results and checkpoints of the first format."""
 
-import dataclasses
-import errno
-import os
 import shutil
-import signal
-import time
-import dolfinx
-import numpy as np
+
 import pytest
-from comparing import assert_equal, stop_after
-from support import DATA, by_position, command, family, finish, grid, kill, sets, start
+from comparing import assert_equal
+from support import DATA, command, sets
+
 import dolfin_swe as swe
-from dolfin_swe.sampling import progress
-from dolfin_swe.sampling.checkpoint import manifests
-from dolfin_swe.sampling.job import Job
 
 
 @pytest.mark.parametrize("job", ["run", "converge", "estimate"])

@@ -1,23 +1,14 @@
 """A checkpoint resumes its own job, and no other."""
 
-import dataclasses
-import errno
-import os
-import shutil
-import signal
-import time
-import dolfinx
 import functools
-import scipy.interpolate
-from support import python
+
+import dolfinx
 import numpy as np
 import pytest
-from comparing import assert_equal, stop_after
-from support import DATA, by_position, command, family, finish, grid, kill, sets, start
+import scipy.interpolate
+from support import command, grid, python, sets
+
 import dolfin_swe as swe
-from dolfin_swe.sampling import progress
-from dolfin_swe.sampling.checkpoint import manifests
-from dolfin_swe.sampling.job import Job
 
 
 @pytest.mark.parametrize(
@@ -184,7 +175,8 @@ def peak(state):
 
 mesh = swe.meshes.interval(8, comm=swe.mesh_comm(int(sys.argv[2])))
 checkpoint = swe.Checkpoint("checkpoint", resume=True)
-swe.simulate(swe.Problem(mesh, f=force), 1, 0.25, SAMPLES, observables={{"p": peak}}, checkpoint=checkpoint)
+problem = swe.Problem(mesh, f=force)
+swe.simulate(problem, 1, 0.25, SAMPLES, observables={{"p": peak}}, checkpoint=checkpoint)
 """
 
 

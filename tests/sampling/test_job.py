@@ -1,10 +1,7 @@
 """Errors and resources on real ranks."""
 
-import os
-import numpy as np
 import pytest
-from support import ROUTES, assert_same, command, finish, grid, program, sets, start
-import dolfin_swe as swe
+from support import command, program, sets
 
 
 @pytest.mark.parametrize(("where", "mesh_ranks"), [("start", 2), ("step", 1), ("step", 2)])

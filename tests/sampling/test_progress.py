@@ -1,20 +1,6 @@
 """What a job says while it runs."""
 
-import dataclasses
-import errno
-import os
-import shutil
-import signal
-import time
-import dolfinx
-import numpy as np
-import pytest
-from comparing import assert_equal, stop_after
-from support import DATA, by_position, command, family, finish, grid, kill, sets, start
-import dolfin_swe as swe
 from dolfin_swe.sampling import progress
-from dolfin_swe.sampling.checkpoint import manifests
-from dolfin_swe.sampling.job import Job
 
 
 def test_progress_without_a_terminal_is_an_occasional_line(capsys, monkeypatch):

@@ -25,5 +25,9 @@ def test_each_point_is_uniform_over_the_scrambles():
     keys = np.random.default_rng(1).integers(2**64, size=(2, 20_000), dtype=np.uint64)
     for point in (0, 5, 2**16 + 3):
         x, y = uniforms(np.full(20_000, point), keys, [0, 7])
-        assert scipy.stats.kstest(x, "uniform").pvalue > 1e-4 > scipy.stats.kstest(x**1.1, "uniform").pvalue
+        assert (
+            scipy.stats.kstest(x, "uniform").pvalue
+            > 1e-4
+            > scipy.stats.kstest(x**1.1, "uniform").pvalue
+        )
         assert abs(np.corrcoef(x, y)[0, 1]) < 4 / np.sqrt(20_000)

@@ -1,13 +1,13 @@
 """The Euler–Maruyama family and Verlet."""
 
-import inspect
 import re
+
 import numpy as np
 import pytest
-from support import ROUTES, assert_same, dense, deviations, graded, grid, wave_of
+from support import assert_same, dense, graded, grid, wave_of
+
 import dolfin_swe as swe
 from dolfin_swe.schemes import SCHEMES
-
 
 SINE_GORDON = {"potential": "1 - cos(u)", "g": "1 + u"}
 

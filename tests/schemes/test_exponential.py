@@ -1,15 +1,12 @@
 """The schemes that follow the linear flow exactly."""
 
-import inspect
-import re
 import numpy as np
 import pytest
 import scipy.linalg
-from support import ROUTES, assert_same, dense, deviations, graded, grid, wave_of
+from support import ROUTES, assert_same, dense, deviations, grid, wave_of
+
 import dolfin_swe as swe
 from dolfin_swe.discretisation.wave import Wave
-from dolfin_swe.schemes import SCHEMES
-
 
 SINE_GORDON = {"potential": "1 - cos(u)", "g": "1 + u"}
 
@@ -61,7 +58,9 @@ def strang_moment(wave, strength, steps, rotate_first):
     """E‖u(1)‖² for f = −10 u, g = strength · u and one Brownian motion, from the lowest mode."""
     eigenvalue, k = scipy.linalg.eigvalsh(*dense(wave))[0], 1 / steps
     flow = np.array([[0, 1], [-eigenvalue, -wave.damping]])
-    before, after = (scipy.linalg.expm(flow * k * part) for part in (rotate_first, 1 - rotate_first))
+    before, after = (
+        scipy.linalg.expm(flow * k * part) for part in (rotate_first, 1 - rotate_first)
+    )
     kick, noise = np.array([[1, 0], [-10 * k, 1]]), np.array([[0, 0], [strength * k**0.5, 0]])
     moments = np.diag([1.0, 0.0])
     for _ in range(steps):

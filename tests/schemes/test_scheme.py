@@ -1,18 +1,14 @@
 """The orders of all schemes, and schemes from outside the package."""
 
 import inspect
-import re
 
-import numpy as np
 import pytest
-from support import ROUTES, assert_same, dense, deviations, graded, grid, wave_of
+from support import grid
 
 import dolfin_swe as swe
 from dolfin_swe.schemes import SCHEMES
 
 SINE_GORDON = {"potential": "1 - cos(u)", "g": "1 + u"}
-
-
 
 
 # On a fixed mesh with short steps, every scheme has order 1.
@@ -37,9 +33,12 @@ def test_order_on_a_resolved_mesh(mass):
 
 # With white noise and k·ω_max ≫ 1, the orders that are uniform in h tell the schemes apart.
 UNIFORM_ORDERS = {
-    "trigonometric": 1 / 2, "drift-preserving": 1 / 2, "crank-nicolson": 1 / 3,
-    "semi-implicit-euler": 1 / 4, "backward-euler": 1 / 4,
-"strang": 1 / 2,
+    "trigonometric": 1 / 2,
+    "drift-preserving": 1 / 2,
+    "crank-nicolson": 1 / 3,
+    "semi-implicit-euler": 1 / 4,
+    "backward-euler": 1 / 4,
+    "strang": 1 / 2,
 }
 
 
@@ -74,21 +73,3 @@ def test_a_scheme_from_outside_the_package_goes_through_a_study():
     (series,) = study.series
     assert (series.scheme, series.expected_rate) == ("SymplecticEuler", 1)
     assert series.rate == pytest.approx(1, abs=0.1)
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-
-

@@ -2,18 +2,9 @@
 
 import numpy as np
 import pytest
-import scipy.linalg
-from support import EXACT, dense, deviations, grid, number, wave_of
-import dolfin_swe as swe
+from support import EXACT, assert_same, deviations, grid, number
 
-import inspect
-import re
-import numpy as np
-import pytest
-from support import ROUTES, assert_same, dense, deviations, graded, grid, wave_of
 import dolfin_swe as swe
-from dolfin_swe.schemes import SCHEMES
-
 
 SINE_GORDON = {"potential": "1 - cos(u)", "g": "1 + u"}
 

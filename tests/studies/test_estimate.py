@@ -1,28 +1,17 @@
 """Estimates to a tolerance, against the continuous equation."""
 
-from types import SimpleNamespace
-
 import dataclasses
 import time
 
 import numpy as np
 import pytest
-from comparing import assert_equal, stop_after
+from comparing import assert_equal
 from known_answers import ORDINARY, QUESTIONS, additive
-from support import command, sets, strict_json
-from support import SINES, grid
+from support import SINES, command, grid, sets, strict_json
 
 import dolfin_swe as swe
 from dolfin_swe.results.estimate import Choices
 from dolfin_swe.sampling.time_loop import TimeLoop
-
-
-
-
-
-
-
-
 
 
 def test_the_coarsest_level_alone_misses_the_tolerance():
@@ -41,7 +30,15 @@ def test_the_coarse_half_has_the_law_of_the_level_below(dimension, s, scheme, ma
     options = {"scheme": scheme, "solver": swe.Solver(mass=mass)}
     rough = swe.simulate(problem, 0.5, 0.25, 64, **options).observables["u_norm2"].mean[-1]
     below, level = swe.estimate(
-        problem, 0.5, 0.25, "u_norm2", rough / 40, 1, max_levels=2, variance_reduction="none", **options
+        problem,
+        0.5,
+        0.25,
+        "u_norm2",
+        rough / 40,
+        1,
+        max_levels=2,
+        variance_reduction="none",
+        **options,
     ).levels
     stderr = np.sqrt(level.coarse_variance / level.samples + below.fine_variance / below.samples)
     assert 0 < abs(level.coarse_mean - below.fine_mean) < 4 * stderr
@@ -61,12 +58,16 @@ def test_levels_use_disjoint_streams():
 
     # Level 0 of this problem is the coarse half of level 1; modes need no projection between them.
     swe.estimate(
-        swe.Problem(grid(1, 4), noise=swe.noise.Modes([SINES[0]])), 1, 1, spy, 1, max_levels=2, variance_reduction="none"
+        swe.Problem(grid(1, 4), noise=swe.noise.Modes([SINES[0]])),
+        1,
+        1,
+        spy,
+        1,
+        max_levels=2,
+        variance_reduction="none",
     )
     drawn = [norm for norm in seen if norm]  # the state at rest is looked at once, too
     assert len(drawn) == len(set(drawn)) == 256 + 128
-
-
 
 
 def test_a_time_limit_returns_what_there_is():
@@ -86,7 +87,9 @@ def errors_over_seeds(name, seeds):
     estimates = [question.ask(seed) for seed in seeds]
     for each in estimates:
         assert each.converged or not question.attainable, each.warnings
-        assert each.converged == (each.bias is not None and np.hypot(each.stderr, each.bias) <= each.tolerance)
+        assert each.converged == (
+            each.bias is not None and np.hypot(each.stderr, each.bias) <= each.tolerance
+        )
         assert each.converged or any("was not met" in note for note in each.warnings)
     return np.array([(e.value - question.exact) / e.tolerance for e in estimates if e.converged])
 

@@ -1,9 +1,7 @@
 """Single samples."""
 
-import os
-import numpy as np
-import pytest
-from support import ROUTES, assert_same, command, finish, grid, program, sets, start
+from support import assert_same, grid
+
 import dolfin_swe as swe
 
 

@@ -57,11 +57,3 @@ def test_error_bars_cover_as_often_as_they_claim():
     results = (swe.simulate(problem, 0.5, 0.25, 400, seed) for seed in range(100))
     scores = np.array([deviations(result.observables["energy"], 0.75) for result in results])
     assert abs((scores**2).mean() - 1) < 4 * np.sqrt(2 / 100)
-
-
-
-
-
-
-
-
