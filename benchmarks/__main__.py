@@ -5,7 +5,15 @@ import os
 import sys
 
 NAMES = (
-    "stepping", "lumping", "routes", "ranks", "traffic", "growth", "startup", "peers", "answers",
+    "stepping",
+    "lumping",
+    "routes",
+    "ranks",
+    "traffic",
+    "growth",
+    "startup",
+    "peers",
+    "answers",
 )
 
 if __name__ == "__main__":

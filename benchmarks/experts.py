@@ -16,7 +16,7 @@ _BATCH_VALUES = 2**15
 
 @dataclass(frozen=True)
 class Equation:
-    """u starts at `height` times a bump. Dimension 2 with `hexagon` is the regular one of side 1."""
+    """u starts at `height` times a bump, on the unit box or the regular `hexagon` of side 1."""
 
     dimension: int
     s: float

@@ -1,6 +1,7 @@
 """The equation, as plain data."""
 
 import copy
+import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -141,11 +142,6 @@ class Problem:
         self.end = end
         self.constants = {each.name: list(each.constants) for each in formulas if each.constants}
         self.notes = [note for each in formulas for note in each.notes]
-        for each in formulas:
-            given, snapshot = self._snapshots.get(each.name, (None, None))
-            if snapshot is not None and each.binding is not None and given is each.given:
-                note = snapshot.shared_variable(each.binding.function)
-                self.notes += [f"{each.name}: {note}"] if note else []
 
     def _read_formulas(
         self,
@@ -175,11 +171,27 @@ class Problem:
     ) -> Formula:
         parameters = self._parameter_values() if isinstance(given, str | Formula) else {}
         read = formula(name, given, inputs, self.mesh.geometry.dim, parameters, fields)
+        if isinstance(given, Formula):
+            read = self._as_made_in_a_loop(given, read)
         for function, _ in read.fields.values():
             if not fenicsx.same_cells(function.function_space.mesh, self.mesh):
                 message = f"{name} is a function on another mesh; interpolate it onto this one"
                 raise InputError(message, name)
         return read
+
+    def _as_made_in_a_loop(self, first: Formula, now: Formula) -> Formula:
+        """Functions made in a loop share its variable, but a trace has kept each one's own."""
+        given, snapshot = self._snapshots.get(now.name, (None, None))
+        if snapshot is None or now.binding is None or given is not now.given:
+            return now
+        moved = snapshot.shared_variable(now.binding.function)
+        if moved is None:
+            return now
+        if first.root is not None and not first.constants:
+            note = f"{now.name}: {moved}; the earlier value is used"
+            return dataclasses.replace(first, binding=None, notes=(*first.notes, note))
+        note = f"{now.name}: {moved}; the later value is used"
+        return dataclasses.replace(now, notes=(*now.notes, note))
 
     def _number(self, name: str, given: object) -> Any:
         """The value of a DOLFINx constant, or of an expression in such; anything else as it is."""

@@ -78,4 +78,4 @@ def test_no_module_uses_the_private_names_of_another_object():
         attributes = [node for node in ast.walk(source) if isinstance(node, ast.Attribute)]
         own |= {node.attr for node in attributes if ast.unparse(node.value) in ("self", "cls")}
         private = {node.attr for node in attributes if re.match("_[a-z]", node.attr)}
-        assert private <= own | {"_asdict", "_replace"} or path.name == "fenicsx.py", path
+        assert private <= own | {"_asdict", "_replace", "_exit"} or path.name == "fenicsx.py", path

@@ -58,10 +58,11 @@ def test_a_changed_kernel_is_used():
         problem.frozen(1)
 
 
-def test_problems_that_share_a_loop_variable_get_a_note():
+def test_problems_that_share_a_loop_variable_keep_their_own_value():
     mesh = grid(1, 4)
     first, last = [swe.Problem(mesh, g=lambda u: a * u) for a in (1, 2)]  # noqa: B023
     assert "a was 1" in first.frozen(1).notes[0]
+    assert first.frozen(1).g(np.zeros((1, 1)), u=np.ones(1), t=0.0) == 1
     assert not last.frozen(1).notes
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from mpi4py import MPI
 
 from dolfin_swe import checks
-from dolfin_swe.cli import reports
+from dolfin_swe.cli import printing, reports, study_reports
 from dolfin_swe.errors import InputError
 from dolfin_swe.observables.observables import Wanted
 from dolfin_swe.output import figures, storage, tables
@@ -91,15 +91,14 @@ def converge(options: Namespace) -> None:
         case.time.step,
         case.sampling.samples,
         case.sampling.seed,
-        steps=case.convergence.steps,
-        refinements=case.convergence.refinements,
+        **case.convergence.given("schemes"),
         schemes=[setup.scheme] if case.convergence.schemes is None else case.convergence.schemes,
         solver=setup.solver,
         checkpoint=checkpoint,
         progress=True,
     )
     _finish(setup, result, folder)
-    reports.convergence(result)
+    study_reports.convergence(result)
     reports.written(folder)
 
 
@@ -125,7 +124,7 @@ def estimate(options: Namespace) -> None:
         progress=True,
     )
     _finish(setup, result, folder)
-    reports.estimate(result)
+    study_reports.estimate(result)
     reports.written(folder)
 
 
@@ -164,7 +163,7 @@ def paper(options: Namespace) -> None:
             own = [dataclasses.asdict(row) for row in rows if row.experiment == name]
             tables.write_csv(folder / f"{name}.csv", list(own[0]), (list(r.values()) for r in own))
             figures.write_png(folder / f"{name}.png", findings.figure(name, runs, results))
-    reports.findings(rows)
+    study_reports.findings(rows)
     print(f"Figures and tables are in {folder}")
 
 
@@ -176,7 +175,7 @@ def examples(options: Namespace) -> None:
         if file.name.endswith(".toml")
     }
     if options.name is None:
-        reports.table(
+        printing.table(
             ["example", "what it is"], [[n, t.splitlines()[0][2:]] for n, t in shipped.items()]
         )
         print("Write one out with: dolfin-swe examples NAME")

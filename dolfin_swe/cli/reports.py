@@ -1,19 +1,16 @@
 """What the commands print."""
 
 import math
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
+from dolfin_swe.cli.printing import measured, rounded, table
 from dolfin_swe.output import storage
-from dolfin_swe.paper.findings import Finding
 from dolfin_swe.planning.forecast import Forecast
 from dolfin_swe.problem import Problem
-from dolfin_swe.results.convergence import Convergence
 from dolfin_swe.results.ensemble import Result
-from dolfin_swe.results.estimate import Estimate, Level
 from dolfin_swe.runtime import resources
 from dolfin_swe.schemes import scheme_class
 from dolfin_swe.theory.rates import expected_rates
@@ -22,40 +19,11 @@ if TYPE_CHECKING:
     from dolfin_swe.casefile.build import Setup
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Aligned plain text, which reads the same in a log file."""
-    lines = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    print()
-    for line in lines:
-        print("  " + "   ".join(map(str.ljust, line, widths)).rstrip())
-    print()
-
-
-def measured(value: float | None, stderr: float | None = None) -> str:
-    """A value to the digits that its standard error supports."""
-    if value is None or math.isnan(value):
-        return "–"
-    if not stderr or math.isnan(stderr):
-        return f"{value:.6g}"
-    digits = 2 + math.floor(math.log10(max(abs(value), stderr))) - math.floor(math.log10(stderr))
-    return f"{value:#.{min(digits, 10)}g}".rstrip(".") + f" ± {stderr:.2g}"
-
-
-def _rate(value: float | None) -> str:
-    return "–" if value is None else f"{value:.3g}"
-
-
-def _fitted(rate: float | None, stderr: float | None) -> str:
-    return _rate(rate) if stderr is None else measured(rate, stderr)
-
-
 def _regularity(beta: float | None, space: float | None, time: float | None) -> str:
     noise = "no noise" if beta in (None, math.inf) else f"β < {beta:g}"
     if space is None:
         return f"{noise}, so there is no limit as h → 0"
-    return f"{noise}; expected strong order {_rate(space)} in h and {_rate(time)} in k"
+    return f"{noise}; expected strong order {rounded(space)} in h and {rounded(time)} in k"
 
 
 def ensemble(result: Result) -> None:
@@ -83,66 +51,6 @@ def ensemble(result: Result) -> None:
     table([f"at t = {result.times[-1]:g}", "mean ± standard error"], rows)
 
 
-def convergence(study: Convergence) -> None:
-    """The errors and the rates."""
-    errors, rates = [], []
-    for series in study.series:
-        for level, size in enumerate(series.sizes):
-            u = measured(series.u_error[level], series.u_error_stderr[level])
-            v = measured(series.v_error[level], series.v_error_stderr[level])
-            errors.append(
-                [series.scheme, f"{size:.5g}", "diverged" if series.diverged[level] else u, v]
-            )
-        rates.append(
-            [
-                series.scheme,
-                _fitted(*series.shown_fit()),
-                _rate(series.expected_rate),
-                _fitted(*series.shown_fit(velocity=True)),
-                _rate(series.v_expected_rate),
-            ]
-        )
-    table(["scheme", "k" if study.variable == "time" else "h", "error of u", "error of v"], errors)
-    table(["scheme", "rate of u", "expected", "rate of v", "expected"], rates)
-
-
-def estimate(result: Estimate) -> None:
-    """What was chosen, the levels, and each value with its two errors."""
-    header = "level dofs step samples mean variance consistency kurtosis seconds"
-    table(header.split(), [_level_row(*each) for each in enumerate(result.levels)])
-    print("Rates per level: " + ", ".join(f"{name} {_rate(r)}" for name, r in result.rates.items()))
-    choices = result.choices
-    print(
-        f"Method: {choices.scheme} scheme, {choices.mass} mass, solver tolerance "
-        f"{choices.solver_tolerance:g}, {choices.first_refinement} coarse level(s) left out\n"
-        f"Variance reduction: {choices.variance_reduction} on the first level, "
-        f"{choices.variance_reduction_above} above it"
-    )
-    for answer in result.answers.values():
-        value = measured(answer.value, answer.stderr)
-        bias = "an unknown bias" if answer.bias is None else f"a bias of about {answer.bias:.3g}"
-        added = (
-            f", after extrapolating by {answer.extrapolation:.3g}" if answer.extrapolation else ""
-        )
-        print(f"E[{answer.observable}] = {value}, with {bias}{added}")
-    tolerances = ", ".join(f"{answer.tolerance:.3g}" for answer in result.answers.values())
-    print(f"The tolerance {tolerances} was {'met' if result.converged else 'NOT met'}.")
-
-
-def _level_row(number: int, level: Level) -> list[str]:
-    return [
-        str(number),
-        f"{level.dofs:,}",
-        f"{level.step:.4g}",
-        f"{level.samples:,}",
-        f"{level.mean:.3e}",
-        f"{level.variance:.2e}",
-        _rate(level.consistency),
-        _rate(level.kurtosis),
-        f"{level.seconds:.1f}",
-    ]
-
-
 def forecast(problem: Problem, setup: "Setup", outlook: Forecast, dofs: int) -> None:
     """What a run would do."""
     cells, plan, case = problem.domain.cells, outlook.plan, setup.case
@@ -161,22 +69,6 @@ def forecast(problem: Problem, setup: "Setup", outlook: Forecast, dofs: int) -> 
         ["memory", f"about {resources.gib(outlook.memory)} on each rank"],
     ]
     table(["run", "would use"], rows)
-
-
-def findings(rows: list[Finding]) -> None:
-    """Claims beside measurements."""
-    lines = (
-        [
-            row.experiment,
-            row.case,
-            _rate(row.claim),
-            _fitted(row.measured, row.stderr),
-            row.fitted,
-            _rate(row.all_levels),
-        ]
-        for row in rows
-    )
-    table(["experiment", "case", "claim", "measured", "fitted over", "all levels"], lines)
 
 
 def written(folder: Path) -> None:

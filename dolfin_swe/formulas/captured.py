@@ -89,7 +89,7 @@ class Snapshot:
             _last_made[function.__code__] = self
 
     def shared_variable(self, function: Callable[..., object]) -> str | None:
-        """A note if problems were made in a loop, and all now see its variable's last value."""
+        """If problems were made in a loop, says how its variable has moved on since this one."""
         now = _numbers(function)
         changed = [name for name in now if now[name] != self.numbers.get(name, now[name])]
         if not (changed and inspect.isfunction(function)):
@@ -99,8 +99,8 @@ class Snapshot:
         name = changed[0]
         return (
             f"its variable {name} was {self.numbers[name]} when this problem was made, but has "
-            f"since become {now[name]} for another one, and that value is used; to keep each "
-            f"problem's own, bind it as in `lambda u, {name}={name}: …`"
+            f"since become {now[name]} for another one (to keep each problem's own, bind it as "
+            f"in `lambda u, {name}={name}: …`)"
         )
 
 

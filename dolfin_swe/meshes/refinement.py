@@ -11,6 +11,7 @@ from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.domain import Domain
 from dolfin_swe.meshes.files import create_mesh
 from dolfin_swe.meshes.shapes import refuse_too_many
+from dolfin_swe.runtime import fenicsx
 
 type Pair = tuple[int, ...]  # two vertices of a cell, or one of them twice
 
@@ -49,7 +50,7 @@ def refine(coarse: Domain) -> Refinement:
 
     def stay(*_: object) -> dolfinx.cpp.graph.AdjacencyList_int32:
         here = np.full((len(joined), 1), comm.rank, dtype=np.int32)
-        return dolfinx.graph.adjacencylist(here)._cpp_object
+        return fenicsx.adjacency(here)
 
     fine = Domain(create_mesh(comm, joined, points, stay if comm.size > 1 else None))
     listed = fine.mesh.topology.original_cell_index - (comm.exscan(len(joined)) or 0)

@@ -183,7 +183,8 @@ class Adaptation:
             if self.ladder.choices.variance_reduction != "none":
                 variance = min(variance, _VARIANCE_SHARE * goal**2)
         else:  # the bias is too large for now, or for good: more samples than this gain little
-            bias = each.whole_bias if is_final else 0.0
+            is_capped = len(rungs) >= self._max_levels and self._job.deadline == math.inf
+            bias = each.whole_bias if is_final and not is_capped else 0.0
             if bias == math.inf:
                 bias = 4 * max(abs(each.levels[-1].mean) * (len(each.levels) > 1), goal / 4)
             variance = max(goal**2 / 2, bias**2 / 16)

@@ -11,9 +11,10 @@ from dolfin_swe.multilevel.bias import SLOWEST_RATE
 from dolfin_swe.multilevel.ladder import Ladder, Rung
 from dolfin_swe.multilevel.time_scales import TimeScales
 from dolfin_swe.noise import Sine, sines
+from dolfin_swe.noise.expansions import fixed_sides
 from dolfin_swe.sampling.draws import example_draws
 from dolfin_swe.theory import cautions
-from dolfin_swe.theory.rates import expected_rates
+from dolfin_swe.theory.rates import regularity
 
 _UNRESOLVED_GAP = 0.5
 _UNRESOLVED_DATA = 0.2
@@ -85,22 +86,29 @@ class Guards:
             covariances, (*level.initial_noises, wiener), smoothing, strict=True
         ):
             kept = None if sampler is None else sampler.kept_trace
-            if kept is not None and power and isinstance(covariance, Sine):
+            if (
+                kept is not None
+                and power
+                and isinstance(covariance, Sine)
+                and not level.space.has_zero_mode
+            ):
                 lengths = level.space.cells.upper - level.space.cells.lower
-                eigenvalues = sines.lowest_modes(lengths, covariance.modes)[1]
+                fixed = fixed_sides(level.space)
+                eigenvalues = sines.lowest_modes(lengths, covariance.modes, fixed)[1]
                 s = covariance.s + power
-                kept = float((eigenvalues**-s).sum()) / sines.full_trace(lengths, s)
+                kept = float((eigenvalues**-s).sum()) / sines.full_trace(lengths, s, fixed)
             if kept is not None:
                 total += abs(1 / kept - 1) if kept else math.inf
         return total
 
     @cached_property
     def _theoretical_rate(self) -> float:
-        # The strong order in h is 2β/3, and a quadratic observable misses the share h^(2β).
-        strong = expected_rates(
-            self._problem, self._ladder.scheme, self._ladder.reading.rough
-        ).space
-        return 0.0 if strong is None else min(2.0, 3 * strong)
+        """What is quadratic in u misses the share h^(2β); in v or ∇u, the share h^(2β − 2)."""
+        order = 1 if self._ladder.reading.rough else 0
+        beta = regularity(self._problem)
+        if beta is None:  # then the corrections must tell
+            beta = min(self._problem.beta, order + 0.5)
+        return min(2.0, 2 * (beta - order))
 
     def _missed_data(self, level: int) -> Array:
         if level not in self._data_shares:

@@ -20,6 +20,7 @@ from dolfin_swe.space.probe import Probe
 type Point = float | Sequence[float] | Array
 
 _CACHED_FORMULAS = 256
+_CHECKED_POINTS = 32
 _NOT_SMOOTH = {*tree.TRUTHS, "where", "abs", "sign", "floor", "ceil", "min", "max"}
 
 
@@ -44,11 +45,27 @@ class Instruments:
         self.reading = Reading()
         problem, space = level.problem, level.space
         self.potential = Integral(space, problem.potential) if problem.potential else None
+        self.notes: list[str] = []  # on how the integrands were read
+        self._checked: dict[FormulaLike, Formula] = {}
         # These caches do not refer to `self`, so that a dropped mesh is released at once.
-        read = functools.lru_cache(_CACHED_FORMULAS)(functools.partial(_integrand, problem))
-        self.formula = read
-        self.integral = functools.lru_cache(_CACHED_FORMULAS)(lambda f: Integral(space, read(f)))
+        self.read = functools.lru_cache(_CACHED_FORMULAS)(functools.partial(_integrand, problem))
+        self.integral = functools.lru_cache(_CACHED_FORMULAS)(functools.partial(Integral, space))
         self.probe = functools.cache(functools.partial(Probe, space))
+
+    def formula(self, given: FormulaLike, u: Array, v: Array, t: float) -> Formula:
+        """`given`, whose trace is compared with the function itself on the first state it meets."""
+        if given not in self._checked:
+            read, space = self.read(given), self.level.space
+            self.notes += [note for note in read.notes if note not in self.notes]
+            if read.binding is not None and read.root is not None:
+                some = slice(0, space.size, 1 + space.size // _CHECKED_POINTS)
+                x = space.points[some].T[: space.cells.x.shape[1]]
+                is_wrong = space.size > 0 and read.contradicted(x, u=u[some, 0], v=v[some, 0], t=t)
+                read = read.untraced() if reduced(space.comm, is_wrong) else read
+            if len(self._checked) == _CACHED_FORMULAS:
+                self._checked.clear()
+            self._checked[given] = read
+        return self._checked[given]
 
 
 class State:
@@ -86,8 +103,9 @@ class State:
 
     def integral(self, integrand: FormulaLike) -> Array:
         """The integral over the domain of a formula in u, v, the position and t."""
-        self._note_reading(self._instruments.formula(integrand), is_integral=True)
-        return self._instruments.integral(integrand)(self.u, self._v, self.t)
+        read = self._instruments.formula(integrand, self.u, self._v, self.t)
+        self._note_reading(read, is_integral=True)
+        return self._instruments.integral(read)(self.u, self._v, self.t)
 
     def max(self, values: FormulaLike) -> Array:
         """The largest value of a formula at the vertices."""
@@ -116,7 +134,7 @@ class State:
         x = space.points.T[: space.cells.x.shape[1], :, None]
         u = space.extended(self.u)
         v = space.extended(self._v)
-        read = self._instruments.formula(given)
+        read = self._instruments.formula(given, self.u, self._v, self.t)
         self._note_reading(read, is_integral=False)
         values = sign * read(x, u=u, v=v, t=self.t)
         largest = values.max(axis=0, initial=-np.inf)

@@ -24,7 +24,7 @@ class TextObservable:
         reductions: dict[str, tuple[str, str]] = {}
 
         def as_variable(reduction: str, inner: str) -> tree.Node:
-            instruments.formula(inner)  # refuses a faulty one now
+            instruments.read(inner)  # refuses a faulty one now
             variable = f"{reduction}({inner})"
             reductions[variable] = reduction, inner
             return tree.variable(variable)

@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dolfin_swe.output.raster import Raster
-from dolfin_swe.results.convergence import Convergence, Series
 from dolfin_swe.results.ensemble import Result
-from dolfin_swe.results.estimate import Estimate
 from dolfin_swe.runtime import files
 
 if TYPE_CHECKING:
@@ -54,9 +52,9 @@ def title(axes: "Axes", text: str) -> None:
     axes.set_title(text, parse_math=False, fontsize=11, y=1.04)
 
 
-def legend(axes: "Axes", place: str = "best") -> None:
+def legend(axes: "Axes") -> None:
     """A legend whose labels are taken as plain text."""
-    for text in axes.legend(fontsize=8, loc=place).get_texts():
+    for text in axes.legend(fontsize=8).get_texts():
         text.set_parse_math(False)
 
 
@@ -100,79 +98,18 @@ def fields(raster: Raster, end: float) -> "Figure":
         colours = (
             {"cmap": "viridis", "vmin": 0} if "std" in name else {"cmap": "RdBu_r", "vmin": -top}
         )
-        extent = [limit for axis in raster.coordinates for limit in axis[[0, -1]]]
+        across, up = raster.coordinates
+        extent = (across[0], across[-1], up[0], up[-1])
         slender = not 1 / 6 < (extent[1] - extent[0]) / (extent[3] - extent[2]) < 6
         drawn = axes.imshow(
-            image.T, origin="lower", extent=extent, vmax=top, interpolation="nearest",
-            aspect="auto" if slender else "equal", **colours,
+            image.T,
+            origin="lower",
+            extent=extent,
+            vmax=top,
+            interpolation="nearest",
+            aspect="auto" if slender else "equal",
+            **colours,
         )
         axes.set(ylabel=raster.labels[1], facecolor="0.85")
         figure.colorbar(drawn, ax=axes, fraction=0.17)
-    return figure
-
-
-def draw_series(axes: "Axes", series: Series, label: str, velocity: bool, levels: slice) -> None:
-    """Errors with 95 % bars, their rate over `levels`, and a line of the expected slope."""
-    prefix = "v_" if velocity else ""
-    errors, stderr = (
-        getattr(series, f"{prefix or 'u_'}{part}") for part in ("error", "error_stderr")
-    )
-    rate, spread = series.shown_fit(levels, velocity)
-    expected = getattr(series, f"{prefix}expected_rate")
-    shown = errors > 0
-    label += (
-        "" if rate is None else f": {rate:.3f}" + ("" if spread is None else f" ± {spread:.3f}")
-    )
-    label += "" if expected is None else f" (dotted: {expected:.3g})"
-    label += f", {series.diverged.sum()} diverged" if series.diverged.any() else ""
-    sizes, errors = series.sizes[shown], errors[shown]
-    line = axes.errorbar(
-        sizes, errors, 1.96 * stderr[shown], marker="o", ms=4, capsize=2, label=label
-    )
-    if shown.any():
-        if expected is not None:
-            middle = len(sizes) // 2
-            guide = 0.8 * errors[middle] * (sizes / sizes[middle]) ** expected
-            axes.plot(sizes, guide, ":", color=line[0].get_color())
-        axes.set_xscale("log", base=2)
-        axes.set_yscale("log")
-
-
-def convergence(study: Convergence) -> "Figure":
-    """The errors of u and of v over the step or the mesh size."""
-    figure, all_axes = panels(2, size=(5.6, 4.4))
-    for axes, name in zip(all_axes, "uv", strict=True):
-        for series in study.series:
-            draw_series(axes, series, series.scheme, name == "v", slice(None))
-        title(axes, f"root mean square error of {name}, with fitted rates")
-        axes.set_xlabel("step k" if study.variable == "time" else "mesh size h")
-        legend(axes)
-    return figure
-
-
-def estimate(result: Estimate) -> "Figure":
-    """The usual diagnostics of multilevel Monte Carlo, level by level."""
-    shown = {
-        "variance": {"of P(l)": "fine_variance", "of P(l) − P(l−1)": "variance"},
-        "|mean|": {"of P(l)": "fine_mean", "of P(l) − P(l−1)": "mean"},
-        "samples": {"": "samples"},
-        "cost of a sample (cells × steps)": {"": "cost"},
-        "consistency (should be below 1)": {"": "consistency"},
-        "kurtosis": {"": "kurtosis"},
-    }
-    figure, all_axes = panels(len(shown))
-    for index, (axes, (name, lines)) in enumerate(zip(all_axes, shown.items(), strict=True)):
-        for label, column in lines.items():
-            values = np.abs(
-                np.array([getattr(level, column) for level in result.levels], dtype=float)
-            )
-            axes.plot(values, "o-", label=label)
-            if index < 4 and (values > 0).any():
-                axes.set_yscale("log")
-        if index >= 4:
-            axes.set_ylim(0, max(1.1, 1.05 * axes.get_ylim()[1]))
-        if len(lines) > 1:
-            legend(axes)
-        title(axes, name)
-        axes.set(xlabel="level", xticks=range(len(result.levels)))
     return figure

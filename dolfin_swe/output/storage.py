@@ -12,7 +12,7 @@ from mpi4py import MPI
 import dolfinx
 
 from dolfin_swe.errors import InputError, SolverError
-from dolfin_swe.output import documents, fields, figures, tables
+from dolfin_swe.output import documents, fields, figures, study_figures, tables
 from dolfin_swe.output.documents import Saved
 from dolfin_swe.output.raster import Raster, rasterised
 from dolfin_swe.results.convergence import Convergence
@@ -94,8 +94,8 @@ def _figures(result: Saved, raster: Raster | None) -> dict[str, "Figure"]:
             "fields.png": figures.fields(raster, result.times[-1]),
         }
     if isinstance(result, Convergence):
-        return {"convergence.png": figures.convergence(result)}
-    return {"estimate.png": figures.estimate(result)} if isinstance(result, Estimate) else {}
+        return {"convergence.png": study_figures.convergence(result)}
+    return {"estimate.png": study_figures.estimate(result)} if isinstance(result, Estimate) else {}
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dolfin_swe.output import figures
+from dolfin_swe.output import figures, study_figures
 from dolfin_swe.paper.experiments import Run
 from dolfin_swe.results.convergence import Convergence
 from dolfin_swe.results.ensemble import Result
@@ -64,7 +64,7 @@ def figure(name: str, runs: list[Run], results: list[Any]) -> Any:
         for run, result in zip(runs, results, strict=True):
             for series in result.series:
                 levels = fitted_levels(result.variable, len(series.sizes))
-                figures.draw_series(
+                study_figures.draw_series(
                     axes, series, _label(run, result, series.scheme), run.velocity, levels
                 )
         axes.set_xlabel("step k" if first.variable == "time" else "mesh size h")

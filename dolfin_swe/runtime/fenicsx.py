@@ -4,6 +4,8 @@ import weakref
 
 import dolfinx
 
+from dolfin_swe.arrays import Array
+
 # For each mesh that is alive: a P1 element, and the compiled space and vector of one function.
 # These do not refer to the Python mesh, so they go when it does.
 _p1_parts: weakref.WeakKeyDictionary[dolfinx.mesh.Mesh, tuple] = weakref.WeakKeyDictionary()
@@ -12,6 +14,11 @@ _p1_parts: weakref.WeakKeyDictionary[dolfinx.mesh.Mesh, tuple] = weakref.WeakKey
 def same_cells(first: dolfinx.mesh.Mesh, second: dolfinx.mesh.Mesh) -> bool:
     """Whether two meshes are one, though Python may hold it in two wrappers."""
     return first.topology._cpp_object is second.topology._cpp_object
+
+
+def adjacency(table: Array) -> dolfinx.cpp.graph.AdjacencyList_int32:
+    """What a partitioner returns."""
+    return dolfinx.graph.adjacencylist(table)._cpp_object
 
 
 def prepare_p1_functions(space: dolfinx.fem.FunctionSpace) -> None:

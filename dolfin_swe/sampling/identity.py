@@ -117,10 +117,17 @@ def _of_formula(given: object) -> Json:
         return described(given)
     if isinstance(given.given, str):
         return None  # the text is among the keys
-    if given.root is None:
+    if given.root is None or given.fields:
         return described(given.given)
     # A tree holds all that the function computes, whatever it was computed from.
-    return tree.fold(given.root, lambda node, inner: digest(repr((node.op, node.value, inner))))
+    numbers: list[float] = []
+
+    def form(node: tree.Node, inner: list[str]) -> str:
+        if node.op == "number":
+            numbers.append(node.value)
+        return digest(repr((node.op, len(numbers) if node.op == "number" else node.value, inner)))
+
+    return {"its form": tree.fold(given.root, form), "its numbers": str(numbers)}
 
 
 def _of_covariance(covariance: object) -> Json:

@@ -98,6 +98,7 @@ def estimate(
             ladder = Ladder(job, question, scheme, float(end), steps)
         case = _case(job, ladder, step, known)
         job.begin(case)
+        job.note(*ladder.observables[0].instruments.notes)
 
         free = pilot.Open(solver is None, reduction == "auto", adapt_levels)
         if stored is None:

@@ -92,6 +92,7 @@ def simulate(
             case.fixed["sampling.variance_reduction"] = loop.design.name
         case.free["sampling.samples"] = samples
         job.begin(case)
+        job.note(*measured.instruments.notes)
         ensemble = Ensemble(loop, [series, final], job.layout)
         job.add("run", ensemble)
         job.run(ensemble, samples, "simulating")

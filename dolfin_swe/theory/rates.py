@@ -29,9 +29,7 @@ _of_frozen: weakref.WeakKeyDictionary[Problem, float | None] = weakref.WeakKeyDi
 
 def expected_rates(problem: Problem, scheme: type[Scheme], velocity: bool = False) -> Rates:
     """The orders of the error in u or, with `velocity`, in v. Collective on the mesh."""
-    if problem not in _of_frozen or not problem.end:
-        _of_frozen[problem] = _regularity(problem)
-    beta = _of_frozen[problem]
+    beta = regularity(problem)
     in_time = beta
     is_linear = problem.f.constant == 0 and not problem.g.may_depend_on("u")
     if is_linear and scheme.name in _EXACT_FLOWS:
@@ -41,8 +39,14 @@ def expected_rates(problem: Problem, scheme: type[Scheme], velocity: bool = Fals
     return Rates(space, time)
 
 
+def regularity(problem: Problem) -> float | None:
+    """β for the noise and the data together; None if it cannot be told. Collective on the mesh."""
+    if problem not in _of_frozen or not problem.end:
+        _of_frozen[problem] = _regularity(problem)
+    return _of_frozen[problem]
+
+
 def _regularity(problem: Problem) -> float | None:
-    """β for the noise and the data together; None if it cannot be told."""
     domain, dimension = problem.domain, problem.domain.cells.dimension
     beta = problem.beta
     if problem.u0_noise is not None:

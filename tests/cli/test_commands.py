@@ -108,8 +108,11 @@ def test_every_example_is_listed_written_out_and_checked(tmp_path):
 
 
 def test_no_drift_of_a_damped_run_and_no_error_on_two_points_is_printed(case, tmp_path):
-    assert "drift" in command("run", case, "-o", tmp_path / "a")[0]
-    assert "drift" not in command("run", case, "-o", tmp_path / "b", *sets("equation.damping=1"))[0]
+    assert "energy drift" in command("run", case, "-o", tmp_path / "a")[0]
+    assert (
+        "energy drift"
+        not in command("run", case, "-o", tmp_path / "b", *sets("equation.damping=1"))[0]
+    )
     for steps, has_error in (("[0.125, 0.25]", False), ("[0.125, 0.25, 0.5]", True)):
         study = sets(f"convergence.steps={steps}")
         output, _ = command("converge", case, "-o", tmp_path / "c", "--overwrite", *study)

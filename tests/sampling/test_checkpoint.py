@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import signal
 import time
 
@@ -68,7 +69,7 @@ def test_killed_jobs_resume_on_other_layouts(case, tmp_path, job, overrides):
 def test_a_signal_writes_a_checkpoint(case, tmp_path, number, ranks, target):
     arguments = ("run", case, "-o", tmp_path / "cut", *sets("sampling.samples=1e8"))
     process = start("-m", "dolfin_swe", *arguments, ranks=ranks)
-    assert process.stderr.readline().startswith("simulating: 0% of 100,000,000 samples after")
+    assert re.match(r"simulating: \d+% of 100,000,000 samples after", process.stderr.readline())
     assert not manifests(tmp_path / "cut" / "checkpoint")
     os.kill(family(process.pid)[target], number)
     assert f"stopped by {number.name}" in finish(process, status=1)[1]

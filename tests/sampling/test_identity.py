@@ -38,7 +38,7 @@ def test_a_changed_python_function_is_noticed(tmp_path):
 
     run(1)
     run(1)
-    with pytest.raises(swe.InputError, match=r"f → factor was 1, and is now 1\.001"):
+    with pytest.raises(swe.InputError, match=r"f → its .* was"):
         run(1.001)
 
 

@@ -1,0 +1,27 @@
+"""What every result says of its origin."""
+
+from dataclasses import dataclass
+from typing import TypedDict
+
+from dolfin_swe.runtime.files import Tables
+
+
+class Origin(TypedDict):
+    """The arguments of `Report`."""
+
+    case: Tables
+    seed: int
+    versions: dict[str, str]
+    warnings: list[str]
+    seconds: dict[str, float]
+
+
+@dataclass(kw_only=True)
+class Report:
+    """`case` has the tables of a case file, and `seconds` the times for `setup` and `stepping`."""
+
+    case: Tables
+    seed: int
+    versions: dict[str, str]
+    warnings: list[str]
+    seconds: dict[str, float]
