@@ -96,7 +96,12 @@ class Problem:
         """The supremum of the noise's regularity β. Infinite if g = 0."""
         g = self.g if self.end else self._read("g", self.g, "ut")
         noise = self.noise or White()
-        return math.inf if g.constant == 0 else noise.regularity(self.domain.cells.dimension)
+        if g.constant == 0:
+            return math.inf
+        beta = noise.regularity(self.domain.cells.dimension)
+        # A force that is continuous in time drives short waves less; g(u) η must make sense, too.
+        gains = noise.correlation_time and (beta > 0 or not g.may_depend_on("u"))
+        return beta + 1 if gains else beta
 
     def formulas(self) -> Iterator[Formula]:
         """Every formula of the equation."""
@@ -285,6 +290,8 @@ def _damping(given: object) -> float:
 def _covariance(name: str, given: object) -> Covariance | None:
     if not isinstance(given, Covariance | None):
         raise InputError(f"{name} must be a covariance such as noise.White(), not {given!r}", name)
+    if name != "noise" and given is not None and given.correlation_time:
+        raise InputError(f"{name} is drawn once, and so has no correlation_time", name)
     return given
 
 

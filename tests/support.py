@@ -22,6 +22,7 @@ from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.formulas.parser import parse
 from dolfin_swe.meshes.files import create_mesh
 from dolfin_swe.planning.plan import Demand
+from dolfin_swe.schemes import SCHEMES
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -29,6 +30,10 @@ EXACT = json.loads((DATA / "exact-values.json").read_text())
 ROUTES = ("spectral", "krylov", "chebyshev")
 MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
 SINES = ("sin(pi*x)", "sin(pi*x)*sin(pi*y)", "sin(pi*x)*sin(pi*y)*sin(pi*z)")
+
+
+# Those that take any noise.
+GENERAL_SCHEMES = [name for name in SCHEMES if name != "accelerated"]
 
 
 def number(text):

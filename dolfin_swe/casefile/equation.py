@@ -61,6 +61,7 @@ class Noise(Table):
 
     kind: Annotated[str, one_of(KINDS)] = "white"
     amplitude: Number | None = None
+    correlation_time: Number | None = None
     s: Number | None = None
     modes: Count | None = None
     length: Number | None = None

@@ -42,8 +42,8 @@ _PARTIALS = {
 }
 
 
-def derivative(root: Node) -> Node:
-    """∂/∂u of the tree, by the chain rule."""
+def derivative(root: Node, variable: str = "u") -> Node:
+    """Its partial derivative, by the chain rule."""
 
     def chain(node: Node, inner: list[Node]) -> Node:
         if node.op == "where":
@@ -53,7 +53,7 @@ def derivative(root: Node) -> Node:
             for partial, slope in zip(_PARTIALS.get(node.op, ()), inner, strict=False)
             if slope.value != 0
         ]
-        start = tree.number(node.op == "variable" and node.value == "u")
+        start = tree.number(node.op == "variable" and node.value == variable)
         return functools.reduce(functools.partial(apply, "+"), terms, start)
 
     return tree.fold(root, chain)

@@ -13,7 +13,8 @@ from dolfin_swe.meshes.cells import scrambled
 _WIDEST_VECTOR = 16
 
 # What a stream is for. With the seed and the level it gives the generator's key.
-WIENER, INITIAL_U, INITIAL_V, PROBING = range(4)
+WIENER, INITIAL_U, INITIAL_V, PROBING, INITIAL_FORCE = range(5)
+FURTHER = 16  # its multiples are added to a purpose, for further noises of the same law
 LEADING = 8  # added to a purpose: the numbers of its leading directions, which are drawn apart
 
 

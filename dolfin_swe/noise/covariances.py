@@ -17,10 +17,12 @@ _MOST_SMOOTHNESS = 20
 class Covariance:
     """A covariance Q. Subclass it with `root` and `regularity` to add one.
 
-    The noise is `amplitude` · Q^½ applied to white noise.
+    The noise is `amplitude` · Q^½ applied to white noise. With a `correlation_time` τ, the force
+    is g η with τ dη = −η dt + dW, started stationary.
     """
 
     amplitude: float = 1.0
+    correlation_time: float = 0.0
 
     def root(self, laplacian: DiscreteLaplacian) -> Operator:
         """Q^½, from `laplacian.power` or `laplacian.function`. Collective."""
@@ -49,6 +51,10 @@ class Covariance:
         """Its settings, as a case file has them."""
         plain = (bool, int, float, str)
         settings = {k: v for k, v in vars(self).items() if isinstance(v, plain) and k[0] != "_"}
+        if self.correlation_time:
+            settings["correlation_time"] = self.correlation_time
+        else:
+            settings.pop("correlation_time", None)
         return {"kind": type(self).__name__.lower(), **settings}
 
 
@@ -57,6 +63,7 @@ class Scaled(Covariance):
     """The settings that all built-in covariances share."""
 
     amplitude: float = field(default=1.0, kw_only=True)
+    correlation_time: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         self.check()
@@ -64,6 +71,7 @@ class Scaled(Covariance):
     def check(self) -> None:
         """Refuse bad settings, and bring the others into their plain form."""
         self.amplitude = checks.number("amplitude", self.amplitude, 0)
+        self.correlation_time = checks.number("correlation_time", self.correlation_time, 0)
 
     def frozen(self) -> Self:
         now = copy.copy(self)

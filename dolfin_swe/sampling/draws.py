@@ -1,12 +1,22 @@
 """Where the random numbers of a batch come from."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
 from dolfin_swe.arrays import Array, empty_block, padded_width
 from dolfin_swe.discretisation.hierarchy import Hierarchy
-from dolfin_swe.kernels.random import INITIAL_U, INITIAL_V, PROBING, WIENER, Stream
+from dolfin_swe.kernels.random import (
+    FURTHER,
+    INITIAL_FORCE,
+    INITIAL_U,
+    INITIAL_V,
+    PROBING,
+    WIENER,
+    Stream,
+)
+from dolfin_swe.noise import correlated
 from dolfin_swe.noise.samplers import Sampler
 from dolfin_swe.problem import Problem
 from dolfin_swe.sampling.design import INDEPENDENT, Design
@@ -44,9 +54,10 @@ class Randomness:
         for number in levels:
             level = hierarchy.levels[number]
             wiener = None if hierarchy.problem.g.constant == 0 else level.noise
-            for purpose, sampler in zip(
-                (*_INITIAL, WIENER), (*level.initial_noises, wiener), strict=True
-            ):
+            by_purpose = dict(zip(_INITIAL, level.initial_noises, strict=True))
+            by_purpose[INITIAL_FORCE] = wiener if hierarchy.problem.noise.correlation_time else None
+            by_purpose[WIENER] = wiener
+            for purpose, sampler in by_purpose.items():
                 if sampler is not None:
                     self.samplers.setdefault(purpose, {})[number] = sampler
 
@@ -86,6 +97,8 @@ class Draws:
     def __init__(self, randomness: Randomness, stream: Stream) -> None:
         self._randomness = randomness
         self._stream = self._source_stream = stream
+        self._force: dict[int, Array] = {}  # η on each level, if the noise is correlated
+        self._force_tick: int | None = None
         self._mirror = _Mirror(stream.samples) if randomness.design.mirror else None
         if self._mirror:
             self._source_stream = Stream(
@@ -98,10 +111,46 @@ class Draws:
         return {level: (u[level], v[level]) for level in self._randomness.levels}
 
     def increments(self, tick: int, duration: float) -> dict[int, Array]:
-        """The increment over the interval number `tick` on each level. Empty if g = 0."""
+        """On each level, ΔW over the interval number `tick`, or ∫η dt for correlated noise.
+
+        It is empty if g = 0.
+        """
         if WIENER not in self._randomness.samplers:
             return {}
+        if INITIAL_FORCE in self._randomness.samplers:
+            return self._correlated(tick, duration)
+        return self._wiener(tick, duration)
+
+    def independent(self, number: int, tick: int, duration: float) -> dict[int, Array]:
+        """The increments of the `number`-th further Wiener process, with the law of W."""
+        if WIENER not in self._randomness.samplers:
+            return {}
+        stream = self._source_stream.for_purpose(self._stream.purpose + FURTHER * number)
+        return self._coupled(WIENER, stream, None, tick, duration)
+
+    def _wiener(self, tick: int, duration: float) -> dict[int, Array]:
         return self._coupled(WIENER, self._source_stream, self._wiener_steering, tick, duration)
+
+    def _correlated(self, tick: int, duration: float) -> dict[int, Array]:
+        """η goes on from tick to tick. After a resume it is drawn again, from its recent past."""
+        tau = self._randomness.hierarchy.problem.noise.correlation_time
+        first = tick
+        if tick != self._force_tick:
+            first = max(0, tick - math.ceil(correlated.MEMORY * tau / duration))
+            stream = self._source_stream.for_purpose(INITIAL_FORCE)
+            start = self._coupled(
+                INITIAL_FORCE, stream, self._steering(INITIAL_FORCE, stream), 0, 1.0
+            )
+            self._force = {level: correlated.stationary(x, tau) for level, x in start.items()}
+        integrals = {}
+        for each in range(first, tick + 1):
+            others = self.independent(1, each, duration)
+            for level, dW in self._wiener(each, duration).items():
+                self._force[level], integrals[level] = correlated.advanced(
+                    self._force[level], dW, others[level], duration, tau
+                )
+        self._force_tick = tick + 1
+        return integrals
 
     @cached_property
     def _wiener_steering(self) -> Steering | None:

@@ -13,7 +13,7 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.runtime.cache import cached_folder
 
-DIMENSIONS = 80  # 8 for each initial noise, and 64 for W
+DIMENSIONS = 88  # 8 for each of three initial noises, and 64 for W
 _BITS = 16  # after 2^16 points, a replicate goes on with another scramble
 _REVERSED_BYTES = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], dtype=np.uint8)
 _MULTIPLIERS = (0x6C50B47C, 0xB82F1E52, 0xC7AFE638, 0x8D22F6E6)  # even, so each step is a bijection

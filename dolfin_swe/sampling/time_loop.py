@@ -1,6 +1,7 @@
 """The time loop: one or more paths of a batch of samples, along the same Wiener process."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +13,8 @@ from dolfin_swe.runtime.layout import Span
 from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.sampling.design import INDEPENDENT, Design
 from dolfin_swe.sampling.draws import Draws, Randomness
-from dolfin_swe.schemes.scheme import Scheme, StaggeredScheme
+from dolfin_swe.sampling.increments import Interval, Intervals, Request, Slot, taken
+from dolfin_swe.schemes.scheme import Noise, Scheme, StaggeredScheme
 
 _LARGEST = 1e120  # of a sum of squares; the variance of such a number still fits in a double
 
@@ -84,7 +86,11 @@ class TimeLoop:
         self.period = math.lcm(*(path.stride for path in paths))  # all paths meet this often
         self.design = design
         self._randomness = Randomness(hierarchy, self.levels, seed, stream, design, end, ticks)
-        self._summands = _summands(paths)
+        requests = [
+            Request(p.level, p.increment_ticks, p.scheme.takes, p.scheme.name) for p in paths
+        ]
+        self._intervals = Intervals(hierarchy, requests, end / ticks)
+        self.watchers: list[Callable[[Batch, int], None]] = []  # called after every tick
 
     def time(self, tick: int) -> float:
         """The time after that many ticks."""
@@ -114,37 +120,22 @@ class TimeLoop:
 
     def advance(self, batch: Batch) -> None:
         """Move the batch on by one period."""
-        unfinished: dict[tuple[int, int], Array] = {}
-        waiting: list[list[Array | None]] = [[] for _ in self.paths]
+        unfinished: dict[Slot, Interval] = {}
+        waiting: list[list[Noise]] = [[] for _ in self.paths]
         for tick in range(batch.tick + 1, batch.tick + self.period + 1):
-            increments = self._increments_ending_at(tick, batch, unfinished)
+            intervals = self._intervals.ending_at(tick, batch.draws, unfinished)
             for index, path in enumerate(self.paths):
                 if tick % path.increment_ticks == 0:
-                    waiting[index].append(increments.get((path.level, path.increment_ticks)))
+                    interval = intervals.get((path.level, path.increment_ticks))
+                    waiting[index].append(taken(interval, path.scheme.takes))
                 if tick % path.stride == 0:
                     self._step(batch, index, tick, waiting[index])
                     waiting[index] = []
+            for watch in self.watchers:
+                watch(batch, tick)
         batch.tick += self.period
 
-    def _increments_ending_at(
-        self, tick: int, batch: Batch, unfinished: dict[tuple[int, int], Array]
-    ) -> dict[tuple[int, int], Array]:
-        """By level and length in ticks. Longer ones that go on are summed in `unfinished`."""
-        drawn = batch.draws.increments(tick - 1, self.end / self.ticks)
-        finished = {(level, 1): increment for level, increment in drawn.items()}
-        for (level, length), summand in self._summands.items():
-            total = finished.get((level, summand))
-            if total is None:
-                continue
-            if (level, length) in unfinished:
-                total = unfinished.pop((level, length)) + total
-            if tick % length == 0:
-                finished[level, length] = total
-            else:
-                unfinished[level, length] = total
-        return finished
-
-    def _step(self, batch: Batch, index: int, tick: int, increments: list[Array | None]) -> None:
+    def _step(self, batch: Batch, index: int, tick: int, increments: list[Noise]) -> None:
         path, state = self.paths[index], batch.states[index]
         if state is None:
             return
@@ -175,14 +166,3 @@ class TimeLoop:
             return None
         blown = ~(reduced(comm, (u * u + v * v).sum(axis=0)) < _LARGEST)
         return int(blown.argmax()) if blown.any() else None
-
-
-def _summands(paths: list[Path]) -> dict[tuple[int, int], int]:
-    """For each level and length of increment, the longest shorter length that adds up to it."""
-    needed = sorted({(path.level, path.increment_ticks) for path in paths})
-    summands = {}
-    for level, length in needed:
-        divisors = [n for own, n in needed if own == level and n < length and length % n == 0]
-        if length > 1:
-            summands[level, length] = max(divisors, default=1)
-    return summands

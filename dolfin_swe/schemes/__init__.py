@@ -2,6 +2,7 @@
 
 from dolfin_swe import checks
 from dolfin_swe.errors import InputError
+from dolfin_swe.schemes.accelerated import Accelerated
 from dolfin_swe.schemes.classical import (
     BackwardEuler,
     CrankNicolson,
@@ -23,6 +24,7 @@ SCHEMES: dict[str, type[Scheme]] = {
         CrankNicolson,
         Verlet,
         DriftPreserving,
+        Accelerated,
     )
 }
 

@@ -6,7 +6,9 @@ from typing import Any
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.wave import Wave
 
-# A Wiener increment, or a tuple of them for a scheme with several `increments`; None if g = 0.
+TAKES = ("increment", "time integral", "convolution")
+
+# What a scheme `takes`, or a tuple of such for a scheme with several `increments`.
 type Noise = Any
 
 
@@ -18,6 +20,7 @@ class Scheme(ABC):
 
     name: str  # in results; by default the name of the class
     increments = 1  # if more, `dW` is a tuple: the increments over that many parts of a step
+    takes = "increment"  # with "time integral", `dW` is the pair ΔW, ∫(s − t) dW(s)
     rotations_per_step = 1.0  # for the cost model
 
     def __init_subclass__(cls) -> None:
@@ -36,6 +39,7 @@ class Scheme(ABC):
         """The blocks u and v at t + step. It must not change its arguments. Collective.
 
         `dW` is the Wiener increment, for `wave.kick` and `wave.load`; it is None if g = 0.
+        Increments may be added and scaled, and their rows mean nothing else to a scheme.
         """
 
 

@@ -18,7 +18,12 @@ def expected_drift(level: Discretisation, trace: float, visited: Visited) -> flo
     """½ g² Tr(P_h Q P_h), if the trace formula applies to the energy as measured. Collective."""
     problem = level.problem
     g = problem.g.constant
-    if g is None or problem.damping or not _is_conservative(level, visited):
+    if (
+        g is None
+        or problem.damping
+        or problem.noise.correlation_time
+        or not _is_conservative(level, visited)
+    ):
         return None
     return g**2 * trace / 2
 

@@ -7,10 +7,9 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 from closed_forms import MODELS, error_of
-from support import ROOT, ROUTES, SINES, by_position, grid
+from support import GENERAL_SCHEMES, ROOT, ROUTES, SINES, by_position, grid
 
 import dolfin_swe as swe
-from dolfin_swe.schemes import SCHEMES
 
 mesh_ranks = int(sys.argv[2])
 comm, numbers = swe.mesh_comm(mesh_ranks), {}
@@ -46,7 +45,7 @@ for dimension, cells, s in ((1, 9, 0), (2, 5, 1.5), (3, 3, 2)):
         refinements=2,
     )
     numbers[f"{dimension}D/space"] = [study.series[0].u_error, study.series[0].v_error]
-    study = swe.converge(problem, 0.125, 1 / 64, 3, steps=[1 / 32], schemes=list(SCHEMES))
+    study = swe.converge(problem, 0.125, 1 / 64, 3, steps=[1 / 32], schemes=GENERAL_SCHEMES)
     numbers[f"{dimension}D/time"] = [series.u_error for series in study.series]
 
 tiny = swe.Problem(grid(1, 2, comm=comm), noise=swe.noise.Laplacian(1), **EQUATION)
@@ -87,6 +86,10 @@ plate = swe.Problem(
 for reduction, mass in (("sobol-mirror", "lumped"), ("sobol-mirror-rest", "consistent")):
     options = {"variance_reduction": reduction, "solver": swe.Solver(mass=mass)}
     ensemble(reduction, plate, samples=71, scheme="strang", **options)
+
+ensemble("accelerated", swe.Problem(grid(2, 4, comm=comm), f="-sin(u)"), scheme="accelerated")
+for noise in (swe.noise.White(correlation_time=0.2), swe.noise.Matern(0.5, correlation_time=0.2)):
+    ensemble(f"correlated {noise}", swe.Problem(grid(1, 7, comm=comm), noise=noise, **EQUATION))
 
 if MPI.COMM_WORLD.rank == 0:
     np.savez(sys.argv[1], **numbers)

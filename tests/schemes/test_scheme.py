@@ -3,10 +3,9 @@
 import inspect
 
 import pytest
-from support import grid
+from support import GENERAL_SCHEMES, grid
 
 import dolfin_swe as swe
-from dolfin_swe.schemes import SCHEMES
 
 SINE_GORDON = {"potential": "1 - cos(u)", "g": "1 + u"}
 
@@ -23,7 +22,7 @@ def test_order_on_a_resolved_mesh(mass):
         2048,
         1,
         steps=steps,
-        schemes=list(SCHEMES),
+        schemes=GENERAL_SCHEMES,
         solver=swe.Solver(mass=mass),
     )
     for series in study.series:

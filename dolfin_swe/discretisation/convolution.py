@@ -1,0 +1,61 @@
+"""Samples the stochastic convolution of additive noise over one step, with its exact law."""
+
+import functools
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation.discretisation import Discretisation
+from dolfin_swe.noise.samplers import CellWhite, Filtered
+from dolfin_swe.propagators import symbols
+from dolfin_swe.propagators.convolution import coefficients
+
+
+def obstacle(level: Discretisation) -> str | None:
+    """Why the convolution is no function of Λ_h applied to increments, if it is not."""
+    g = level.problem.g
+    if g.constant is None:
+        return f"it needs additive noise with a constant g, and g = '{g.text}' is not"
+    if g.constant == 0 or isinstance(level.noise, CellWhite):
+        return None
+    if not isinstance(level.noise, Filtered):
+        return (
+            "noise that is given by modes or by a kernel does not drive the modes of Λ_h "
+            "independently, as white, laplacian and matern noise do"
+        )
+    if not isinstance(level.pencil.conductivity, float):
+        return "where the speed varies, only white noise drives the modes of Λ_h independently"
+    return None
+
+
+class Convolution:
+    """u and v after a `step` from rest, under the noise alone. All calls are collective.
+
+    With `with_integral`, it is also coupled to the increment behind ∫(s − t) dW.
+    """
+
+    def __init__(self, level: Discretisation, step: float, with_integral: bool) -> None:
+        self._level = level
+        self._step = step
+        table = functools.partial(coefficients, step, level.problem.damping, with_integral)
+
+        def operator(columns: list[int]) -> symbols.Symbol:
+            return symbols.Symbol(lambda eigenvalues: table(eigenvalues)[:, columns], (0, 0))
+
+        self._first = level.route.operator(operator([0, 2]))
+        # Paired with ΔW's column, the small ones are judged by its size; it then gets zeros.
+        self._second = level.route.operator(operator([1 if with_integral else 0, 3]))
+
+    def __call__(
+        self, dW: Array, behind_integral: Array | None, others: tuple[Array, Array]
+    ) -> tuple[Array, Array]:
+        """From independent increments over the step."""
+        u, v = self._first(self._projected(dW), self._projected(others[0]))
+        last = self._projected(others[1])
+        slope = np.zeros_like(last) if behind_integral is None else self._projected(behind_integral)
+        more_u, more_v = self._second(slope, last)
+        return self._step * (u + more_u), v + more_v
+
+    def _projected(self, increment: Array) -> Array:
+        at_rest = np.zeros((self._level.space.size, increment.shape[1]))
+        return self._level.kick(at_rest, 0.0, 0.0, increment)
