@@ -1,8 +1,9 @@
-"""Deterministic models on the unit interval whose solutions are known."""
+"""Models on the unit interval whose solutions are known."""
 
 import dolfinx
 import numpy as np
-from support import grid
+import scipy.linalg
+from support import dense, grid, wave_of
 
 import dolfin_swe as swe
 
@@ -51,3 +52,25 @@ def error_of(name, cells=128, steps=64, damping=0.0, mesh_ranks=1, **options):
         problem, 0.6, 0.6 / steps, 1, every=steps, observables=observables, **options
     )
     return result.observables["error"].mean[-1]
+
+
+def scalar_oscillator():
+    """One free dof and one Brownian motion. u starts as the hat function, of squared norm 1/3."""
+    equation = {"f": "-10*u", "g": "2*u", "u0": "1 - abs(2*x - 1)", "damping": 0.5}
+    problem = swe.Problem(grid(1, 2), noise=swe.noise.Modes(["1"]), **equation)
+    return problem, wave_of(problem)
+
+
+def split_moment(wave, steps, rotate_first):
+    """E‖u(1)‖² of that oscillator, if this share of each rotation comes before the kick."""
+    eigenvalue, k = scipy.linalg.eigvalsh(*dense(wave))[0], 1 / steps
+    flow = np.array([[0, 1], [-eigenvalue, -wave.damping]])
+    before, after = (
+        scipy.linalg.expm(flow * k * part) for part in (rotate_first, 1 - rotate_first)
+    )
+    kick, noise = np.array([[1, 0], [-10 * k, 1]]), np.array([[0, 0], [2 * k**0.5, 0]])
+    moments = np.diag([1.0, 0.0])
+    for _ in range(steps):
+        moments = before @ moments @ before.T
+        moments = after @ (kick @ moments @ kick.T + noise @ moments @ noise.T) @ after.T
+    return moments[0, 0] / 3

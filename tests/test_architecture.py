@@ -28,6 +28,7 @@ LAYERS = [
     "observables",
     "sampling",
     "observers",
+    "convergence",
     "multilevel",
     "studies",
     "output",

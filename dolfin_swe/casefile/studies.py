@@ -4,6 +4,7 @@ from typing import Annotated
 
 from dolfin_swe.casefile.values import (
     Count,
+    FormulaText,
     Numbers,
     Positive,
     SchemeName,
@@ -15,6 +16,10 @@ from dolfin_swe.casefile.values import (
 class Convergence(Table):
     steps: Annotated[list[Positive], as_list] | None = None
     refinements: Count | None = None
+    reference: SchemeName | None = None
+    exact: FormulaText = None
+    norms: Annotated[list[str], as_list] | None = None
+    weak: Annotated[list[str], as_list] | None = None
     schemes: Annotated[list[SchemeName], as_list] | None = None
 
 

@@ -2,7 +2,7 @@
 
 from dolfin_swe.cli.printing import fitted, measured, rounded, table
 from dolfin_swe.paper.findings import Finding
-from dolfin_swe.results.convergence import Convergence
+from dolfin_swe.results.convergence import Convergence, Errors
 from dolfin_swe.results.estimate import Estimate, Level
 
 
@@ -27,6 +27,22 @@ def convergence(study: Convergence) -> None:
         )
     table(["scheme", "k" if study.variable == "time" else "h", "error of u", "error of v"], errors)
     table(["scheme", "rate of u", "expected", "rate of v", "expected"], rates)
+    for name in study.series[0].norms:
+        _further(study, f"error in {name}", [series.norms[name] for series in study.series])
+    for name in study.series[0].weak:
+        _further(study, f"weak error of {name}", [series.weak[name] for series in study.series])
+
+
+def _further(study: Convergence, title: str, by_scheme: list[Errors]) -> None:
+    rows = []
+    for series, errors in zip(study.series, by_scheme, strict=True):
+        for level, size in enumerate(series.sizes):
+            shown = measured(errors.error[level], errors.stderr[level])
+            if errors.stderr[level] > 0 and not errors.resolved[level]:
+                shown += "  (within its sampling error; not fitted)"
+            rows.append([series.scheme, f"{size:.5g}", shown])
+        rows.append([series.scheme, "rate", fitted(*errors.shown_fit())])
+    table(["scheme", "k" if study.variable == "time" else "h", title], rows)
 
 
 def estimate(result: Estimate) -> None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
+from dolfin_swe.runtime.fenicsx import geometry_nodes
 from dolfin_swe.runtime.parallel import lasting, reduced
 
 _KEY_RESOLUTION = 2.0**36
@@ -40,11 +41,6 @@ def degenerate(corners: Array) -> Array:
     """Which simplices are flat, whatever the scale of the mesh."""
     longest = np.linalg.norm(corners[:, 1:] - corners[:, :1], axis=2).max(axis=1)
     return ~(measures(corners) > _DEGENERATE * longest ** (corners.shape[1] - 1))
-
-
-def geometry_nodes(mesh: dolfinx.mesh.Mesh) -> Array:
-    """The geometry nodes of each local cell, ghosts included."""
-    return mesh.geometry.dofmaps[0]
 
 
 def summed_over_ranks(

@@ -11,7 +11,8 @@ import numpy as np
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError, unknown
-from dolfin_swe.meshes.cells import Cells, geometry_nodes
+from dolfin_swe.meshes.cells import Cells
+from dolfin_swe.runtime.fenicsx import geometry_nodes
 from dolfin_swe.runtime.parallel import reduced
 
 type Tag = int | str

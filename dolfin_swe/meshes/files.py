@@ -26,6 +26,7 @@ from dolfin_swe.meshes.cleaning import CleanMesh, clean
 from dolfin_swe.meshes.domain import Domain, Groups, Tags, attach_tags
 from dolfin_swe.meshes.readers.raw import RawMesh, Unreadable
 from dolfin_swe.meshes.shapes import refuse_too_many
+from dolfin_swe.runtime.fenicsx import new_mesh
 from dolfin_swe.runtime.parallel import Comm, together, warn
 
 type PathLike = str | os.PathLike[str]
@@ -97,7 +98,7 @@ def create_mesh(
     """A DOLFINx mesh of straight simplices. Collective."""
     cell = ("interval", "triangle", "tetrahedron")[cells.shape[1] - 2]
     element = basix.ufl.element("Lagrange", cell, 1, shape=(points.shape[1],))
-    return dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
+    return new_mesh(comm, cells, points, ufl.Mesh(element), partitioner)
 
 
 def _is_script(file: Path) -> bool:

@@ -8,10 +8,9 @@ import numpy as np
 from dolfin_swe import checks
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
-from dolfin_swe.observables.observables import Observable, Wanted
-from dolfin_swe.sampling.case import label
+from dolfin_swe.observables.observables import Wanted
+from dolfin_swe.sampling.asked import Asked, labelled, with_asked
 
-type Asked = Observable | Sequence[Observable] | Mapping[str, Observable]
 type Tolerance = float | Sequence[float] | Mapping[str, float]
 
 
@@ -33,16 +32,14 @@ class Question:
         cls, asked: Asked, known: Wanted, absolute: Tolerance | None, relative: Tolerance | None
     ) -> "Question":
         """From the arguments of `estimate`."""
-        observables = dict(known.observables)
-        names, labels = [], _labelled(asked)
-        for shown, observable in labels.items():
-            is_known = isinstance(observable, str) and observable in known.observables
-            names.append(str(observable) if is_known else f"{shown} (to estimate)")
-            observables.setdefault(names[-1], observable)
+        labels = labelled(asked)
+        if not labels:
+            raise InputError("observable must name at least one", "observable")
+        wanted, names = with_asked(known, labels)
         if absolute is None and relative is None:
             raise InputError("tolerance is missing; give it, or relative_tolerance", "tolerance")
         return cls(
-            Wanted(observables, known.probes),
+            wanted,
             names,
             list(labels),
             _for_each("tolerance", absolute, list(labels)),
@@ -52,20 +49,6 @@ class Question:
     def tolerances(self, values: Array) -> Array:
         """The absolute ones, if the answers are near these `values`."""
         return np.maximum(self.absolute, self.relative * np.abs(values))
-
-
-def _labelled(asked: Asked) -> dict[str, Observable]:
-    if isinstance(asked, Mapping):
-        labels = dict(asked)
-    else:
-        listed = [asked] if isinstance(asked, str) or not isinstance(asked, Sequence) else asked
-        labels = {}
-        for number, observable in enumerate(listed):
-            shown = label(observable)
-            labels[f"{shown} {number}" if shown in labels else shown] = observable
-    if not labels:
-        raise InputError("observable must name at least one", "observable")
-    return labels
 
 
 def _for_each(key: str, given: Tolerance | None, labels: list[str]) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.modes import smoothing_solver
+from dolfin_swe.observables.norms import one_for_each_sample
 from dolfin_swe.observables.observables import Observables, require_finite
 from dolfin_swe.runtime.layout import Layout
 from dolfin_swe.sampling.ensemble import Observer
@@ -72,7 +73,7 @@ class Corrections(Observer):
     def _values(self, batch: Batch, path: int) -> Array:
         loop = self._loop
         measured = self._observables[loop.paths[path].level].at(*loop.state(batch, path), loop.end)
-        values = np.array([measured[name] for name in self._names], dtype=float)
+        values = np.array([one_for_each_sample(name, measured[name]) for name in self._names])
         for name, row in zip(self._names, values, strict=True):
             require_finite(name, row, batch.samples, loop.end)
         return values

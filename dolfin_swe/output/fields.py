@@ -10,9 +10,9 @@ import numpy as np
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import SolverError
-from dolfin_swe.meshes.cells import geometry_nodes
 from dolfin_swe.meshes.files import create_mesh
 from dolfin_swe.results.fields import Fields
+from dolfin_swe.runtime.fenicsx import geometry_nodes
 from dolfin_swe.runtime.parallel import Comm, on_root
 
 if TYPE_CHECKING:

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dolfin_swe.arrays import Array
 from dolfin_swe.output.figures import legend, panels, title
-from dolfin_swe.results.convergence import Convergence, Series
+from dolfin_swe.results.convergence import Convergence, Errors, Series
 from dolfin_swe.results.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -40,13 +41,37 @@ def draw_series(axes: "Axes", series: Series, label: str, velocity: bool, levels
         axes.set_yscale("log")
 
 
+def draw_errors(axes: "Axes", sizes: Array, errors: Errors, label: str) -> None:
+    """With 95 % bars. One that is within its sampling error is drawn as a bound, by a triangle."""
+    rate, spread = errors.shown_fit()
+    if rate is not None:
+        label += f": {rate:.3f}" if spread is None else f": {rate:.3f} ± {spread:.3f}"
+    shown, heights = errors.resolved, np.abs(errors.error)
+    bars = 1.96 * errors.stderr
+    line = axes.errorbar(
+        sizes[shown], heights[shown], bars[shown], marker="o", ms=4, capsize=2, label=label
+    )
+    bounded = ~shown & (bars > 0)
+    axes.plot(sizes[bounded], (heights + bars)[bounded], "v", mfc="none", color=line[0].get_color())
+    if (shown | bounded).any():
+        axes.set_xscale("log", base=2)
+        axes.set_yscale("log")
+
+
 def convergence(study: Convergence) -> "Figure":
-    """The errors of u and of v over the step or the mesh size."""
-    figure, all_axes = panels(2, size=(5.6, 4.4))
-    for axes, name in zip(all_axes, "uv", strict=True):
+    """The errors of u, of v and of all else over the step or the mesh size."""
+    first = study.series[0]
+    further = [("norms", name) for name in first.norms] + [("weak", name) for name in first.weak]
+    figure, all_axes = panels(2 + len(further), columns=2, size=(5.6, 4.4))
+    for axes, name in zip(all_axes, "uv", strict=False):
         for series in study.series:
             draw_series(axes, series, series.scheme, name == "v", slice(None))
         title(axes, f"root mean square error of {name}, with fitted rates")
+    for axes, (kind, name) in zip(all_axes[2:], further, strict=True):
+        for series in study.series:
+            draw_errors(axes, series.sizes, getattr(series, kind)[name], series.scheme)
+        title(axes, f"error in {name}" if kind == "norms" else f"|weak error| of {name}")
+    for axes in all_axes:
         axes.set_xlabel("step k" if study.variable == "time" else "mesh size h")
         legend(axes)
     return figure

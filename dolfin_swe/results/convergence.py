@@ -1,6 +1,6 @@
 """The errors of a convergence study, and the slopes through them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,11 +30,38 @@ def slope(
 
 
 @dataclass
+class Errors:
+    """An error for each of a series' sizes, its standard error, and the rate through them.
+
+    Only those that are `resolved` are fitted: a weak error must exceed two standard errors.
+    `covariance` is that of the logarithms of the errors.
+    """
+
+    error: Array
+    stderr: Array
+    resolved: Array
+    covariance: Array
+    rate: float | None
+    rate_stderr: float | None
+
+    def __post_init__(self) -> None:
+        self.error = np.asarray(self.error, dtype=float)
+        self.stderr = np.asarray(self.stderr, dtype=float)
+        self.resolved = np.asarray(self.resolved, dtype=bool)
+        self.covariance = np.asarray(self.covariance, dtype=float)
+
+    def shown_fit(self) -> tuple[float | None, float | None]:
+        """The rate, with its error if that rests on more than two points."""
+        return self.rate, self.rate_stderr if self.resolved.sum() > 2 else None
+
+
+@dataclass
 class Series:
     """One scheme's errors √E‖u − u_ref‖² at the end, and those of v, for falling `sizes`.
 
     A level that `diverged` has errors that are not a number. The rates are fitted to all others.
-    `u_covariance` is that of the logarithms of the errors, which share their paths.
+    `u_covariance` is that of the logarithms of the errors, which share their paths. `norms` has
+    the errors in further norms, and `weak` the signed errors E P − E P_ref of observables.
     """
 
     scheme: str
@@ -52,6 +79,12 @@ class Series:
     v_rate: float | None
     v_rate_stderr: float | None
     v_expected_rate: float | None
+    norms: dict[str, Errors] = field(default_factory=dict)
+    weak: dict[str, Errors] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for table in (self.norms, self.weak):  # a stored one has plain tables
+            table |= {k: Errors(**each) for k, each in table.items() if isinstance(each, dict)}
 
     def shown_fit(
         self, levels: slice = slice(None), velocity: bool = False

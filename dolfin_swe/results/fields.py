@@ -15,9 +15,9 @@ import dolfinx
 import numpy as np
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.meshes.cells import geometry_nodes
 from dolfin_swe.meshes.files import create_mesh
 from dolfin_swe.runtime import fenicsx
+from dolfin_swe.runtime.fenicsx import geometry_nodes
 from dolfin_swe.runtime.parallel import lasting
 
 _MOST_OPEN = 48  # so many fields may hold DOLFINx objects at once; then the oldest lets go

@@ -1,8 +1,13 @@
 """The few things that DOLFINx offers only through its internals."""
 
 import weakref
+from collections.abc import Callable
+from pathlib import Path
+
+from mpi4py import MPI
 
 import dolfinx
+import ufl
 
 from dolfin_swe.arrays import Array
 
@@ -14,6 +19,23 @@ _p1_parts: weakref.WeakKeyDictionary[dolfinx.mesh.Mesh, tuple] = weakref.WeakKey
 def same_cells(first: dolfinx.mesh.Mesh, second: dolfinx.mesh.Mesh) -> bool:
     """Whether two meshes are one, though Python may hold it in two wrappers."""
     return first.topology._cpp_object is second.topology._cpp_object
+
+
+def geometry_nodes(mesh: dolfinx.mesh.Mesh) -> Array:
+    """The geometry nodes of each local cell, ghosts included."""
+    return mesh.geometry.dofmaps[0]
+
+
+def new_mesh(
+    comm: MPI.Intracomm, cells: Array, points: Array, domain: ufl.Mesh, partitioner: Callable | None
+) -> dolfinx.mesh.Mesh:
+    """Collective."""
+    return dolfinx.mesh.create_mesh(comm, cells, domain, points, partitioner)
+
+
+def compiled_alone(form: ufl.Form, folder: Path) -> dolfinx.fem.Form:
+    """A form that this rank compiles by itself, with `folder` as FFCx's cache."""
+    return dolfinx.fem.form(form, jit_comm=MPI.COMM_SELF, jit_options={"cache_dir": folder})
 
 
 def adjacency(table: Array) -> dolfinx.cpp.graph.AdjacencyList_int32:

@@ -83,7 +83,7 @@ def _rows(ensemble: str, identity: dict[str, Json]) -> _Rows:
         return [*((f"series/{name}", (looks,)) for name in names), ("drift", ())]
     if ensemble == "converge":
         sizes = identity.get("convergence.refinements") or len(identity["convergence.steps"])
-        parts = {"size2": (), "errors2": (sizes,), "products": (sizes, sizes)}
+        parts = {"size2": (), "values": (sizes,), "products": (sizes, sizes)}
         return [
             (f"{scheme}/{norm}/{part}", shape)
             for scheme in range(len(identity["convergence.schemes"]))

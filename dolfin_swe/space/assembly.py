@@ -3,8 +3,6 @@
 import sys
 from pathlib import Path
 
-from mpi4py import MPI
-
 import dolfinx
 import ffcx
 import numpy as np
@@ -15,6 +13,7 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.errors import SolverError
 from dolfin_swe.meshes.cells import summed_over_ranks
 from dolfin_swe.runtime.cache import cached_folder
+from dolfin_swe.runtime.fenicsx import compiled_alone
 from dolfin_swe.runtime.parallel import reduced
 
 _ROUNDING = 1e-13
@@ -61,7 +60,7 @@ def _compiled(form: ufl.Form) -> dolfinx.fem.Form:
 
     def compile_in(folder: Path) -> dolfinx.fem.Form:
         try:
-            return dolfinx.fem.form(form, jit_comm=MPI.COMM_SELF, jit_options={"cache_dir": folder})
+            return compiled_alone(form, folder)
         except Exception as error:  # cffi and setuptools have no common error class
             raise SolverError(
                 f"FFCx could not compile a form ({error}). It needs a C compiler, Python's headers "

@@ -8,8 +8,9 @@ import pytest
 from support import ROOT, assert_same, by_position, command, grid, sets
 
 import dolfin_swe as swe
-from dolfin_swe.meshes.cells import Cells, geometry_nodes
+from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.refinement import refine
+from dolfin_swe.runtime.fenicsx import geometry_nodes
 
 SQUARE = grid(2, 4)
 POINTS, TRIANGLES = SQUARE.geometry.x.copy(), geometry_nodes(SQUARE).astype(int)

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from support import ROUTES, assert_same, dense, deviations, grid, wave_of
+from closed_forms import scalar_oscillator, split_moment
+from support import ROUTES, assert_same, deviations, grid
 
 import dolfin_swe as swe
 from dolfin_swe.discretisation.wave import Wave
@@ -54,37 +55,19 @@ def test_drift_preserving_paths_agree_across_routes():
         assert_same(other.v[-1].x.array, first.v[-1].x.array)
 
 
-def strang_moment(wave, strength, steps, rotate_first):
-    """E‖u(1)‖² for f = −10 u, g = strength · u and one Brownian motion, from the lowest mode."""
-    eigenvalue, k = scipy.linalg.eigvalsh(*dense(wave))[0], 1 / steps
-    flow = np.array([[0, 1], [-eigenvalue, -wave.damping]])
-    before, after = (
-        scipy.linalg.expm(flow * k * part) for part in (rotate_first, 1 - rotate_first)
-    )
-    kick, noise = np.array([[1, 0], [-10 * k, 1]]), np.array([[0, 0], [strength * k**0.5, 0]])
-    moments = np.diag([1.0, 0.0])
-    for _ in range(steps):
-        moments = before @ moments @ before.T
-        moments = after @ (kick @ moments @ kick.T + noise @ moments @ noise.T) @ after.T
-    return moments[0, 0]
-
-
 @pytest.mark.parametrize("route", ROUTES)
 def test_strang_has_weak_order_two(route):
-    # One free dof, whose hat function is the start; its squared norm is 1/3.
-    equation = {"f": "-10*u", "g": "2*u", "u0": "1 - abs(2*x - 1)", "damping": 0.5}
-    problem = swe.Problem(grid(1, 2), noise=swe.noise.Modes(["1"]), **equation)
-    wave = wave_of(problem)
+    problem, wave = scalar_oscillator()
     for steps, every in ((4, 1), (8, 3)):
         options = {"scheme": "strang", "every": every, "solver": swe.Solver(route)}
         found = swe.simulate(problem, 1, 1 / steps, 4096, **options).observables["u_norm2"]
-        exact, control = (strang_moment(wave, 2, steps, first) / 3 for first in (0.5, 0))
+        exact, control = (split_moment(wave, steps, first) for first in (0.5, 0))
         assert deviations(found, exact) < 4 < deviations(found, control)
 
     flow = [[0, 2, 0], [-22, -0.5, 1], [4, -44, -1]]  # of E u², E uv and E v²
-    limit = scipy.linalg.expm(np.array(flow, dtype=float))[0, 0]
+    limit = scipy.linalg.expm(np.array(flow, dtype=float))[0, 0] / 3
     for first, order in ((0.5, 2), (0, 1)):
-        errors = [strang_moment(wave, 2, steps, first) - limit for steps in (256, 512)]
+        errors = [split_moment(wave, steps, first) - limit for steps in (256, 512)]
         assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.1)
 
 

@@ -2,7 +2,23 @@
 
 import numpy as np
 import pytest
-from support import EXACT, assert_same, deviations, grid, number
+import scipy.linalg
+from closed_forms import scalar_oscillator, split_moment
+from comparing import assert_equal, stop_after
+from known_answers import variances
+from support import (
+    EXACT,
+    SINES,
+    assert_same,
+    command,
+    dense,
+    deviations,
+    grid,
+    number,
+    sets,
+    strict_json,
+    wave_of,
+)
 
 import dolfin_swe as swe
 
@@ -110,3 +126,125 @@ def test_a_solution_that_passes_through_zero_has_not_diverged():
     study = swe.converge(problem, 0.5, 0.5, 2, refinements=7)
     assert not study.series[0].diverged.any() and not study.warnings
     assert study.series[0].rate == pytest.approx(2, abs=0.1)
+
+
+def test_weak_errors_match_the_exact_moment_recursion():
+    problem, wave = scalar_oscillator()
+    steps = [1 / 32, 1 / 64, 1 / 128]
+    options = {"schemes": ["trigonometric", "strang"], "reference": "strang", "weak": ["u_norm2"]}
+    study = swe.converge(problem, 1, 1 / 1024, 4096, steps=steps, **options)
+    limit = split_moment(wave, 1024, 0.5)
+    for series, first, order in zip(study.series, (0, 0.5), (1, 2), strict=True):
+        found = series.weak["u_norm2"]
+        exact, control = (
+            [split_moment(wave, round(1 / k), a) - limit for k in steps]
+            for a in (first, 0.5 - first)
+        )
+        print(series.scheme, (found.error - exact) / found.stderr, found.rate, found.rate_stderr)
+        assert (np.abs(found.error - exact) < 4 * found.stderr).all()
+        assert (np.abs(found.error - control) > 4 * found.stderr).all()
+        assert found.rate == pytest.approx(order, abs=0.25)
+
+
+def test_weak_errors_in_space_match_the_modes_and_noise_is_not_fitted():
+    weak = {"size": lambda state: state.norm2(state.u), "mean": "probe_0"}
+    options = {"schemes": ["accelerated"], "weak": weak, "probes": [0.4]}
+    (series,) = swe.converge(
+        swe.Problem(grid(1, 4)), 0.7, 0.7, 4096, refinements=3, **options
+    ).series
+
+    def exact(cells):
+        values = scipy.linalg.eigvalsh(*dense(wave_of(swe.Problem(grid(1, cells)))))
+        return variances(values, end=0.7)[0].sum()
+
+    size, mean = series.weak.values()
+    wanted = np.array([exact(cells) - exact(32) for cells in (4, 8, 16)])
+    assert (np.abs(size.error - wanted) < 4 * size.stderr).all() and size.resolved.all()
+    assert (np.abs(mean.error) < 4 * mean.stderr).all()
+    assert mean.resolved.tolist() == (np.abs(mean.error) > 2 * mean.stderr).tolist()
+    assert (mean.rate is None) == (mean.resolved.sum() < 2)
+
+
+@pytest.mark.parametrize("mass", ["consistent", "lumped"])
+@pytest.mark.parametrize("against", ["reference", "exact"])
+def test_each_norm_has_its_order(against, mass):
+    wave = "cos(sqrt(2)*pi*t)*sin(pi*x)*sin(pi*y)"
+    options = {"exact": wave, "refinements": 2} if against == "exact" else {"refinements": 5}
+    norms = {
+        "H1": "H1",
+        "max": "max",
+        "time": "max_time",
+        "l1": "integral(abs(u))",
+        "own": "sqrt(u_norm2)",
+    }
+    problem, solver = (
+        swe.Problem(grid(2, 4 if "exact" not in options else 8), g=0, u0=SINES[1]),
+        swe.Solver(mass=mass),
+    )
+    (series,) = swe.converge(problem, 0.6, 0.1, 1, norms=norms, solver=solver, **options).series
+    orders = {"h1": 1, "max": 2, "max_time": 2, "l1": 2, "own": 2}
+    assert {name: each.rate for name, each in series.norms.items()} == pytest.approx(
+        orders, abs=0.2
+    )
+    assert (series.norms["max_time"].error >= series.u_error).all()
+    if against == "reference":
+        assert_same(series.norms["own"].error, series.u_error, 1e-12)
+
+
+def test_errors_against_an_exact_solution_have_their_values():
+    # The Ritz projection of x(1 − x) is its interpolant, and nothing moves in so short a time.
+    problem = swe.Problem(grid(1, 4), g=0, u0="x*(1 - x)", f=2)
+    options = {"exact": lambda x: x[0] * (1 - x[0]), "norms": ["h1", "max"], "refinements": 2}
+    (series,) = swe.converge(problem, 1e-9, 1e-9, 1, **options).series
+    assert_same(series.u_error, series.sizes**2 / 30**0.5)
+    assert_same(series.norms["h1"].error, series.sizes / 3**0.5)
+    assert series.norms["max"].error.max() < 1e-12
+
+
+class WithFriction(swe.Scheme):
+    def __init__(self, wave, step):
+        super().__init__(wave, step)
+        self.rotate = wave.rotation(step)
+
+    def advance(self, u, v, t, dW):
+        return self.rotate(u, (1 - 3 * self.step) * v + self.wave.kick(u, t, self.step, dW))
+
+
+def test_a_scheme_for_another_equation_is_warned_of_and_can_be_its_own_reference():
+    problem = swe.Problem(grid(1, 8), u0=SINES[0], noise=swe.noise.Laplacian(2))
+    options = {"steps": [2**-5, 2**-6, 2**-7], "schemes": [WithFriction]}
+    assert "another equation" in swe.converge(problem, 1, 2**-10, 8, **options).warnings[0]
+    study = swe.converge(problem, 1, 2**-10, 8, reference=WithFriction, **options)
+    assert not study.warnings and study.series[0].rate == pytest.approx(1, abs=0.15)
+
+
+def test_norms_and_weak_errors_from_a_case_file_resume_and_load(case, tmp_path, monkeypatch):
+    keys = sets(
+        "convergence.steps=[0.125, 0.25, 0.5]",
+        'convergence.weak=["u_norm2", "probe_0"]',
+        'convergence.norms=["h1", "max", "max_time"]',
+        "convergence.reference=strang",
+        "sampling.samples=70",
+        "solver.block=16",
+        "time.end=1",
+    )
+    output, _ = command(
+        "converge", case, "-o", tmp_path / "whole", *keys, *sets("output.figures=true")
+    )
+    assert "weak error of probe_0" in output and "error in h1" in output
+    (series,) = strict_json(tmp_path / "whole" / "convergence.json")["series"]
+    assert {"error", "stderr", "rate", "rate_stderr"} <= set(series["weak"]["u_norm2"])
+    stop_after(monkeypatch, 4)
+    often = sets("output.checkpoint_seconds=1e-9")
+    command("converge", case, "-o", tmp_path / "cut", *keys, *often, status=1)
+    command(
+        "converge",
+        case,
+        "-o",
+        tmp_path / "cut",
+        *keys,
+        "--resume",
+        *sets("solver.mesh_ranks=2"),
+        ranks=2,
+    )
+    assert_equal(swe.load(tmp_path / "cut"), swe.load(tmp_path / "whole"))
