@@ -61,9 +61,9 @@ def scalar_oscillator():
     return problem, wave_of(problem)
 
 
-def split_moment(wave, steps, rotate_first):
-    """E‖u(1)‖² of that oscillator, if this share of each rotation comes before the kick."""
-    eigenvalue, k = scipy.linalg.eigvalsh(*dense(wave))[0], 1 / steps
+def split_moment(wave, steps, rotate_first, end=1):
+    """E‖u(end)‖² of that oscillator, if this share of each rotation comes before the kick."""
+    eigenvalue, k = scipy.linalg.eigvalsh(*dense(wave))[0], end / steps
     flow = np.array([[0, 1], [-eigenvalue, -wave.damping]])
     before, after = (
         scipy.linalg.expm(flow * k * part) for part in (rotate_first, 1 - rotate_first)

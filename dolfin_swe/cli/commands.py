@@ -14,7 +14,7 @@ from dolfin_swe.cli import printing, reports, study_reports
 from dolfin_swe.errors import InputError
 from dolfin_swe.observables.observables import Wanted
 from dolfin_swe.output import figures, storage, tables
-from dolfin_swe.paper import findings
+from dolfin_swe.paper import findings, pictures
 from dolfin_swe.paper.experiments import BEYOND, SECTION_5
 from dolfin_swe.results.convergence import Convergence
 from dolfin_swe.results.ensemble import Result
@@ -165,7 +165,7 @@ def paper(options: Namespace) -> None:
         if _WORLD.rank == 0:
             own = [dataclasses.asdict(row) for row in rows if row.experiment == name]
             tables.write_csv(folder / f"{name}.csv", list(own[0]), (list(r.values()) for r in own))
-            figures.write_png(folder / f"{name}.png", findings.figure(name, runs, results))
+            figures.write_png(folder / f"{name}.png", pictures.figure(name, runs, results))
     study_reports.findings(rows)
     print(f"Figures and tables are in {folder}")
 

@@ -3,17 +3,19 @@
 import functools
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from mpi4py import MPI
 
+import dolfinx
 import numpy as np
 
 from dolfin_swe import meshes, noise
 from dolfin_swe.errors import BlowUp
 from dolfin_swe.meshes.files import create_mesh
 from dolfin_swe.meshes.refinement import refine
+from dolfin_swe.paper.later import LATER
+from dolfin_swe.paper.run import Experiment, Run
 from dolfin_swe.problem import Problem
 from dolfin_swe.results.ensemble import Result
 from dolfin_swe.studies.converge import converge
@@ -26,15 +28,6 @@ _MULTIPLICATIVE: dict[str, Any] = {"potential": "1 - cos(u)", "g": "u", **_MODES
 # From rest, so that the error of smooth initial data does not hide that of the noise.
 _FROM_REST: dict[str, Any] = {"potential": "1 - cos(u)", "g": "1 + u"}
 _THREE = ("trigonometric", "crank-nicolson", "semi-implicit-euler")
-
-
-@dataclass(frozen=True)
-class Run:
-    """One call of `converge` or `simulate`. With `velocity`, it is the error of v that counts."""
-
-    label: str
-    job: Callable[..., Any]
-    velocity: bool = False
 
 
 def _anderson_space(quick: bool) -> list[Run]:
@@ -81,7 +74,7 @@ def _quartic_trace(quick: bool) -> list[Run]:
     )
     end, step, samples = (5, 0.1, 32) if quick else (250, 0.1, 2500)
 
-    def while_finite(checkpoint: Any, **options: Any) -> Result:
+    def while_finite(checkpoint: object, **options: Any) -> Result:
         """The trigonometric scheme, up to the step before the first of its samples blows up."""
         steps = round(end / step)
         while True:
@@ -113,9 +106,14 @@ def _polytope(dimension: int, refinements: int) -> meshes.Domain:
 
 
 def _rates(
-    domain: Callable[[int], Any], powers: tuple[float, ...], in_time: bool,
-    finest: int, step: int, samples: int, velocity: bool = False,
-) -> list[Run]:  # fmt: skip
+    domain: Callable[[int], meshes.Domain | dolfinx.mesh.Mesh],
+    powers: tuple[float, ...],
+    in_time: bool,
+    finest: int,
+    step: int,
+    samples: int,
+    velocity: bool = False,
+) -> list[Run]:
     """Studies on `domain(finest)` against the step 2^-step, or from `domain(1)` up to it."""
     sizes: dict[str, Any] = {"refinements": finest - 1}
     if in_time:
@@ -170,8 +168,6 @@ def _drift_preserving_rates(quick: bool) -> list[Run]:
     ]
 
 
-type Experiment = Callable[[bool], list[Run]]
-
 SECTION_5: dict[str, Experiment] = {
     "anderson-space": _anderson_space,
     "anderson-time": functools.partial(_in_time, _ANDERSON),
@@ -191,4 +187,5 @@ BEYOND: dict[str, Experiment] = {
     "velocity-space": functools.partial(_velocity_rates, False),
     "drift-preserving-time": _drift_preserving_rates,
     "drift-preserving-trace": _quartic_trace,
+    **LATER,
 }

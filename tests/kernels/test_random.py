@@ -14,6 +14,7 @@ from dolfin_swe.kernels import random
 from dolfin_swe.kernels.compiler import library, source
 from dolfin_swe.kernels.random import Stream, philox
 from dolfin_swe.planning.plan import Demand
+from dolfin_swe.sampling.draws import example_draws
 
 KEYS = np.arange(200, dtype=np.uint64)
 
@@ -123,6 +124,6 @@ def test_coarse_noise_is_white_and_is_the_projection_of_the_fine(dimension):
     restriction = transfer._restriction(fine.noise.slots).rows
     assert_same((restriction @ restriction.T).toarray(), np.eye(restriction.shape[0]), 1e-12)
     u, w = np.random.default_rng(1).normal(size=(2, coarse.mass.size, 8))
-    dW = hierarchy.increments(range(2), Stream(1, np.arange(8)), 0, 1.0)
+    dW = example_draws(hierarchy, range(2), 8).increments(0, 1.0)
     on_fine = (transfer.prolong(w) * fine.load(transfer.prolong(u), 0, 0, dW[1])).sum(axis=0)
     assert_same((w * coarse.load(u, 0, 0, dW[0])).sum(axis=0), on_fine, 1e-12)

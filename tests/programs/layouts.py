@@ -76,7 +76,7 @@ ensemble(
 )
 numbers["models"] = [error_of(name, cells=16, steps=2, mesh_ranks=mesh_ranks) for name in MODELS]
 line = swe.Problem(grid(1, 4, comm=comm), noise=swe.noise.Laplacian(2), g=5)
-estimate = swe.estimate(line, 0.5, 0.25, "u_norm2", 1e-3, 3)
+estimate = swe.estimate(line, 0.5, 0.25, "u_norm2", 1e-3, 3, solver=swe.Solver())
 numbers["estimate"] = [estimate.value, estimate.stderr, estimate.bias]
 numbers["estimate/samples"] = [level.samples for level in estimate.levels]
 

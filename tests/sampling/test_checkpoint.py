@@ -108,10 +108,10 @@ def test_an_estimate_resumes_to_the_same_answer(tmp_path, monkeypatch):
         0.5,
         0.25,
         "u_norm2",
-        5e-4,
+        1e-4,
     )
     checkpoint = swe.Checkpoint(tmp_path, 1e-9, resume=True)
-    stop_after(monkeypatch, 20)
+    stop_after(monkeypatch, 12)
     with pytest.raises(swe.Interrupted):
         swe.estimate(*arguments, checkpoint=checkpoint)
     assert_equal(

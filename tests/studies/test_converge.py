@@ -130,20 +130,17 @@ def test_a_solution_that_passes_through_zero_has_not_diverged():
 
 def test_weak_errors_match_the_exact_moment_recursion():
     problem, wave = scalar_oscillator()
-    steps = [1 / 32, 1 / 64, 1 / 128]
+    end, counts = 1.5, np.array([8, 16, 32, 64])  # at t = 1, u turns and the leading error vanishes
     options = {"schemes": ["trigonometric", "strang"], "reference": "strang", "weak": ["u_norm2"]}
-    study = swe.converge(problem, 1, 1 / 1024, 4096, steps=steps, **options)
-    limit = split_moment(wave, 1024, 0.5)
+    study = swe.converge(problem, end, end / 512, 4096, steps=end / counts, **options)
+    limit = split_moment(wave, 512, 0.5, end)
     for series, first, order in zip(study.series, (0, 0.5), (1, 2), strict=True):
         found = series.weak["u_norm2"]
-        exact, control = (
-            [split_moment(wave, round(1 / k), a) - limit for k in steps]
-            for a in (first, 0.5 - first)
-        )
-        print(series.scheme, (found.error - exact) / found.stderr, found.rate, found.rate_stderr)
+        exact = [split_moment(wave, count, first, end) - limit for count in counts]
+        control = [split_moment(wave, count, 0.5 - first, end) - limit for count in counts]
         assert (np.abs(found.error - exact) < 4 * found.stderr).all()
         assert (np.abs(found.error - control) > 4 * found.stderr).all()
-        assert found.rate == pytest.approx(order, abs=0.25)
+        assert abs(found.rate - order) < 4 * found.rate_stderr < 0.9
 
 
 def test_weak_errors_in_space_match_the_modes_and_noise_is_not_fitted():
