@@ -1,4 +1,4 @@
-"""The few things that DOLFINx offers only through its internals."""
+"""What differs between DOLFINx 0.9, 0.10 and 0.11, and what they offer only through internals."""
 
 import weakref
 from collections.abc import Callable
@@ -10,6 +10,9 @@ import dolfinx
 import ufl
 
 from dolfin_swe.arrays import Array
+from dolfin_swe.runtime.stack import release
+
+_RELEASE = release(dolfinx.__version__)
 
 # For each mesh that is alive: a P1 element, and the compiled space and vector of one function.
 # These do not refer to the Python mesh, so they go when it does.
@@ -23,24 +26,32 @@ def same_cells(first: dolfinx.mesh.Mesh, second: dolfinx.mesh.Mesh) -> bool:
 
 def geometry_nodes(mesh: dolfinx.mesh.Mesh) -> Array:
     """The geometry nodes of each local cell, ghosts included."""
-    return mesh.geometry.dofmaps[0]
+    return mesh.geometry.dofmaps[0] if _RELEASE >= (0, 11) else mesh.geometry.dofmap
 
 
 def new_mesh(
     comm: MPI.Intracomm, cells: Array, points: Array, domain: ufl.Mesh, partitioner: Callable | None
 ) -> dolfinx.mesh.Mesh:
-    """Collective."""
-    return dolfinx.mesh.create_mesh(comm, cells, domain, points, partitioner)
+    """Collective. The order of the arguments changed in 0.10, but not their names."""
+    return dolfinx.mesh.create_mesh(comm, cells, x=points, e=domain, partitioner=partitioner)
 
 
 def compiled_alone(form: ufl.Form, folder: Path) -> dolfinx.fem.Form:
-    """A form that this rank compiles by itself, with `folder` as FFCx's cache."""
-    return dolfinx.fem.form(form, jit_comm=MPI.COMM_SELF, jit_options={"cache_dir": folder})
+    """A form without subdomains, which this rank compiles alone, with `folder` as FFCx's cache."""
+    options = {"cache_dir": folder}
+    if _RELEASE >= (0, 11):
+        return dolfinx.fem.form(form, jit_comm=MPI.COMM_SELF, jit_options=options)
+    compiled = dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options=options)
+    spaces = [argument.ufl_function_space() for argument in form.arguments()]
+    coefficients = {function: function for function in form.coefficients()}
+    constants = {constant: constant for constant in form.constants()}
+    return dolfinx.fem.create_form(compiled, spaces, spaces[0].mesh, {}, coefficients, constants)
 
 
 def adjacency(table: Array) -> dolfinx.cpp.graph.AdjacencyList_int32:
     """What a partitioner returns."""
-    return dolfinx.graph.adjacencylist(table)._cpp_object
+    links = dolfinx.graph.adjacencylist(table)
+    return links._cpp_object if _RELEASE >= (0, 10) else links
 
 
 def prepare_p1_functions(space: dolfinx.fem.FunctionSpace) -> None:

@@ -2,15 +2,23 @@
 
 import importlib
 import platform
+import re
 import sys
 from importlib import metadata
 
+_RELEASES = ((0, 9), (0, 10), (0, 11))
 _ADVICE = (
-    "dolfin_swe needs DOLFINx 0.11 with petsc4py and slepc4py, built for real double-precision "
-    'scalars. On Linux x86-64, `pip install ".[binary]"` in a clone of dolfin_swe brings them into '
-    "a new environment. With conda: `conda install -c conda-forge fenics-dolfinx slepc4py "
-    "'petsc=*=real*'`."
+    "dolfin_swe needs DOLFINx 0.9, 0.10 or 0.11 with petsc4py and slepc4py, built for real "
+    'double-precision scalars. On Linux x86-64, `pip install ".[binary]"` in a clone of dolfin_swe '
+    "brings them into a new environment. On Debian 13: `sudo apt-get install python3-dolfinx-real "
+    "python3-slepc4py-real`. With conda: `conda install -c conda-forge fenics-dolfinx=0.11 "
+    "slepc4py 'petsc=*=real*'`."
 )
+
+
+def release(version: str) -> tuple[int, ...]:
+    """(0, 10) for "0.10.0.post5"."""
+    return tuple(int(number) for number in re.findall(r"\d+", version)[:2])
 
 
 def require() -> None:
@@ -21,6 +29,9 @@ def require() -> None:
             importlib.import_module(name)
     except (ImportError, RuntimeError) as error:
         raise ImportError(f"cannot import {name} ({error}). {_ADVICE}") from None
+    version = sys.modules["dolfinx"].__version__
+    if release(version) not in _RELEASES:
+        raise ImportError(f"this is DOLFINx {version}, which is not supported. {_ADVICE}")
     scalar = sys.modules["petsc4py.PETSc"].ScalarType.__name__
     if scalar != "float64":
         raise ImportError(f"this PETSc is built for {scalar} scalars. {_ADVICE}")

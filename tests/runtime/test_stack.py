@@ -10,6 +10,7 @@ from support import command, python
     ("spoil", "cause"),
     [
         ("import sys; sys.modules['dolfinx'] = None", "cannot import dolfinx"),
+        ("from mpi4py import MPI; import dolfinx; dolfinx.__version__ = '0.12.0.dev0'", "0.12.0"),
         (
             "from mpi4py import MPI; import dolfinx, numpy; from petsc4py import PETSc; "
             "PETSc.ScalarType = numpy.complex128",
@@ -17,7 +18,7 @@ from support import command, python
         ),
     ],
 )
-def test_a_missing_or_complex_stack_says_what_to_install(spoil, cause):
+def test_a_missing_newer_or_complex_stack_says_what_to_install(spoil, cause):
     _, errors = python("-c", f"{spoil}; import dolfin_swe", status=1)
     assert cause in errors and "[binary]" in errors
 
