@@ -1,12 +1,15 @@
 """The memory and the threads that one rank may use."""
 
 import contextlib
+import contextvars
 import functools
+import math
 import os
 import re
 import resource
 import sys
-from pathlib import Path
+from collections.abc import Iterator, Mapping
+from pathlib import Path, PurePosixPath
 
 from mpi4py import MPI
 
@@ -14,29 +17,104 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from dolfin_swe.errors import InputError
+from dolfin_swe.runtime.parallel import Comm, reduced
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_RANKS_ON_NODE = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE", "SLURM_NTASKS_PER_NODE")
+# As the launchers of MPICH and Intel MPI, Open MPI, MVAPICH and Cray's PALS give it.
+_RANKS_ON_NODE = (
+    "MPI_LOCALNRANKS",
+    "OMPI_COMM_WORLD_LOCAL_SIZE",
+    "MV2_COMM_WORLD_LOCAL_SIZE",
+    "PALS_LOCAL_SIZE",
+)
+
+_agreed: contextvars.ContextVar[float | None] = contextvars.ContextVar("memory", default=None)
 
 
-def memory_per_rank() -> float:
-    """This rank's share of its node's memory in bytes, or `DOLFIN_SWE_MEMORY_GIB` if set."""
-    if given := os.environ.get("DOLFIN_SWE_MEMORY_GIB"):
-        try:
+def memory_per_rank(comm: Comm = MPI.COMM_SELF) -> float:
+    """The bytes that each rank of `comm` may use: the least that any has. Collective on `comm`.
+
+    Within `agreed_memory`, it is the same on all ranks of the job.
+    """
+    if (agreed := _agreed.get()) is not None:
+        return agreed
+    return float(reduced(comm, _given_memory() or _found_memory(), MPI.MIN))
+
+
+@contextlib.contextmanager
+def agreed_memory(world: Comm) -> Iterator[None]:
+    """A context in which all ranks plan for the same memory, and so choose alike. Collective."""
+    before = _agreed.set(float(reduced(world, memory_per_rank(), MPI.MIN)))
+    try:
+        yield
+    finally:
+        _agreed.reset(before)
+
+
+def _given_memory() -> float | None:
+    given = os.environ.get("DOLFIN_SWE_MEMORY_GIB")
+    if not given:
+        return None
+    with contextlib.suppress(ValueError):
+        if float(given) > 0:
             return float(given) * 2**30
-        except ValueError:
-            raise InputError(f"DOLFIN_SWE_MEMORY_GIB must be a number, not '{given}'") from None
-    return _share_of_the_node()
+    raise InputError(f"DOLFIN_SWE_MEMORY_GIB must be a positive number, not '{given}'")
 
 
 @functools.cache
-def _share_of_the_node() -> float:
-    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for limit in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            total = min(total, int(Path(limit).read_text()))
-    told = [int(value) for name in _RANKS_ON_NODE if (value := os.getenv(name, "")).isdigit()]
-    return total / (told[0] if told else min(MPI.COMM_WORLD.size, os.cpu_count() or 1))
+def _found_memory() -> float:
+    node = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return share_of_memory(min(node, cgroup_limit()), os.environ)
+
+
+def share_of_memory(total: float, environment: Mapping[str, str]) -> float:
+    """One rank's part of a node's `total` bytes, or of what Slurm has granted there if less."""
+    ranks = _ranks_on_node(environment)
+    if granted := _count(environment, "SLURM_MEM_PER_NODE"):
+        total = min(total, granted * 2**20)
+    elif granted := _count(environment, "SLURM_MEM_PER_CPU"):
+        cpus = max(ranks, _count(environment, "SLURM_CPUS_ON_NODE"))
+        total = min(total, granted * 2**20 * cpus)
+    return total / ranks
+
+
+def _ranks_on_node(environment: Mapping[str, str]) -> int:
+    for name in _RANKS_ON_NODE:
+        if told := _count(environment, name):
+            return told
+    # srun lists the nodes in order: "64(x2),3" is two with 64 tasks, and one with 3.
+    listed = re.findall(r"(\d+)(?:\(x(\d+)\))?", environment.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    tasks = [int(count) for count, nodes in listed for _ in range(int(nodes or 1))]
+    node = _count(environment, "SLURM_NODEID")
+    if node < len(tasks):
+        return max(1, tasks[node])
+    return min(MPI.COMM_WORLD.size, os.cpu_count() or 1)
+
+
+def _count(environment: Mapping[str, str], name: str) -> int:
+    value = environment.get(name, "")
+    return int(value) if value.isdecimal() else 0
+
+
+def cgroup_limit(root: Path = Path("/")) -> float:
+    """The tightest limit in bytes on this process's control group or one above it, or infinity."""
+    try:
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return math.inf
+    tightest = math.inf
+    for membership in memberships:
+        _, controllers, path = membership.split(":", 2)
+        if not controllers:  # version 2
+            mount, name = root / "sys/fs/cgroup", "memory.max"
+        elif "memory" in controllers.split(","):
+            mount, name = root / "sys/fs/cgroup/memory", "memory.limit_in_bytes"
+        else:
+            continue
+        own = PurePosixPath(path.lstrip("/"))
+        for group in (own, *own.parents):
+            with contextlib.suppress(OSError, ValueError):  # hidden by a container, or "max"
+                tightest = min(tightest, int((mount / group / name).read_text()))
+    return tightest
 
 
 def peak_memory() -> int:

@@ -4,11 +4,9 @@ import contextlib
 import functools
 import math
 import signal
-import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from types import FrameType
 
 from mpi4py import MPI
 
@@ -16,7 +14,7 @@ import numpy as np
 
 from dolfin_swe import checks
 from dolfin_swe.discretisation.hierarchy import Hierarchy
-from dolfin_swe.errors import InputError, Interrupted
+from dolfin_swe.errors import InputError
 from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
 from dolfin_swe.results.report import Origin
@@ -24,6 +22,7 @@ from dolfin_swe.runtime import files, resources, stack
 from dolfin_swe.runtime.files import Json
 from dolfin_swe.runtime.layout import Layout
 from dolfin_swe.runtime.parallel import Comm, lasting, reduced, together, warn
+from dolfin_swe.sampling import stopping
 from dolfin_swe.sampling.case import Case
 from dolfin_swe.sampling.checkpoint import Checkpoint, Store
 from dolfin_swe.sampling.ensemble import Ensemble
@@ -34,7 +33,7 @@ from dolfin_swe.theory import cautions
 # The groups meet after slices of time. Each waits up to one period there, so a slice holds many.
 _SHORTEST_SLICE = 0.3
 _PERIODS_IN_A_SLICE = 40
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,6 @@ class Job:
         self.notes: list[str] = []
         self.deadline = math.inf
         self._progress = progress
-        self._stop_signal = 0
         self._ensembles: dict[str, Ensemble] = {}
         self._identity: Identity | None = None
         self._saved_at = time.perf_counter()
@@ -75,6 +73,7 @@ class Job:
         self.store = None if checkpoint is None else Store(checkpoint, self.layout)
         self.plan: Json = self.store.plan if self.store else None
         self._interval = math.inf if checkpoint is None else checkpoint.seconds
+        self._stop_at = math.inf
 
     def note(self, *notes: str) -> None:
         """Warn now, and keep the warnings for the result."""
@@ -143,12 +142,12 @@ class Job:
             seconds={"setup": setup, "stepping": stepping},
         )
 
-    def stop_soon(self, number: int, _: FrameType | None) -> None:
-        """A signal handler: write a checkpoint after this period, and raise. Not collective."""
-        self._stop_signal = number
+    def _cause_to_stop(self) -> int:
+        """Without a checkpoint nothing could be kept, so the job goes on. Not collective."""
+        return 0 if self.store is None else stopping.cause(self._stop_at)
 
     def _should_pause(self, until: float) -> bool:
-        return bool(self._stop_signal) or time.perf_counter() > until
+        return bool(self._cause_to_stop()) or time.perf_counter() > until
 
     def _latest(self, *values: float) -> list[float]:
         return reduced(self.world, values, MPI.MAX).tolist()
@@ -159,14 +158,13 @@ class Job:
         progress, done = reduced(self.world, own)
         self._progress.update(label, progress, samples)
         is_due = time.perf_counter() > self._saved_at + self._interval
-        stop, due = self._latest(self._stop_signal, is_due)
+        stop, due = map(int, self._latest(self._cause_to_stop(), is_due))
+        if done == samples and stopping.is_planned(stop):
+            return True  # if the study wants more, its next ensemble stops it
         if stop or (due and done < samples):
             self.save()
         if stop:
-            raise Interrupted(
-                f"stopped by {signal.Signals(int(stop)).name} at {progress / samples:.0%} "
-                "of the samples; the checkpoint is written, so the job can be resumed"
-            )
+            raise stopping.interruption(stop, progress / samples)
         return bool(done == samples)
 
 
@@ -183,10 +181,9 @@ def started(problem: Problem, end: float, options: Options) -> Iterator[Job]:
         progress = Progress(shown=options.progress and options.comm.rank == 0)
         scope.callback(progress.close)
         scope.enter_context(together(options.comm))
+        scope.enter_context(resources.agreed_memory(options.comm))
         resources.keep_freed_memory()
         job = Job(problem, end, options, progress)
-        if job.store is not None and threading.current_thread() is threading.main_thread():
-            for number in _STOP_SIGNALS:
-                before = signal.signal(number, job.stop_soon)
-                scope.callback(signal.signal, number, signal.SIG_DFL if before is None else before)
+        if job.store is not None:
+            scope.enter_context(stopping.listening(*_STOP_SIGNALS))
         yield job
