@@ -16,6 +16,7 @@ from dolfin_swe.formulas import from_ufl, tree
 from dolfin_swe.formulas.captured import Snapshot
 from dolfin_swe.formulas.formula import Formula, FormulaLike, formula
 from dolfin_swe.formulas.parser import checked_parameters
+from dolfin_swe.formulas.unknowns import SINGLE
 from dolfin_swe.meshes.domain import Domain, Tag, group
 from dolfin_swe.noise import Covariance, White
 from dolfin_swe.runtime import fenicsx
@@ -66,6 +67,7 @@ class Problem:
         parameters: Mapping[str, float] | None = None,
     ) -> None:
         self.mesh = mesh
+        self.unknowns = SINGLE
         self.parameters: dict[str, float] = dict(parameters or {})
         self.noise = _covariance("noise", noise) or White()
         self.u0_noise = _covariance("u0_noise", u0_noise)
@@ -102,6 +104,11 @@ class Problem:
         # A force that is continuous in time drives short waves less; g(u) η must make sense, too.
         gains = noise.correlation_time and (beta > 0 or not g.may_depend_on("u"))
         return beta + 1 if gains else beta
+
+    @property
+    def periods(self) -> dict[str, float]:
+        """The period along each periodic axis, by the axis's name."""
+        return {}
 
     def formulas(self) -> Iterator[Formula]:
         """Every formula of the equation."""

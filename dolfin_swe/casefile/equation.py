@@ -56,6 +56,12 @@ class Equation(Table):
     dirichlet: Annotated[Json, PlainValidator(_boundary)] = "all"
 
 
+class Source(Table):
+    at: Numbers
+    f: FormulaText = 0
+    g: FormulaText = 0
+
+
 class Noise(Table):
     KINDS: ClassVar = ("white", "laplacian", "sine", "matern", "kernel")
 

@@ -22,6 +22,7 @@ from dolfin_swe.propagators.spectral import Spectral
 from dolfin_swe.solvers.pencil import Pencil
 from dolfin_swe.space.integrals import Load
 from dolfin_swe.space.space import Space
+from dolfin_swe.space.system import System
 
 _ROUTES: dict[str, Callable[[Pencil], Route]] = {
     route.name: route for route in (Spectral, Krylov, Chebyshev)
@@ -40,6 +41,7 @@ class Discretisation:
         self.demand = demand
         fixed = medium.dirichlet_facets(problem, domain)
         self.space = Space(domain, fixed, lumped=solver.mass == "lumped")
+        self.system = System(self.space, len(problem.unknowns.names))
         costs = cost_model(problem, self.space, solver, demand)
         self.pencil = Pencil(self.space, medium.conductivity(problem, domain), costs)
         self.plan: Plan = plan(problem, self.pencil, costs, solver, demand)
@@ -84,6 +86,20 @@ class Discretisation:
     def lowest_modes(self) -> LowestModes:
         """The few longest waves."""
         return lowest_modes(self.pencil)
+
+    def offsets(self, t: float, of: str = "u") -> Array | None:
+        """What boundary values and jumps add to the extended "u" or "v", if anything."""
+        return None
+
+    def vertex_values(self, block: Array, t: float | None, of: str = "u") -> Array:
+        """A stacked block of "u" or "v" at DOLFINx's local dofs, as (fields, dofs, columns).
+
+        It gets the boundary values and jumps of the time `t`. A variance has none, and takes None.
+        """
+        extended = self.system.extended(block, None if t is None else self.offsets(t, of))
+        values = np.empty(extended.shape)
+        values[:, self.space.row_dofs] = extended
+        return values
 
     def load(self, u: Array, t: float, duration: float, dW: Array | None = None) -> Array:
         """The vector ∫ (duration · f(u) + g(u) dW) φ_i."""

@@ -7,19 +7,24 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.discretisation import Discretisation
+from dolfin_swe.errors import InputError, unknown
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.formula import Formula, FormulaLike, formula
+from dolfin_swe.formulas.unknowns import Quantity
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.space.integrals import Integral
-from dolfin_swe.space.probe import Probe
+from dolfin_swe.space.probe import Probes, coordinate_rows, coordinates
+from dolfin_swe.space.space import Space
 
 type Point = float | Sequence[float] | Array
 
 _CACHED_FORMULAS = 256
+_CACHED_PROBES = 4096
 _CHECKED_POINTS = 32
 _NOT_SMOOTH = {*tree.TRUTHS, "where", "abs", "sign", "floor", "ceil", "min", "max"}
 
@@ -43,6 +48,7 @@ class Instruments:
     def __init__(self, level: Discretisation) -> None:
         self.level = level
         self.reading = Reading()
+        self.measures_errors = False  # which have no boundary values
         problem, space = level.problem, level.space
         self.potential = Integral(space, problem.potential) if problem.potential else None
         self.notes: list[str] = []  # on how the integrands were read
@@ -50,7 +56,16 @@ class Instruments:
         # These caches do not refer to `self`, so that a dropped mesh is released at once.
         self.read = functools.lru_cache(_CACHED_FORMULAS)(functools.partial(_integrand, problem))
         self.integral = functools.lru_cache(_CACHED_FORMULAS)(functools.partial(Integral, space))
-        self.probe = functools.cache(functools.partial(Probe, space))
+        self.probes = functools.lru_cache(_CACHED_PROBES)(functools.partial(_probes, space))
+
+    @functools.cached_property
+    def cell_gradients(self) -> Array:
+        """Those of the basis functions, as (axes, cells, vertices)."""
+        return np.moveaxis(self.level.space.cells.gradients(slice(None)), -1, 0).copy()
+
+    def offsets(self, t: float, of: str) -> Array | None:
+        """What boundary values and jumps add to the extended "u" or "v", if anything."""
+        return None if self.measures_errors else self.level.offsets(t, of)
 
     def formula(self, given: FormulaLike, u: Array, v: Array, t: float) -> Formula:
         """`given`, whose trace is compared with the function itself on the first state it meets."""
@@ -71,13 +86,20 @@ class Instruments:
 class State:
     """A block of samples at time `t`, as an observable sees it.
 
-    `u` and `v` have a row for each free dof of this rank and a column for each sample. Every method
-    returns one number for each sample, and is collective on the mesh's communicator.
+    `u` and `v` have a row for each free dof of this rank and a column for each sample; in a system,
+    the rows of one field follow those of the other. The last axis of what a method returns is that
+    of the samples, and every method is collective on the mesh's communicator.
+
+    Where a method takes a `block`, that is u by default. It may be v, a name such as "v", "a" or
+    "a_t", or any other array of that shape, which then counts as 0 on the Dirichlet boundary.
     """
 
     def __init__(self, instruments: Instruments, u: Array, v: Array, t: float) -> None:
         self._instruments = instruments
         self._space = instruments.level.space
+        self._system = instruments.level.system
+        self._unknowns = instruments.level.problem.unknowns
+        self._views: dict[Quantity, Array] = {}
         self._v = v
         self.u = u
         self.t = t
@@ -87,6 +109,39 @@ class State:
         """The velocity."""
         self._instruments.reading.velocity = True
         return self._v
+
+    @property
+    def x(self) -> Array:
+        """The position of each row of a field's block, as (axes, rows)."""
+        return self._space.points[: self._space.size].T[: self._space.cells.x.shape[1]]
+
+    @property
+    def cell_centres(self) -> Array:
+        """Those of this rank's cells, as (axes, cells)."""
+        return self._space.cells.corners(slice(None)).mean(axis=1).T
+
+    @property
+    def cell_volumes(self) -> Array:
+        """The length, area or volume of each of this rank's cells."""
+        return self._space.cells.volumes
+
+    def field(self, name: str) -> Array:
+        """The block of one field, such as "a", or of its velocity, such as "a_t"."""
+        valid = self._unknowns.of_parts("uv")
+        if name not in valid:
+            raise InputError(unknown("field", name, valid))
+        quantity = self._unknowns.quantities[name]
+        if quantity not in self._views:
+            whole = self.u if quantity.part == "u" else self.v
+            is_single = self._system.count == 1
+            self._views[quantity] = (
+                whole if is_single else self._system.split(whole)[quantity.field]
+            )
+        return self._views[quantity]
+
+    def sum(self, values: ArrayLike) -> Array:
+        """The sum over the rows or cells of all ranks, which is the last axis but one."""
+        return reduced(self._space.comm, np.sum(values, axis=-2))
 
     def norm2(self, block: Array) -> Array:
         """‖block‖² in L2."""
@@ -115,10 +170,55 @@ class State:
         """The smallest value of a formula at the vertices."""
         return -self._largest(values, -1.0)
 
-    def at(self, point: Point, block: Array | None = None) -> Array:
-        """The value of u, or of another block, at a point."""
-        probe = self._instruments.probe(tuple(np.atleast_1d(point).tolist()))
-        return probe(self.u if block is None else block)
+    def at(self, point: Point, block: Array | str | None = None) -> Array:
+        """The value at a point. A whole system gives a row for each field."""
+        return self._values(coordinates(point, len(self.x))[None], block)[..., 0, :]
+
+    def at_points(self, points: ArrayLike, block: Array | str | None = None) -> Array:
+        """A row for each of `points`. A whole system gives (fields, points, samples)."""
+        return self._values(coordinate_rows(points, len(self.x)), block)
+
+    def gradient(self, points: ArrayLike | None = None, block: Array | str | None = None) -> Array:
+        """∇u at `points` as (axes, points, samples), or else on this rank's cells, likewise.
+
+        A whole system has one more axis in front, for the fields.
+        """
+        self._instruments.reading.rough = True
+        found = []
+        parts, is_stacked = self._parts(block)
+        for own, offsets in parts:
+            extended = self._space.extended(own)
+            if offsets is not None:
+                extended += offsets
+            if points is None:
+                corners = extended[self._space.cell_rows]
+                found.append(np.einsum("acj,cjs->acs", self._instruments.cell_gradients, corners))
+            else:
+                rows = coordinate_rows(points, len(self.x))
+                found.append(self._instruments.probes(rows.tobytes()).gradients(extended))
+        return np.stack(found) if is_stacked else found[0]
+
+    def _values(self, rows: Array, block: Array | str | None) -> Array:
+        probes = self._instruments.probes(rows.tobytes())
+        parts, is_stacked = self._parts(block)
+        found = [probes.values(own, offsets) for own, offsets in parts]
+        return np.stack(found) if is_stacked else found[0]
+
+    def _parts(self, given: Array | str | None) -> tuple[list[tuple[Array, Array | None]], bool]:
+        """Each field's block with its offsets, and whether they are those of a whole system."""
+        block = self.u if given is None else self.field(given) if isinstance(given, str) else given
+        system = self._system
+        if block is self.u or block is self._v:
+            offsets = self._instruments.offsets(self.t, "u" if block is self.u else "v")
+            each = [None] * system.count if offsets is None else list(offsets)
+            return list(zip(system.split(block), each, strict=True)), system.count > 1
+        for (field, part), view in self._views.items():
+            if block is view:
+                offsets = self._instruments.offsets(self.t, part)
+                return [(block, None if offsets is None else offsets[field])], False
+        if system.count > 1 and reduced(self._space.comm, len(block) != self._space.size):
+            return [(own, None) for own in system.split(block)], True
+        return [(block, None)], False
 
     def _note_reading(self, read: Formula, is_integral: bool) -> None:
         reading = self._instruments.reading
@@ -169,6 +269,10 @@ def _degree_in_v(root: tree.Node) -> float:
         return np.inf if any(inner) else 0.0
 
     return tree.fold(root, degree)
+
+
+def _probes(space: Space, points: bytes) -> Probes:
+    return Probes(space, np.frombuffer(points).reshape(-1, space.cells.x.shape[1]))
 
 
 def _integrand(problem: Problem, given: FormulaLike) -> Formula:

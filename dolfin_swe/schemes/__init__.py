@@ -1,6 +1,8 @@
 """Time integrators."""
 
 from dolfin_swe import checks
+from dolfin_swe.discretisation.discretisation import Discretisation
+from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.errors import InputError
 from dolfin_swe.schemes.accelerated import Accelerated
 from dolfin_swe.schemes.classical import (
@@ -36,3 +38,8 @@ def scheme_class(given: str | type[Scheme]) -> type[Scheme]:
     if not (isinstance(given, type) and issubclass(given, Scheme)):
         raise InputError(f"scheme must be a name or a subclass of Scheme, not {given!r}", "scheme")
     return given
+
+
+def stepper(scheme: type[Scheme], level: Discretisation, step: float) -> Scheme:
+    """What advances the states of `level` by that scheme. Collective."""
+    return scheme(Wave(level), step)

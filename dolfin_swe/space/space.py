@@ -52,6 +52,7 @@ class Space:
         self.halo = Halo(self.comm, starts, self._numbers[ghosts])
 
         self.row_dofs = np.concatenate([owned, ghosts, np.flatnonzero(fixed)])
+        self.row_numbers = self._numbers[self.row_dofs]  # among all free dofs, or −1
         self.cell_rows = np.argsort(self.row_dofs).astype(np.int32)[cell_dofs]
         self.points = np.zeros((len(self.row_dofs), 3))
         self.points[:] = self.function_space.tabulate_dof_coordinates()[self.row_dofs]
@@ -104,9 +105,9 @@ class Space:
         """K_ij = ∫ conductivity ∇φ_i·∇φ_j, with one conductivity for each cell."""
         return BlockMatrix(self.comm, assemble(self.function_space, self._numbers, 0, conductivity))
 
-    def extended(self, block: Array) -> Array:
+    def extended(self, block: Array, out: Array | None = None) -> Array:
         """The values of a block at all local vertices."""
-        out = empty_block(len(self.points), block.shape[1])
+        out = empty_block(len(self.points), block.shape[1]) if out is None else out
         last = self.size + self.halo.count
         out[: self.size] = block
         out[last:] = 0
