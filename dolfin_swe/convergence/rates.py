@@ -7,7 +7,7 @@ from dolfin_swe.observers.errors import Means
 from dolfin_swe.results.convergence import Errors, Series, slope
 
 _DIVERGED = 1e3  # an error, in units of the reference solution
-_RESOLVED = 2.0  # standard errors
+_RESOLVED = 3.0  # standard errors; with 2, one study in three would fit a point of pure noise
 _ROUNDING = 1e-7  # relative to the solution: the solver's tolerance, added up over the steps
 _STALLED = 0.1  # a rate
 

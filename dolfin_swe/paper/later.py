@@ -46,16 +46,27 @@ def _in_time(problem: Problem, end: float, finest: int, samples: int) -> Callabl
     return functools.partial(converge, problem, end, 2.0**-finest, samples, steps=steps)
 
 
+def _rough(cells: int) -> Problem:
+    """The paper's sine-Gordon equation with additive white noise."""
+    return Problem(meshes.interval(cells), f="-sin(u)", v0="1/4 <= x <= 3/4")
+
+
+def _swinging(cells: int, g: str) -> Problem:
+    """A large wave under smooth noise."""
+    mesh, smooth = meshes.interval(cells), noise.Laplacian(2)
+    return Problem(mesh, f="-10*sin(u)", g=g, u0="2*sin(pi*x)", noise=smooth)
+
+
 def _weak_time(quick: bool) -> list[Run]:
     cells, finest, samples = (4, 6, 64) if quick else (32, 10, 4096)
-    problem = Problem(meshes.interval(cells), f="-10*sin(u)", g="1 + u/2", u0="2*sin(pi*x)")
+    problem = _swinging(cells, "2 + u")
     job = _in_time(problem, 0.75, finest, samples)
     job = functools.partial(job, schemes=list(_WEAK_ORDERS), reference="strang", weak=["u_norm2"])
     return [Run("", job, observable="u_norm2", claims=_WEAK_ORDERS)]
 
 
 def _weak_space(quick: bool) -> list[Run]:
-    refinements, samples = (2, 64) if quick else (6, 4096)
+    refinements, samples = (2, 64) if quick else (6, 1024)
     runs = []
     for s, order in ((0, 1.0), (2, 2.0)):
         problem = Problem(meshes.interval(4), f="-sin(u)", noise=noise.Laplacian(s))
@@ -67,8 +78,7 @@ def _weak_space(quick: bool) -> list[Run]:
 
 def _accelerated_time(quick: bool) -> list[Run]:
     cells, finest, samples = (16, 6, 8) if quick else (1024, 10, 128)
-    problem = Problem(meshes.interval(cells), f="-sin(u)", v0="1/4 <= x <= 3/4")
-    job = _in_time(problem, 0.5, finest, samples)
+    job = _in_time(_rough(cells), 0.5, finest, samples)
     return [Run("", functools.partial(job, schemes=_EXPONENTIAL, reference="accelerated"))]
 
 
@@ -116,17 +126,15 @@ def _all_schemes(quick: bool) -> list[Run]:
     cells, finest, samples = (4, 5, 8) if quick else (128, 11, 128)
     schemes = [name for name in SCHEMES if name != "euler"]  # which diverges
     runs = []
-    for label, s, g, observable in (
-        ("white noise", 0, 1, None),
-        ("smooth noise", 2, 10, None),
-        ("smooth noise, weak", 2, 10, "u_norm2"),
+    for label, problem, reference, observable in (
+        ("white noise", _rough(cells), "accelerated", None),
+        ("smooth noise", _swinging(cells, "2"), "strang", None),
+        ("smooth noise, weak", _swinging(cells, "2"), "strang", "u_norm2"),
     ):
-        mesh, covariance = meshes.interval(cells), noise.Laplacian(s)
-        problem = Problem(mesh, f="-10*sin(u)", g=g, u0="sin(pi*x)", noise=covariance)
         job = functools.partial(
             _in_time(problem, 0.75, finest, samples * (2 if observable else 1)),
             schemes=schemes,
-            reference="strang" if s else "accelerated",
+            reference=reference,
             weak=[observable] if observable else [],
         )
         seconds = functools.cache(functools.partial(_path_seconds, problem, 0.75, samples))

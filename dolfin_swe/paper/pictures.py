@@ -61,7 +61,7 @@ def _over_time(runs: list[Run], studies: list[Convergence]) -> "Figure":
             axes.plot(times, errors[shown], "o-", ms=3, label=series.scheme)
         axes.set(xscale="log", yscale="log", xlabel="ms for one path", ylabel=_quantity(run))
         figures.title(axes, run.label)
-    figures.legend(all_axes[-1])
+    figures.legend(all_axes[0])
     return drawing
 
 
@@ -78,7 +78,7 @@ def _means(axes: "Axes", runs: list[Run], ensembles: list[Result]) -> None:
         axes.errorbar(number, mean / exact, 1.96 * stderr / exact, fmt="o", color="C0", capsize=3)
     axes.axhline(1, color="k", ls="--", lw=1, label="exact")
     axes.set_xticks(range(len(runs)), [run.label.replace(", ", "\n") for run in runs], fontsize=8)
-    axes.set(yscale="log", ylabel="second moment, over its exact value")
+    axes.set(ylim=(0, None), ylabel="second moment, over its exact value")
 
 
 def _energies(axes: "Axes", runs: list[Run], ensembles: list[Result]) -> None:

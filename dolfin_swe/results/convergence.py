@@ -33,7 +33,7 @@ def slope(
 class Errors:
     """An error for each of a series' sizes, its standard error, and the rate through them.
 
-    Only those that are `resolved` are fitted: a weak error must exceed two standard errors.
+    Only those that are `resolved` are fitted: a weak error must exceed three standard errors.
     `covariance` is that of the logarithms of the errors.
     """
 

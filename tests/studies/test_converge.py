@@ -158,7 +158,7 @@ def test_weak_errors_in_space_match_the_modes_and_noise_is_not_fitted():
     wanted = np.array([exact(cells) - exact(32) for cells in (4, 8, 16)])
     assert (np.abs(size.error - wanted) < 4 * size.stderr).all() and size.resolved.all()
     assert (np.abs(mean.error) < 4 * mean.stderr).all()
-    assert mean.resolved.tolist() == (np.abs(mean.error) > 2 * mean.stderr).tolist()
+    assert mean.resolved.tolist() == (np.abs(mean.error) > 3 * mean.stderr).tolist()
     assert (mean.rate is None) == (mean.resolved.sum() < 2)
 
 
