@@ -40,6 +40,8 @@ class Question:
     spectral: tuple[int, int] | None
 
 
+# The values come from the scripts, by extrapolation in the mesh size. Their standard errors are at
+# most a quarter of the tolerances.
 QUESTIONS = {
     "line": Question(Equation(1, 0, 10, 0.5, 1, 2), 0.8676, 2.6e-3, 29_200, (48, 96), (48, 48)),
     "square": Question(Equation(2, 2, 10, 2, 5, 2), 0.236546, 2.4e-4, 35_800, (44, 66), (6, 16)),
@@ -47,7 +49,9 @@ QUESTIONS = {
         Equation(3, 2, 10, 2, 10, 2, end=0.875), 0.190137, 3.8e-4, 13_500, (24, 48), (4, 16)
     ),
     "rest": Question(Equation(2, 2, 10, 0, 40, 0), 0.09255, 4.6e-4, 123_300, (36, 54), (8, 16)),
-    "hexagon": Question(Equation(2, 2, 10, 2, 3, 2, hexagon=True), 1, 1e-3, 1, (16, 32), None),
+    "hexagon": Question(
+        Equation(2, 2, 10, 2, 3, 2, hexagon=True), 1.51234, 1.5e-3, 22_800, (12, 18), None
+    ),
 }
 
 

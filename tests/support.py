@@ -110,10 +110,14 @@ def start(*arguments, ranks=1, env=None, cwd=None):
     settings = {"PYTHONPATH": f"{ROOT}:{ROOT / 'tests'}", "OPENBLAS_NUM_THREADS": "1"} | (env or {})
     return subprocess.Popen(
         [*launcher, sys.executable, *map(str, arguments)],
-        stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
         env=os.environ | {key: str(value) for key, value in settings.items()},
-        cwd=cwd, start_new_session=True,
-    )  # fmt: skip
+        cwd=cwd,
+        start_new_session=True,
+    )
 
 
 def family(pid):

@@ -21,10 +21,11 @@ def test_every_demo_is_run():
     assert {path.stem for path in (ROOT / "demos").glob("*.py")} == {*PICTURES, "common"}
 
 
+@pytest.mark.parametrize("layouts", [(2,), pytest.param((1, 2), marks=pytest.mark.full)], ids=str)
 @pytest.mark.parametrize("name", PICTURES)
-def test_demo_gives_its_number_serially_and_under_mpi(name, tmp_path):
+def test_demo_gives_its_number(name, layouts, tmp_path):
     values = []
-    for ranks in (1, 2):
+    for ranks in layouts:
         output, _ = python(
             ROOT / "demos" / f"{name}.py", tmp_path / str(ranks), "--small", ranks=ranks
         )
@@ -34,7 +35,7 @@ def test_demo_gives_its_number_serially_and_under_mpi(name, tmp_path):
         assert abs(value - expected) < 4 * stderr < abs(expected)  # so that zero would fail
         assert (tmp_path / str(ranks) / PICTURES[name]).stat().st_size > 5000
         values.append(value)
-    assert values[0] == pytest.approx(values[1], rel=1e-4)
+    assert values[0] == pytest.approx(values[-1], rel=1e-4)
 
 
 def blocks(page, language):

@@ -19,9 +19,16 @@ EQUATION = {"potential": "1 - cos(u)", "g": "1 + u"}
 def ensemble(name, problem, samples=5, **options):
     point = [0.4] * problem.mesh.geometry.dim
     result = swe.simulate(
-        problem, 0.25, 0.125, samples, 7, probes=[point], keep_values=True,
-        observables={"peak": "max(abs(u))"}, **options,
-    )  # fmt: skip
+        problem,
+        0.25,
+        0.125,
+        samples,
+        7,
+        probes=[point],
+        keep_values=True,
+        observables={"peak": "max(abs(u))"},
+        **options,
+    )
     for field in ("mean", "variance", "sample"):
         numbers[f"{name}/{field}"] = by_position(getattr(result, field))
     for key, statistic in result.observables.items():
@@ -55,9 +62,12 @@ for route in ROUTES:
 ghosted = dolfinx.mesh.create_unit_square(comm, 4, 3)
 ghosted.topology.create_entities(1)
 own = swe.Problem(
-    dolfinx.mesh.refine(ghosted)[0], f=lambda u: -np.sin(u), noise=swe.noise.Sine(1, 8),
-    u0=lambda x, rng: rng.normal() * np.sin(np.pi * x).prod(axis=0), v0_noise=swe.noise.White(),
-)  # fmt: skip
+    dolfinx.mesh.refine(ghosted)[0],
+    f=lambda u: -np.sin(u),
+    noise=swe.noise.Sine(1, 8),
+    u0=lambda x, rng: rng.normal() * np.sin(np.pi * x).prod(axis=0),
+    v0_noise=swe.noise.White(),
+)
 ensemble("own mesh", own, solver=swe.Solver(mass="lumped"))
 tagged = swe.Problem(
     swe.meshes.read_domain(ROOT / "meshes" / "triangle.geo", 0.3, comm),

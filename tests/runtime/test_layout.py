@@ -11,7 +11,10 @@ def serial(tmp_path_factory):
     return dict(np.load(path))
 
 
-@pytest.mark.parametrize(("ranks", "mesh_ranks"), [(2, 1), (3, 1), (2, 2), (3, 3), (4, 2)])
+FURTHER = [pytest.param(*layout, marks=pytest.mark.full) for layout in ((3, 1), (2, 2))]
+
+
+@pytest.mark.parametrize(("ranks", "mesh_ranks"), [(2, 1), (3, 3), (4, 2), *FURTHER])
 def test_one_seed_gives_the_same_numbers_on_any_layout(serial, tmp_path, ranks, mesh_ranks):
     program("layouts", tmp_path / "numbers.npz", mesh_ranks, ranks=ranks, timeout=900)
     found = np.load(tmp_path / "numbers.npz")

@@ -24,8 +24,13 @@ MANY = (
     "output.every=32",
 )
 ONE_LONG_PATH = ("sampling.samples=1", "time.end=400", "equation.g=0.1")
-STUDY = ("sampling.samples=100", "time.end=8", "solver.block=32", "convergence.steps=[0.125, 0.5]",
-         'convergence.schemes=["euler", "crank-nicolson"]')  # fmt: skip
+STUDY = (
+    "sampling.samples=100",
+    "time.end=8",
+    "solver.block=32",
+    "convergence.steps=[0.125, 0.5]",
+    'convergence.schemes=["euler", "crank-nicolson"]',
+)
 
 
 def wait_for(condition, process):

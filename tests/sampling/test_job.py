@@ -24,6 +24,6 @@ def test_the_command_gives_one_message_on_two_ranks(case, tmp_path, override, st
     assert errors.count("error:") == 1 and cause in errors and "Traceback" not in errors
 
 
-@pytest.mark.parametrize("count", [100, pytest.param(2000, marks=pytest.mark.full)])
+@pytest.mark.parametrize("count", [40, pytest.param(2000, marks=pytest.mark.full)])
 def test_many_problems_leak_nothing(count):
     print(program("many_problems", count, ranks=2, timeout=1800)[0])

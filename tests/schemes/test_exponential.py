@@ -14,7 +14,13 @@ SINE_GORDON = {"potential": "1 - cos(u)", "g": "1 + u"}
 
 @pytest.mark.parametrize(
     ("potential", "route", "steps"),
-    [("u^4", "spectral", 10_000), ("1 - cos(u)", "chebyshev", 10_000), ("u^4", "krylov", 50)],
+    [
+        ("u^4", "spectral", 1000),
+        ("1 - cos(u)", "chebyshev", 1000),
+        ("u^4", "krylov", 50),
+        pytest.param("u^4", "spectral", 10_000, marks=pytest.mark.full),
+        pytest.param("1 - cos(u)", "chebyshev", 10_000, marks=pytest.mark.full),
+    ],
 )
 def test_drift_preserving_scheme_conserves_the_energy(potential, route, steps):
     problem = swe.Problem(grid(1, 16), potential=potential, g=0, u0="sin(pi*x)", v0="3*(x < 0.5)")
