@@ -1,38 +1,61 @@
 BIN := .venv/bin
 READY := .venv/.ready
+DEV := .venv/.extra-dev
 RUN := results/sine-gordon
 
-.PHONY: run install test test-full lint bench paper wheel-check container lock
+# .venv is built again when another FEniCSx is active than the one that it rests on.
+ACTIVE := $(shell PYTHON="$(PYTHON)" bash scripts/active-fenicsx.sh)
+CHANGED := $(if $(filter-out $(shell cat $(READY) 2>/dev/null),$(ACTIVE)),FORCE)
+
+# Open MPI 5 and 4 would refuse more ranks than there are cores.
+export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
+export OMPI_MCA_rmaps_base_oversubscribe ?= 1
+
+.PHONY: run install test test-full test-clang test-debian lint docs bench paper wheel-check \
+	container lock FORCE
 
 run: $(READY)  ## the sine-Gordon ensemble on 2 ranks
 	@DOLFIN_SWE_PROGRESS=$$([ -t 2 ] && echo bar || echo lines) $(BIN)/mpiexec -n 2 \
 		$(BIN)/dolfin-swe run dolfin_swe/examples/sine-gordon.toml -o $(RUN) --overwrite
 
-install: $(READY)
+install: $(DEV)
 
-$(READY): requirements.lock pyproject.toml scripts/install.sh
+$(READY): requirements.lock pyproject.toml scripts/install.sh $(CHANGED)
 	@bash scripts/install.sh
+
+.venv/.extra-%: $(READY)
+	@bash scripts/install.sh $*
 	@touch $@
 
-test: $(READY)
+test: $(DEV)
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-test-full: $(READY)  ## the full-size checks against exact values
+test-full: $(DEV)  ## the full-size checks against exact values
 	$(BIN)/python -m pytest -q -s -m full
 
-lint: $(READY)
+test-clang: $(DEV)  ## the tests that reach every kernel, compiled by clang
+	CC=clang $(BIN)/python -m pytest -q -n 2 --dist worksteal \
+		tests/kernels tests/formulas/test_formula.py tests/solvers tests/propagators tests/test_released.py
+
+test-debian:  ## the tests on Debian 13's DOLFINx and Open MPI, in a chroot
+	bash scripts/test-debian.sh
+
+lint: $(DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/.extra-docs  ## the manual as a site, in build/manual
+	$(BIN)/python scripts/manual.py build/manual
+
 bench: $(READY)  ## all benchmarks, or BENCH="stepping ranks"
-	$(BIN)/pip install -q -c requirements.lock -r benchmarks/requirements.txt
+	$(BIN)/pip install -q -c .venv/constraints.txt -r benchmarks/requirements.txt
 	$(BIN)/python -m benchmarks $(BENCH)
 
 paper: $(READY)
 	$(BIN)/mpiexec -n 2 $(BIN)/dolfin-swe paper --resume
 
-wheel-check: $(READY)
+wheel-check: $(DEV)
 	bash scripts/check-install.sh wheel
 
 container:

@@ -5,5 +5,5 @@ cd "$(dirname "$0")/.."
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 .venv/bin/python -m venv "$scratch"
-"$scratch/bin/pip" install -q ".[binary,dev]"
+"$scratch/bin/pip" install -q ".[binary,dev,docs]"
 "$scratch/bin/pip" freeze --all --exclude dolfin-swe --exclude pip >requirements.lock
