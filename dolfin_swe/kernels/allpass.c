@@ -6,27 +6,16 @@
    update into the backward one. */
 #define NUMBERS 6
 
-INLINE void update(const double *c, part re, part im, part u, part v, part *new_u, part *new_v) {
-  *new_u = c[2] * u + re, *new_v = (c[2] * v + c[3] * u) + c[4] * re + c[5] * im;
-}
+#define UPDATE(re, im, old_u, old_v, new_u, new_v) \
+  do { \
+    const part was_u = old_u, was_v = old_v; \
+    new_u = c[2] * was_u + re, new_v = (c[2] * was_v + c[3] * was_u) + c[4] * re + c[5] * im; \
+  } while (0)
 
+#if !CHAIN
 #define WORK(k) ((part *)(work + 2 * TILE * (long)(k)))
 
-INLINE void add_complex_row(part *re, part *im, sparse a, long k, const double *work) {
-  for (long entry = a.starts[k], end = a.starts[k + 1]; entry < end; entry++) {
-    const double x = a.values[2 * entry], y = a.values[2 * entry + 1];
-    const part *row = WORK(a.columns[entry]);
-    EACH_PART {
-      part real = row[p], imaginary = row[PARTS + p];
-      IN_REGISTER(real);
-      IN_REGISTER(imaginary);
-      re[p] += x * real, im[p] += x * imaginary;
-      re[p] -= y * imaginary, im[p] += y * real;
-    }
-  }
-}
-
-/* On any mesh. The columns of the factors follow the order of elimination. */
+/* On any mesh. The rows of the factors and of `work` follow the order of elimination. */
 EXPORT void sparse_stages(long width, int count, const void *factors, const double *numbers,
                           int repeats, const sparse *mass, const double *given_u,
                           const double *given_v, double *work, double *new_u, double *new_v) {
@@ -34,35 +23,39 @@ EXPORT void sparse_stages(long width, int count, const void *factors, const doub
   const sparse matrix = *mass;
   EACH_TILE for (int stage = 0; stage < count * repeats; stage++) {
     const factor f = *((const factor *const *)factors)[stage % count];
-    const sparse lower = *f.lower, upper = *f.upper;
     const double *u = stage ? new_u : given_u, *v = stage ? new_v : given_v;
     double c[NUMBERS];
     memcpy(c, numbers + NUMBERS * (stage % count), sizeof c);
 
-    for (long k = 0; k < lower.rows; k++) {
-      part re[PARTS] = {0}, im[PARTS] = {0};
-      const long i = f.order[k];
-      add_row_product(re, matrix, i, v, width, first);
-      add_row_product(im, matrix, i, u, width, first);
-      EACH_PART re[p] = c[0] * im[p] + c[1] * re[p];
-      add_complex_row(re, im, lower, k, work);
-      EACH_PART WORK(k)[p] = re[p], WORK(k)[PARTS + p] = im[p];
+    EACH_PANEL {
+      for (long m = at->met; m < at[1].met; m++) {
+        part re[PARTS] = {0}, im[PARTS] = {0};
+        const long k = f.met[m], soon = f.order[f.met[m + ROWS_AHEAD]];
+        FETCH(ROW(u, soon));
+        FETCH(ROW(v, soon));
+        add_row_product(re, matrix, f.order[k], v, width, first);
+        add_row_product(im, matrix, f.order[k], u, width, first);
+        EACH_PART WORK(k)[p] = c[0] * im[p] + c[1] * re[p], WORK(k)[PARTS + p] = im[p];
+      }
+      forward(&f, at, work, 2 * TILE);
     }
-    for (long k = lower.rows - 1; k >= 0; k--) {
-      part re[PARTS], im[PARTS], *own = WORK(k);
-      const double x = f.inverse_pivots[2 * k], y = f.inverse_pivots[2 * k + 1];
-      const long i = f.order[k];
-      EACH_PART re[p] = x * own[p] - y * own[PARTS + p], im[p] = x * own[PARTS + p] + y * own[p];
-      add_complex_row(re, im, upper, k, work);
-      EACH_PART {
-        own[p] = re[p], own[PARTS + p] = im[p];
-        update(c, re[p], im[p], ROW(u, i)[p], ROW(v, i)[p], ROW(new_u, i) + p, ROW(new_v, i) + p);
+    EACH_PANEL_BACKWARDS {
+      backward(&f, at, work, 2 * TILE);
+      for (long k = at->column; k < at[1].column; k++) {
+        const long i = f.order[k], soon = f.order[k - ROWS_AHEAD];
+        FETCH(ROW(u, soon));
+        FETCH(ROW(v, soon));
+        EACH_PART {
+          const part re = WORK(k)[p], im = WORK(k)[PARTS + p];
+          UPDATE(re, im, ROW(u, i)[p], ROW(v, i)[p], ROW(new_u, i)[p], ROW(new_v, i)[p]);
+        }
       }
     }
   }
   RESTORE_SUBNORMALS;
 }
 
+#else
 /* In 1D the dofs form a chain, so neighbours stay in registers and no indices are read. A link
    has M's diagonal entry and that towards the next dof, the negated entry of L towards the next
    dof, and the inverse pivot. `links` ends with one of zeros. */
@@ -116,10 +109,11 @@ EXPORT void chain_stages(long width, int count, const void *chains, const double
           const part t_re = own->re[p], t_im = own->im[p], y_re = re[p], y_im = im[p];
           re[p] = (a.pivot_re * t_re - a.pivot_im * t_im) + a.lower_re * y_re - a.lower_im * y_im;
           im[p] = (a.pivot_re * t_im + a.pivot_im * t_re) + a.lower_re * y_im + a.lower_im * y_re;
-          update(c, re[p], im[p], own->u[p], own->v[p], u + p, v + p);
+          UPDATE(re[p], im[p], own->u[p], own->v[p], u[p], v[p]);
         }
       }
     }
   }
   RESTORE_SUBNORMALS;
 }
+#endif

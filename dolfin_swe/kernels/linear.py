@@ -11,22 +11,37 @@ from dolfin_swe.arrays import Array, as_block, empty_block
 from dolfin_swe.kernels.compiler import Library, ffi, library, pointer, source
 
 _LARGEST_TILE = 32
+_CHAIN_TILE = 16
+
+
+def _compiled(files: str, tile: int, *flags: str, real: str = "double") -> Library:
+    code = "".join(map(source, ["rows.h", *files.split()]))
+    return library(code, f"-DTILE={tile}", f"-DREAL={real}", *flags)
 
 
 @functools.cache
 def kernels(width: int, single: bool = False) -> Library:
     """The library for blocks of `width` columns. In single precision it has only `sweep`."""
-    code = source("rows.h") + source("sweep.c") + ("" if single else source("blocks.c"))
-    real = "float" if single else "double"
-    return library(code, f"-DTILE={math.gcd(width, _LARGEST_TILE)}", f"-DREAL={real}")
+    tile = math.gcd(width, _LARGEST_TILE)
+    if single:
+        return _compiled("sweep.c", tile, real="float")
+    return _compiled("sweep.c blocks.c panels.h solves.c", tile, "-DCOMPONENTS=1")
+
+
+@functools.cache
+def elimination_kernels(is_complex: bool) -> Library:
+    """The library that computes sparse factors."""
+    return _compiled("panels.h elimination.c", 1, f"-DCOMPONENTS={1 + is_complex}", "-O2")
 
 
 @functools.cache
 def allpass_kernel(width: int, chain: bool) -> tuple[Callable[..., None], int]:
-    """The rational rotation, and its scratch values for each dof. Complex sums narrow the tiles."""
-    tile = math.gcd(width, _LARGEST_TILE // (4 if chain else 2))
-    compiled = library(source("rows.h") + source("allpass.c"), f"-DTILE={tile}", "-DREAL=double")
-    return (compiled.chain_stages, 4 * tile) if chain else (compiled.sparse_stages, 2 * tile)
+    """The rational rotation, and its scratch values for each dof."""
+    if chain:
+        tile = math.gcd(width, _CHAIN_TILE)
+        return _compiled("allpass.c", tile, "-DCHAIN=1").chain_stages, 4 * tile
+    tile = math.gcd(width, _LARGEST_TILE)
+    return _compiled("panels.h allpass.c", tile, "-DCOMPONENTS=2").sparse_stages, 2 * tile
 
 
 class Packed:

@@ -6,7 +6,7 @@
 
 #define EXPORT
 #define INLINE static inline __attribute__((always_inline))
-#define SIMD _Pragma("omp simd")
+#define EACH(i, n) _Pragma("GCC unroll 16") for (int i = 0; i < (n); i++)
 
 #if defined(__AVX512F__)
 #define VECTOR_BYTES 64
@@ -14,6 +14,19 @@
 #define VECTOR_BYTES 32
 #else
 #define VECTOR_BYTES 16
+#endif
+
+/* Left to themselves, compilers use only half of a vector of AVX-512. */
+#if defined(__AVX512F__)
+#define SIMD _Pragma("omp simd simdlen(8)")
+#else
+#define SIMD _Pragma("omp simd")
+#endif
+
+#if defined(__AVX512F__) || defined(__aarch64__)
+#define REGISTERS 32
+#else
+#define REGISTERS 16
 #endif
 
 /* Ahead of a wave front values decay into the subnormal range, where arithmetic is very slow. */

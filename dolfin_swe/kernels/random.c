@@ -10,7 +10,6 @@
 #define LANES (VECTOR_BYTES / 4)
 #define WAYS 2 /* independent vectors in flight, which hides the latency of a round */
 #define GROUP_STRIDE 0x9E3779B97F4A7C15ull
-#define EACH(i, n) _Pragma("GCC unroll 16") for (int i = 0; i < (n); i++)
 
 typedef uint32_t words __attribute__((vector_size(VECTOR_BYTES)));
 typedef int32_t ints __attribute__((vector_size(VECTOR_BYTES)));
@@ -26,17 +25,18 @@ INLINE void wide_product(words a, uint32_t m, words *high, words *low) {
   const __m256i odd = _mm256_mul_epu32((__m256i)((longs)a >> 32), factor);
   *high = (words)_mm256_shuffle_ps((__m256)even, (__m256)odd, 0xDD), *low = a * m;
 }
+#elif defined(__AVX512F__)
+#define SWAPPED(a) (a)
+INLINE void wide_product(words a, uint32_t m, words *high, words *low) {
+  const __m512i factor = _mm512_set1_epi64(m), even = _mm512_mul_epu32((__m512i)a, factor);
+  const __m512i odd = _mm512_mul_epu32((__m512i)((longs)a >> 32), factor);
+  *high = (words)_mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_CDAB);
+  *low = (words)_mm512_mask_shuffle_epi32(even, 0xAAAA, odd, _MM_PERM_CDAB);
+}
 #else
 #define SWAPPED(a) (a)
-INLINE longs low_halves_times(longs a, uint32_t m) {
-#if defined(__AVX512F__)
-  return (longs)_mm512_mul_epu32((__m512i)a, _mm512_set1_epi64(m));
-#else
-  return (a & 0xFFFFFFFF) * m;
-#endif
-}
 INLINE void wide_product(words a, uint32_t m, words *high, words *low) {
-  const longs even = low_halves_times((longs)a, m), odd = low_halves_times((longs)a >> 32, m);
+  const longs even = ((longs)a & 0xFFFFFFFF) * m, odd = ((longs)a >> 32) * m;
   *high = (words)(even >> 32 | (odd & 0xFFFFFFFF00000000)), *low = a * m;
 }
 #endif
@@ -75,6 +75,15 @@ INLINE floats fused(floats a, floats b, floats c) {
 #endif
 }
 
+INLINE floats root(floats x) {
+#if defined(__AVX512F__)
+  return _mm512_sqrt_ps(x);
+#else
+  SIMD for (int l = 0; l < LANES; l++) x[l] = sqrtf(x[l]);
+  return x;
+#endif
+}
+
 INLINE floats cubic(floats x, float a, float b, float c, float d) {
   return fused(fused(fused(ALL(a), x, ALL(b)), x, ALL(c)), x, ALL(d));
 }
@@ -88,8 +97,7 @@ INLINE void box_muller(words a, words b, floats *first, floats *second) {
   const floats m = (floats)(bits - (ints)((words)e << 23)), q = (m - 1) / (m + 1);
   const floats ratio = cubic(q * q, -0.598490422f, -0.799496914f, -1.33333631f, -4.0f);
   const floats square = fused(q, ratio, __builtin_convertvector(e, floats) * -1.38629436f);
-  floats radius;
-  SIMD for (int l = 0; l < LANES; l++) radius[l] = sqrtf(square[l]);
+  const floats radius = root(square);
 
   /* An angle in (-pi/4, pi/4); the two last bits reflect it into the other quarters. */
   const floats x = __builtin_convertvector((ints)b, floats) * (float)(M_PI_4 / 0x1p31), s = x * x;

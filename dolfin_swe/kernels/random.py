@@ -21,7 +21,8 @@ LEADING = 8  # added to a purpose: the numbers of its leading directions, which 
 @functools.cache
 def _kernels(width: int) -> Any:
     tile = math.gcd(width, _WIDEST_VECTOR)
-    return library(source("random.c"), f"-DTILE={tile}", "-ffp-contract=off")
+    interleave = "-fschedule-insns", "-fsched-pressure"
+    return library(source("random.c"), f"-DTILE={tile}", "-ffp-contract=off", *interleave)
 
 
 @functools.lru_cache(maxsize=64)

@@ -6,6 +6,10 @@
 #define EACH_TILE for (long first = 0; first < width; first += TILE)
 #define ROW(block, i) ((part *)((block) + (i) * width + first))
 
+/* Asks for a tile of a row that is needed ROWS_AHEAD rows later. Lists of rows have that margin. */
+#define ROWS_AHEAD 8
+#define FETCH(row) EACH(line, TILE / 8) __builtin_prefetch((const double *)(row) + 8 * line)
+
 /* Keeps the compiler from loading a value again for each use. */
 #if defined(__x86_64__) && TILE > 1
 #define IN_REGISTER(value) __asm__("" : "+v"(value))
@@ -13,6 +17,7 @@
 #define IN_REGISTER(value)
 #endif
 
+/* A part is passed to functions only by its address: by value, it crashes gcc 14 for aarch64. */
 #if TILE > 1
 typedef REAL part __attribute__((vector_size(BYTES), aligned(sizeof(REAL)), may_alias));
 #else
@@ -26,14 +31,6 @@ typedef struct {
   const int32_t *columns;
   const REAL *values;
 } sparse;
-
-/* L D L^T in the order of elimination. Row k belongs to dof order[k], and the entries off the
-   diagonal are negated. */
-typedef struct {
-  const sparse *lower, *upper;
-  const int32_t *order;
-  const double *inverse_pivots;
-} factor;
 
 INLINE void add_row_product(part *sum, sparse a, long i, const REAL *x, long width, long first) {
   for (long entry = a.starts[i], end = a.starts[i + 1]; entry < end; entry++) {

@@ -4,7 +4,7 @@ Every method has a `Cost`. Of those that fit in memory, the least setup + uses �
 With n dofs on a rank, and the phase p = k·ω_max by which a step turns the fastest mode:
 
     a sparse product or substitution    time ∝ n × entries in a row, plus Python's calls ÷ width
-    a factor's entries in a row         1 in 1D, ∝ log n in 2D, ∝ n^⅓ in 3D (nested dissection)
+    a factor's entries in a row         5 in 1D, ∝ log n in 2D, ∝ n^⅓ in 3D (nested dissection)
     a rotation by a polynomial          2 × degree products and mass solves; degree ≈ p/2 + a few
     a rotation by the interpolant       up to 10 complex solves for each 16 of p
     a rotation by eigenpairs            time ∝ n², after n³ once, whatever p is
@@ -23,6 +23,7 @@ from dolfin_swe.propagators import allpass
 from dolfin_swe.propagators.krylov import LANCZOS_BYTES
 from dolfin_swe.runtime import resources
 from dolfin_swe.solvers import fractional, jacobi, overlap
+from dolfin_swe.solvers.factor import usual_fill
 
 ROUTES = ("spectral", "krylov", "chebyshev")
 
@@ -31,15 +32,17 @@ _MASS_SOLVES = 15  # in a step, as a rule, when a run is so short that a solver'
 _PATIENCE = 300  # seconds for eigenpairs that nobody asked for
 _JACOBI_CONDITION = 200  # beyond it, single precision gains too few digits in a pass
 _MOST_OVERLAP = 3  # a patch's dofs over the rank's own
+_LARGEST_INDEX = 2**31 - 1  # PETSc counts a matrix's entries in 32 bits, and a factor its rows
+_MATRIX_ROW = (3, 7, 16)  # entries in 1D, 2D and 3D
 
 # Fitted times, in seconds unless they say otherwise.
 _CALL = 7e-6  # of a kernel from Python; with an exchange between ranks, three times as long
 _SETUP = 2e-3  # the least that building any operator takes
 _PRODUCT_NANOSECONDS = (0.5, 0.9, 1.5)  # for each dof, in 1D, 2D and 3D
 _CACHED_VALUES = 3e6  # in a block, at which a product has slowed to half its speed
-_CACHED_FACTOR = 1e4  # dofs, at which a factor has left the cache
-_ORDERING = 4e-6  # for each dof of a factor
-_ELIMINATION = 3e-9  # for each dof and squared entry in its row
+_SUBSTITUTION_NANOSECONDS = 0.08  # for each entry of a real factor, forwards and backwards
+_ANALYSIS = 2.2e-8  # for each entry of a factor
+_ELIMINATION = 2e-10  # for each dof and squared entry in its row
 _PATCH_SETUP = 0.05  # to find an overlap and to check it
 _MULTIGRID_PRODUCTS = 220  # a whole solve takes as long as so many products
 _MULTIGRID_CALLS = 600
@@ -49,7 +52,8 @@ _EIGENPAIRS = (2.5e-7, 0.4e-9)  # times dofs² for the copying, and dofs³ for L
 _RITZ_PAIRS = 4e-7  # times the squared dimension of a Krylov space
 
 # Bytes.
-_FACTOR_ENTRY_BYTES = {False: 24, True: 40}  # real or complex: a value and an index, in L and Lᵀ
+_FACTOR_ENTRY_BYTES = {False: 9.2, True: 17.2}  # real or complex, with a share of an index
+_FACTOR_BYTES = 35  # for each dof
 _MULTIGRID_BYTES = 500  # for each dof
 _EIGENPAIR_BYTES = 56.0  # times dofs²: seven dense matrices while they are computed
 
@@ -110,32 +114,31 @@ class Model:
     @property
     def product(self) -> float:
         """Nanoseconds per dof for a sparse product, which slows down outside the cache."""
-        slowdown = 1 + min(1, self.local * self.width / _CACHED_VALUES)
-        return _PRODUCT_NANOSECONDS[self.dimension - 1] * slowdown
+        return _PRODUCT_NANOSECONDS[self.dimension - 1] * (1 + self.uncached(1))
 
-    @property
-    def fill(self) -> float:
-        """The entries in a row of a factor, fitted to METIS's order on squares and cubes."""
-        fits = (1, 3.2 * math.log2(self.local) - 16, 7.8 * self.local ** (1 / 3) - 25)
-        return max(fits[self.dimension - 1], self.dimension**2)
+    def uncached(self, blocks: int) -> float:
+        """From 0, while so many blocks lie well within the cache, to 1."""
+        return min(1, blocks * self.local * self.width / _CACHED_VALUES)
 
     def factor(self, like_mass: bool, complex_: bool = False) -> Cost:
         """A factor on one rank. Of a matrix like M, much of the fill is too small to be kept."""
-        size, fill = self.local, self.fill
-        kept = min(fill, 25) if like_mass and self.dimension == 2 else fill
-        memory = size * kept * _FACTOR_ENTRY_BYTES[complex_]
-        factoring = size * (_ORDERING + _ELIMINATION * fill**2)
-        if self.dimension == 1:  # a chain needs no dissection
-            factoring /= 4
-        setup = _SETUP + factoring
-        entry = 0.2 + 0.25 * min(1, size / _CACHED_FACTOR)  # nanoseconds
+        size = self.local
+        fill = kept = usual_fill(size, self.dimension)
+        if like_mass and self.dimension == 2:
+            kept = min(fill, 12 - 1.8 * math.log10(self.tolerance))
+        memory = size * (_FACTOR_BYTES + kept * _FACTOR_ENTRY_BYTES[complex_])
+        if size * _MATRIX_ROW[self.dimension - 1] > _LARGEST_INDEX:
+            memory = math.inf
+        setup = size * (_ANALYSIS * fill + _ELIMINATION * kept**2)
+        substitution = _SUBSTITUTION_NANOSECONDS * kept * (1 + self.uncached(4) / 4)
         if not complex_:
-            return Cost(setup, self.per_dof(0.6 + kept * entry, 1), memory)
+            return Cost(_SETUP + setup, self.per_dof(self.product + substitution, 1), memory)
         # Complex arithmetic is slower, and a stage of the rotation has its products with M.
-        return Cost(1.6 * setup, self.per_dof(0.6 + kept * 2.8 * entry + 2 * self.product), memory)
+        each = 4 * (self.product + substitution) if self.dimension > 1 else 3 * self.product
+        return Cost(_SETUP + 2.3 * setup, self.per_dof(each), memory)
 
     def fits(self, cost: Cost) -> bool:
-        """Whether factors may take that much. Computing one briefly takes several times more."""
+        """Whether factors may take that much, beside the samples and the other operators."""
         return cost.memory <= resources.memory_per_rank() / 4
 
     def overlapped(self, cost: Cost, phase: float = 0.0) -> Cost | None:
@@ -213,6 +216,7 @@ class Model:
         applications = 2 * polynomial_degree(phase, self.tolerance)
         if self.ranks == 1 and kind != "jacobi":
             each = solve.each - self.per_dof(0, 1) + self.per_dof(self.product + 0.5)
+            each += self.per_dof(3 * self.uncached(5))
             return Cost(_SETUP, applications * each + self.per_dof(0, 4))
         loose = self.jacobi(self.mass_bounds, self.tolerance**0.6) if kind == "jacobi" else solve
         return Cost(_SETUP, applications * (loose.each + self.per_dof(3 * self.product, 2)))

@@ -23,7 +23,7 @@ from dolfin_swe.arrays import Array, as_block, empty_block
 from dolfin_swe.kernels.compiler import pointer
 from dolfin_swe.kernels.linear import Packed, allpass_kernel
 from dolfin_swe.propagators import symbols
-from dolfin_swe.solvers.factor import triangles
+from dolfin_swe.solvers.factor import factored
 from dolfin_swe.space.matrix import BlockMatrix
 
 _LONGEST_PHASE = 16.0  # of one substep; past it the poles are not found reliably
@@ -115,7 +115,7 @@ class AllPass:
     """The map (u, v) ↦ (u, v) of a `design`, on one rank."""
 
     def __init__(
-        self, design: Design, mass: BlockMatrix, stiffness: BlockMatrix, order: Array | None
+        self, design: Design, mass: BlockMatrix, stiffness: BlockMatrix, order: Array
     ) -> None:
         step, damping, tolerance, parts, found = design
         self.size = mass.size
@@ -130,10 +130,10 @@ class AllPass:
             ratio = column[1] / column[0]
             numbers.extend(row.real / row[0].imag)
             numbers.extend([direct[0, 0], direct[1, 0], ratio.real, -ratio.imag])
-            if order is not None and self.chain:
+            if self.chain:
                 factors.append(_links(matrix, mass.rows, order))
             else:
-                factors.append(triangles(matrix, order, tolerance, by_dof=False))
+                factors.append(factored(matrix, order, tolerance, by_dof=False)[0])
         self._factors = Packed(*factors)
         self._mass = mass.local  # the kernel reads it, so it must stay alive
         self._fixed = [len(found), self._factors.pointer, pointer(np.array(numbers)), parts]
@@ -153,9 +153,7 @@ class AllPass:
         return new_u, new_v
 
 
-def _is_tridiagonal(matrix: csr_array, order: Array | None) -> bool:
-    if order is None:
-        return False
+def _is_tridiagonal(matrix: csr_array, order: Array) -> bool:
     place = np.argsort(order)
     entries = matrix.tocoo()
     return bool((np.abs(place[entries.row] - place[entries.col]) <= 1).all())

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebval
 
 from dolfin_swe.arrays import Array, BlockOperator, as_block, empty_block
-from dolfin_swe.kernels.compiler import pointer
+from dolfin_swe.kernels.compiler import NULL, Pointer, pointer
 from dolfin_swe.kernels.linear import combine, kernels
 from dolfin_swe.propagators import target
 from dolfin_swe.propagators.symbols import Symbol
 from dolfin_swe.solvers.factor import Factor
+from dolfin_swe.solvers.jacobi import Diagonal
 from dolfin_swe.solvers.pencil import Pencil
 
 _NOISE = 4e-16  # in a coefficient, for each square root of the number of points
@@ -150,7 +151,13 @@ class _Series:
         self.degree = len(coefficients) - 1
         self._pairs = pointer(np.pad(coefficients, ((0, 0), (0, 2 - coefficients.shape[1]))))
         self.tolerances = [0.0] * self.degree
-        if not isinstance(pencil.solve_mass, Factor):
+        solve_mass = pencil.solve_mass
+        self._fused_matrices = None
+        if isinstance(solve_mass, Factor):
+            self._fused_matrices = solve_mass.packed.pointer, pencil.stiffness.local.pointer
+        elif isinstance(solve_mass, Diagonal) and pencil.comm.size == 1:
+            self._fused_matrices = NULL, pencil.scaled_stiffness.local.pointer
+        else:
             self._loosen_solves(coefficients, weights, nodes)
 
     def _loosen_solves(self, coefficients: Array, weights: Array, nodes: Array) -> None:
@@ -163,9 +170,8 @@ class _Series:
             newer, older = 2 * nodes * newer - older + coefficients[j][:, None], newer
 
     def __call__(self, inputs: list[Array]) -> Array:
-        solve_mass = self.pencil.solve_mass
-        if isinstance(solve_mass, Factor):
-            return self._fused(solve_mass, inputs)
+        if self._fused_matrices:
+            return self._fused(self._fused_matrices, inputs)
         newer = combine(self.coefficients[-1], inputs)
         older = None
         for j in range(self.degree - 1, -1, -1):
@@ -179,11 +185,10 @@ class _Series:
             newer, older = combine(weights, blocks, image), newer
         return newer
 
-    def _fused(self, factor: Factor, inputs: list[Array]) -> Array:
+    def _fused(self, matrices: tuple[Pointer, Pointer], inputs: list[Array]) -> Array:
         rows, width = inputs[0].shape
         spare, work, out = (empty_block(rows, width) for _ in range(3))
-        matrices = factor.packed.pointer, self.pencil.stiffness.local.pointer
         series = self.scale, self.degree, self._pairs
         blocks = map(pointer, (inputs[0], inputs[-1], spare, work, out))
-        kernels(width).factor_clenshaw(width, *matrices, *series, *blocks)
+        kernels(width).clenshaw(width, *matrices, *series, *blocks)
         return out

@@ -2,7 +2,10 @@
 
 import math
 
+from mpi4py import MPI
+
 import numpy as np
+import scipy.sparse
 
 from dolfin_swe.arrays import Array, as_block, empty_block
 from dolfin_swe.kernels.compiler import pointer
@@ -30,10 +33,12 @@ class Diagonal:
     """The inverse of a diagonal matrix."""
 
     def __init__(self, matrix: BlockMatrix) -> None:
-        self._inverse = 1 / matrix.diagonal()[:, None]
+        self.row_scales = 1 / matrix.diagonal()
+        inverse = scipy.sparse.diags_array(self.row_scales)
+        self._inverse = BlockMatrix(MPI.COMM_SELF, inverse)
 
     def __call__(self, b: Array, tolerance: float = 0.0) -> Array:
-        return np.multiply(self._inverse, b, out=empty_block(*b.shape))
+        return self._inverse @ b
 
 
 class ChebyshevJacobi:

@@ -62,8 +62,7 @@ class Pencil:
         solver: Solver
         match self.costs.best_solver(bounds, b == 0, siblings, once):
             case "diagonal":
-                # As a factor, it takes part in the fused sweeps.
-                solver = Diagonal(matrix) if self.comm.size > 1 else Factor(matrix.rows, None, 0)
+                solver = Diagonal(matrix)
             case "factor":
                 solver = Factor(matrix.rows, self.elimination_order, self.tolerance * (b == 0))
             case "jacobi":
@@ -87,7 +86,9 @@ class Pencil:
         """Λ_h x."""
         solver = self.solve_mass
         if isinstance(solver, ChebyshevJacobi):
-            return solver.solve_scaled(self._scaled_stiffness @ x, tolerance)
+            return solver.solve_scaled(self.scaled_stiffness @ x, tolerance)
+        if isinstance(solver, Diagonal):
+            return self.scaled_stiffness @ x
         return solver(self.stiffness @ x)
 
     def power(self, shift: float, exponent: float) -> Operator:
@@ -221,7 +222,7 @@ class Pencil:
         return -lower, 1.001 * upper
 
     @cached_property
-    def elimination_order(self) -> Array | None:
+    def elimination_order(self) -> Array:
         """The order for all factors on one rank."""
         return elimination_order(self.mass, self.stiffness, self.costs.dimension)
 
@@ -242,7 +243,8 @@ class Pencil:
         return iteration if found is None else lambda b, tolerance=0.0: found(b)[0]
 
     @cached_property
-    def _scaled_stiffness(self) -> BlockMatrix:
+    def scaled_stiffness(self) -> BlockMatrix:
+        """K with the `row_scales` of the solver for M. For a lumped mass that is Λ_h."""
         solver = self.solve_mass
-        assert isinstance(solver, ChebyshevJacobi)
+        assert isinstance(solver, ChebyshevJacobi | Diagonal)
         return BlockMatrix(self.comm, self.stiffness.scaled_rows(solver.row_scales))

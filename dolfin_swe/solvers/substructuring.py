@@ -48,13 +48,13 @@ class DistributedFactor:
         local.data *= ~shared[local.indices]
         local += scipy.sparse.csr_array((1.0 * shared, index[:-1], index), local.shape)
         alone = BlockMatrix(MPI.COMM_SELF, local)
-        order = elimination_order(alone, alone, dimension) if matrix.size else None
+        order = elimination_order(alone, alone, dimension) if matrix.size else np.empty(0)
         self._factor = Factor(local, order, 0)
 
         response = _forward_substituted(self._factor, masked[:, interface].tocsc())
         self._near = np.flatnonzero(np.diff(response.indptr))
         response = response[self._near]
-        scales = self._factor.inverse_pivots()[self._near, None]
+        scales = 1 / self._factor.pivots[self._near, None]
         self._spread = BlockMatrix(MPI.COMM_SELF, response, len(interface))
         self._collect = BlockMatrix(MPI.COMM_SELF, -(response * scales).T, len(self._near))
 
