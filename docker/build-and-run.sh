@@ -4,7 +4,7 @@
 #   docker/build-and-run.sh [FOLDER]        results go to FOLDER, by default results/container
 #
 # BASE names the base image. Without it, mmdebstrap makes a local stand-in for debian:trixie-slim,
-# so that no image registry is needed.
+# so that no image registry is needed. FENICSX=debian takes Debian's DOLFINx, as on arm64.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 results=$(realpath -m "${1:-results/container}")
@@ -28,7 +28,8 @@ if [ -z "${BASE:-}" ]; then
   buildah commit --quiet --rm "$base" "$BASE"
 fi
 
-buildah build --build-arg "BASE=$BASE" -f docker/Dockerfile -t localhost/dolfin-swe .
+buildah build --build-arg "BASE=$BASE" --build-arg "FENICSX=${FENICSX:-}" \
+  -f docker/Dockerfile -t localhost/dolfin-swe .
 container=$(buildah from localhost/dolfin-swe)
 install -d -o 1000 "$results"
 read -ra default <<<"$(buildah inspect --format '{{range .OCIv1.Config.Cmd}}{{.}} {{end}}' "$container")"
