@@ -2,9 +2,11 @@
 
 import os
 
+import pytest
 from support import assert_same, command, finish, sets, start
 
 import dolfin_swe as swe
+from dolfin_swe.runtime import cache as caching
 
 
 def test_jobs_race_for_a_cold_cache_that_a_killed_compile_left(case, tmp_path):
@@ -37,6 +39,9 @@ def test_jobs_race_for_a_cold_cache_that_a_killed_compile_left(case, tmp_path):
     for compiled in cache.glob("dolfin_swe/*/libffcx*.c"):
         (cache / "fenics" / compiled.name).touch()
     assert list(cache.glob("fenics/*.c"))
+    # A purge of old files leaves their folders.
+    for compiled in cache.glob("dolfin_swe/*/*.so"):
+        compiled.unlink()
     command("check", case, *small, env=settings)
 
 
@@ -46,3 +51,20 @@ def test_a_home_that_cannot_be_written(case, tmp_path):
     overrides = sets("sampling.samples=2", "noise.s=0", "output.figures=true")
     command("run", case, "-o", tmp_path / "out", *overrides, ranks=2, env=home)
     assert (tmp_path / "out" / "fields.png").exists()
+
+
+@pytest.mark.parametrize("purged", ["kernel.so", "contents.txt", "*"])
+def test_an_entry_whose_files_were_purged_is_built_again(purged, tmp_path, monkeypatch):
+    monkeypatch.setattr(caching, "_folder", lambda: tmp_path)
+    builds = []
+
+    def build(folder):
+        builds.append(folder)
+        (folder / "kernel.c").write_text("source")
+        (folder / "kernel.so").write_text("code")
+
+    for path in list(caching.cached_folder("key", build).glob(purged)):
+        path.unlink()
+    for _ in range(2):
+        assert (caching.cached_folder("key", build) / "kernel.so").read_text() == "code"
+    assert len(builds) == 2 and len(list(tmp_path.iterdir())) == 1
