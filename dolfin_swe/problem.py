@@ -64,10 +64,12 @@ class Problem:
         speed: FormulaLike | Mapping[Tag, FormulaLike] = 1,
         damping: float | dolfinx.fem.Constant = 0.0,
         dirichlet: FormulaLike | Tag | Sequence[Tag] = "all",
+        periodic: str | Sequence[str] = (),
         parameters: Mapping[str, float] | None = None,
     ) -> None:
         self.mesh = mesh
         self.unknowns = SINGLE
+        self.periodic = periodic if periodic == "mesh" else tuple(periodic)
         self.parameters: dict[str, float] = dict(parameters or {})
         self.noise = _covariance("noise", noise) or White()
         self.u0_noise = _covariance("u0_noise", u0_noise)
@@ -108,7 +110,9 @@ class Problem:
     @property
     def periods(self) -> dict[str, float]:
         """The period along each periodic axis, by the axis's name."""
-        return {}
+        cells = self.domain.cells
+        lengths = zip("xyz", (cells.upper - cells.lower).tolist(), strict=False)
+        return {axis: length for axis, length in lengths if axis in self.periodic}
 
     def formulas(self) -> Iterator[Formula]:
         """Every formula of the equation."""

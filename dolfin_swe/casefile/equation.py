@@ -54,6 +54,7 @@ class Equation(Table):
     speed: Annotated[Json, PlainValidator(_speed)] = 1
     damping: Annotated[float, numeric(checks.number, 0)] = 0.0
     dirichlet: Annotated[Json, PlainValidator(_boundary)] = "all"
+    periodic: list[str] | str | None = None
 
 
 class Source(Table):

@@ -40,7 +40,7 @@ class Discretisation:
         self.problem = problem
         self.demand = demand
         fixed = medium.dirichlet_facets(problem, domain)
-        self.space = Space(domain, fixed, lumped=solver.mass == "lumped")
+        self.space = Space(domain, fixed, solver.mass == "lumped", medium.seams_of(problem, domain))
         self.system = System(self.space, len(problem.unknowns.names))
         costs = cost_model(problem, self.space, solver, demand)
         self.pencil = Pencil(self.space, medium.conductivity(problem, domain), costs)

@@ -7,6 +7,7 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas.formula import Formula
+from dolfin_swe.meshes import seams
 from dolfin_swe.meshes.domain import Domain, group
 from dolfin_swe.problem import Problem, no_condition
 from dolfin_swe.runtime.parallel import reduced, together
@@ -15,10 +16,19 @@ from dolfin_swe.space import quadrature
 SPEED_DEGREE = 6  # of the rule for the mean of speed²
 
 
+def seams_of(problem: Problem, domain: Domain) -> list[seams.Seam]:
+    """The periodic pairs of sides. Collective."""
+    if problem.periodic == "mesh":
+        return seams.declared(domain)
+    return seams.along_axes(domain, problem.periodic) if problem.periodic else []
+
+
 def dirichlet_facets(problem: Problem, domain: Domain) -> Array:
     """The facet mask of the Dirichlet boundary. Collective."""
     cells, given = domain.cells, problem.dirichlet
-    boundary = cells.boundary
+    boundary = cells.boundary.copy()
+    for seam in seams_of(problem, domain):
+        boundary &= ~(seam.source | seam.target)
     if isinstance(given, Formula):
         with together(cells.comm):
             holds = _holds(given, domain)[cells.nodes]

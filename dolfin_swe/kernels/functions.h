@@ -1,8 +1,8 @@
 /* Elementary functions that vectorise without fast-math. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#if defined(HAS_LIBMVEC) && !defined(__clang__)
 #define IN_LIBMVEC __attribute__((simd("notinbranch"), const))
 IN_LIBMVEC double exp(double), log(double), pow(double, double);
-#if __GLIBC_PREREQ(2, 35)
+#if defined(HAS_LIBMVEC_2_35)
 IN_LIBMVEC double tan(double), asin(double), acos(double), atan(double), atan2(double, double),
     sinh(double), cosh(double), tanh(double), asinh(double), acosh(double), atanh(double),
     expm1(double), log1p(double), log10(double), erf(double);

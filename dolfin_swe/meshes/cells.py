@@ -144,6 +144,12 @@ class Cells:
         mask = np.isin(of_cells, facets)
         return self.in_order(mask[:, ::-1] if dimension == 1 else mask)
 
+    def facet_vertices(self, mask: Array) -> tuple[Array, Array]:
+        """For each facet of a mask: its cell, and which of that cell's vertices it has."""
+        cell, opposite = np.nonzero(mask)
+        vertices = np.arange(self.dimension)
+        return cell, vertices + (vertices >= opposite[:, None])
+
     @cached_property
     def boundary(self) -> Array:
         """The facet mask of the boundary, from the topology. Collective when first read."""

@@ -9,7 +9,7 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.meshes import simplices
 from dolfin_swe.meshes.cells import degenerate
-from dolfin_swe.meshes.domain import Groups, Tag
+from dolfin_swe.meshes.domain import Groups, Motion, Pair, Tag
 from dolfin_swe.meshes.joints import Facets, identities, notes_on_joints
 from dolfin_swe.meshes.readers.raw import Block, RawMesh
 
@@ -25,10 +25,11 @@ class CleanMesh:
     cell_groups: Groups
     facet_groups: Groups
     notes: list[str]
+    pairs: list[Pair]
 
     def without_cells(self) -> "CleanMesh":
         """What the ranks that did not read the file start from."""
-        return CleanMesh(self.points[:0], self.cells[:0], {}, {}, self.notes)
+        return CleanMesh(self.points[:0], self.cells[:0], {}, {}, self.notes, self.pairs)
 
 
 def clean(raw: RawMesh) -> CleanMesh:
@@ -61,7 +62,35 @@ def clean(raw: RawMesh) -> CleanMesh:
     facet_groups = _facet_groups(facets, surfaces, raw["node_sets"])
     notes += notes_on_joints(points, facets)
     notes = list(dict.fromkeys(notes))
-    return CleanMesh(flat, renumbered.reshape(cells.shape), cell_groups, facet_groups, notes)
+    pairs = _periodic_pairs(raw.get("periodic", []), points, facets, facet_groups)
+    cells = renumbered.reshape(cells.shape)
+    return CleanMesh(flat, cells, cell_groups, facet_groups, notes, pairs)
+
+
+def _periodic_pairs(
+    links: list[Array], points: Array, facets: Facets, groups: Groups
+) -> list[Pair]:
+    """Those of the `links` that join facets. Their sides are added to the `groups`."""
+    pairs: list[Pair] = []
+    for nodes in links:
+        masks = [np.isin(facets.vertices, side).all(axis=2) for side in nodes]
+        if all(mask.any() for mask in masks):
+            source, target = f"periodic_{len(pairs) + 1}", f"periodic_{len(pairs) + 1}_image"
+            groups[source], groups[target] = masks
+            pairs.append((source, target, _fitted(*points[nodes])))
+    return pairs
+
+
+def _fitted(source: Array, target: Array) -> Motion:
+    """The affine map nearest to a translation that carries these points to those.
+
+    A file need not state the map, and its coordinates may have been scaled since.
+    """
+    centre = source.mean(axis=0)
+    moves = target - source
+    turn = np.linalg.lstsq(source - centre, moves - moves.mean(axis=0), rcond=1e-7)[0]
+    turn[np.abs(turn) < 1e-9] = 0
+    return Motion(np.eye(len(centre)) + turn, moves.mean(axis=0) - centre @ turn)
 
 
 def _family(block: Block) -> simplices.Family:

@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import dolfinx
 import numpy as np
@@ -18,7 +18,7 @@ from dolfin_swe.runtime.parallel import reduced
 type Tag = int | str
 type Groups = dict[Tag, Array]
 
-_SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
+SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
 _ON_A_SIDE = 1e-11  # the distance from a side of the bounding box, relative to the box's width
 
 
@@ -33,12 +33,23 @@ class PhysicalGroup(Protocol):
 type Names = Mapping[str, int | PhysicalGroup]
 
 
+class Motion(NamedTuple):
+    """The map from a row x to x @ linear + shift."""
+
+    linear: Array
+    shift: Array
+
+
+type Pair = tuple[str, str, Motion]  # two facet tags, and what carries the first onto the second
+
+
 @dataclass
 class Tags:
     """Masks of a rank's cells and facets, in DOLFINx's vertex order, which no motion changes."""
 
     cells: Groups = field(default_factory=dict)
     facets: Groups = field(default_factory=dict)
+    pairs: list[Pair] = field(default_factory=list)
 
 
 _tags_of_meshes: weakref.WeakKeyDictionary[dolfinx.mesh.Mesh, Tags] = weakref.WeakKeyDictionary()
@@ -75,6 +86,7 @@ class Domain:
 
         # Masks and not MeshTags, because a cell or facet may be in several groups.
         attached = _tags_of_meshes.get(mesh, Tags())
+        self.pairs = attached.pairs  # the periodic ones that the mesh's file declares
         cell_groups = dict(attached.cells)
         facet_groups = {tag: cells.in_order(mask) for tag, mask in attached.facets.items()}
         if cell_tags is not None:
@@ -82,7 +94,8 @@ class Domain:
             cell_groups = {n: np.isin(np.arange(cells.count), found) for n, found in marked.items()}
         if facet_tags is not None:
             marked = _marked("facet_tags", facet_tags, cells, cells.dimension - 1)
-            facet_groups = {n: cells.facet_mask(found) for n, found in marked.items()}
+            facet_groups = {tag: facet_groups[tag] for pair in self.pairs for tag in pair[:2]}
+            facet_groups |= {n: cells.facet_mask(found) for n, found in marked.items()}
         self.names: Names = dict(names or {})
         cell_groups |= _named(cell_groups, self.names, cells.dimension)
         facet_groups |= _named(facet_groups, self.names, cells.dimension - 1)
@@ -98,6 +111,7 @@ class Domain:
             return self
         moved = Domain(self.mesh, names=self.names)
         moved.notes = list(self.notes)
+        moved.pairs = self.pairs
         facet_groups = {
             tag: moved.cells.in_order(self.cells.in_mesh_order(mask))
             for tag, mask in self.facet_groups.items()
@@ -109,7 +123,7 @@ class Domain:
     def set_groups(self, cell_groups: Groups, facet_groups: Groups) -> None:
         """Take these masks as the tags, and add the `sides` whose names are free. Collective."""
         taken = {str(tag).casefold() for tag in (*cell_groups, *facet_groups, *self.names)}
-        sides = {name: mask for name, mask in _box_sides(self.cells).items() if name not in taken}
+        sides = {name: mask for name, mask in box_sides(self.cells).items() if name not in taken}
         self.sides = set(sides)
         self.cell_groups = cell_groups
         self.facet_groups = facet_groups | sides
@@ -143,7 +157,7 @@ def _named(groups: Groups, names: Names, dimension: int) -> Groups:
     return named
 
 
-def _box_sides(cells: Cells) -> Groups:
+def box_sides(cells: Cells) -> Groups:
     """The facet mask of each side of the bounding box that boundary facets lie on. Collective."""
     rim = np.flatnonzero(cells.boundary.any(axis=1))
     corners = cells.corners(rim)
@@ -153,7 +167,7 @@ def _box_sides(cells: Cells) -> Groups:
         if width <= _ON_A_SIDE * cells.extent:
             continue
         tolerance = _ON_A_SIDE * width + 4 * np.spacing(np.abs(bounds).max())
-        for name, bound in zip(_SIDES[axis], bounds, strict=True):
+        for name, bound in zip(SIDES[axis], bounds, strict=True):
             on_side = np.abs(corners[..., axis] - bound) <= tolerance
             others_on_side = on_side.sum(axis=1, keepdims=True) - on_side
             mask = np.zeros_like(cells.boundary)

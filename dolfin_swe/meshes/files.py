@@ -171,7 +171,8 @@ def _distributed(comm: Comm, load: Callable[[], CleanMesh]) -> Domain:
         shares = [{tag: mask[own] for tag, mask in groups.items()} for own in wanted or []]
         return comm.scatter(shares or None)
 
-    attach_tags(mesh, Tags(shared_out(whole.cell_groups), shared_out(whole.facet_groups)))
+    tags = Tags(shared_out(whole.cell_groups), shared_out(whole.facet_groups), whole.pairs)
+    attach_tags(mesh, tags)
     domain = Domain(mesh)
     domain.notes = whole.notes
     return domain

@@ -67,6 +67,7 @@ def refine(coarse: Domain) -> Refinement:
         for tag, mask in coarse.facet_groups.items()
     }
     fine.names = coarse.names
+    fine.pairs = coarse.pairs
     fine.sides = coarse.sides
     fine.coarsest = coarse.coarsest
     fine.notes = coarse.notes

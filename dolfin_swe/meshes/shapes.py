@@ -94,7 +94,7 @@ def refuse_too_many(name: str, cells: float, comm: Comm) -> None:
             f"{name} gives {cells:.3g} cells; the limit is {checks.MAX_CELLS:.0e}", key=name
         )
     needed = cells * _BYTES_PER_CELL / comm.size
-    memory = resources.memory_per_rank()
+    memory = resources.memory_per_rank(comm)
     if needed > memory:
         raise InputError(
             f"{name} gives {cells:.3g} cells, which need about {resources.gib(needed)} on each "

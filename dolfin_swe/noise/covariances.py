@@ -9,6 +9,7 @@ from dolfin_swe import checks
 from dolfin_swe.arrays import Operator
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas.formula import Formula
+from dolfin_swe.noise.periodic import power_without_mean
 from dolfin_swe.noise.samplers import CellWhite, DiscreteLaplacian, Filtered, Sampler
 
 _MOST_SMOOTHNESS = 20
@@ -92,7 +93,10 @@ class White(Scaled):
 
 @dataclass
 class Laplacian(Scaled):
-    """Q = Λ_h^-s for a real s ≥ 0, and β < s + 1 − d/2. With s = 0 it is white noise itself."""
+    """Q = Λ_h^-s for a real s ≥ 0, and β < s + 1 − d/2. With s = 0 it is white noise itself.
+
+    On a periodic mesh without a Dirichlet boundary, it leaves out the constant mode.
+    """
 
     s: float
 
@@ -101,6 +105,8 @@ class Laplacian(Scaled):
         self.s = _smoothness("s", checks.number("s", self.s, 0))
 
     def root(self, laplacian: DiscreteLaplacian) -> Operator:
+        if laplacian.space.seams and laplacian.space.is_one_free_piece:
+            return power_without_mean(laplacian, self.s / 2)
         if laplacian.space.has_zero_mode:
             raise InputError(
                 "laplacian noise needs a Dirichlet boundary on each part of the mesh: without one "

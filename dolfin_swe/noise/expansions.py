@@ -17,7 +17,7 @@ from dolfin_swe.formulas.arguments import required_names
 from dolfin_swe.formulas.formula import Formula, FormulaLike, formula
 from dolfin_swe.formulas.parser import parse
 from dolfin_swe.meshes.cells import Cells
-from dolfin_swe.noise import karhunen_loeve, sines
+from dolfin_swe.noise import karhunen_loeve, periodic, sines
 from dolfin_swe.noise.covariances import Scaled
 from dolfin_swe.noise.samplers import DiscreteLaplacian, Modal, Sampler
 from dolfin_swe.runtime import resources
@@ -53,6 +53,8 @@ class Sine(Scaled):
     def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
         space, cells = laplacian.space, laplacian.space.cells
         lengths = cells.upper - cells.lower
+        if space.seams:
+            raise InputError("sine noise cannot be periodic; take laplacian noise, which is")
         if len(lengths) != cells.dimension or not math.isclose(cells.measure, lengths.prod()):
             raise InputError(
                 "sine noise needs an interval, rectangle or box along the axes, whose eigenpairs "
@@ -88,7 +90,8 @@ class Kernel(Scaled):
 
     C is "gaussian", exp(−r²/2); "exponential", exp(−r); a formula in r; a NumPy function of r; or a
     NumPy function of two arrays of points, with coordinates along the first axis. The expansion
-    aims to `keep` that share of the trace, with at most `modes` terms.
+    aims to `keep` that share of the trace, with at most `modes` terms. Across periodic boundaries,
+    a function of r is summed over the images.
     """
 
     covariance: str | Callable[..., Array] = "gaussian"
@@ -129,16 +132,21 @@ class Kernel(Scaled):
     def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
         space = laplacian.space
         coarsest = space.domain.coarsest
+        between: karhunen_loeve.CovarianceFunction = self.between
+        slack = karhunen_loeve.ROUNDING
+        if space.seams and self.is_radial:
+            between = periodic.Periodised(space, lambda r: self.between(r[None], np.zeros(1)))
+            slack = 100 * periodic.TAIL
         if coarsest not in self._expansions:
             self._expansions[coarsest] = karhunen_loeve.Expansion(
-                coarsest, self.between, self.keep, self.modes
+                coarsest, between, self.keep, self.modes, slack
             )
         expansion = self._expansions[coarsest]
         _refuse_too_many(space, expansion.coefficients.shape[1])
         x = space.points.T[: space.cells.x.shape[1]]
         with together(space.comm):
-            modes = expansion(x, self.between)
-            variances = np.stack([(modes**2).sum(axis=1), self.between(x, x)])
+            modes = expansion(x, between)
+            variances = np.stack([(modes**2).sum(axis=1), between(x, x)])
         kept, whole = reduced(space.comm, variances @ space.vertex_weights)
         return Modal(space, self.amplitude, modes, float(kept / whole))
 

@@ -15,6 +15,8 @@ type CovarianceFunction = Callable[[Array, Array], Array]
 
 POINTS = (600, 1500, 2000)  # by dimension
 
+ROUNDING = 1e-8
+
 # The last few solutions, by a digest of all that they follow from, for the next run.
 _REMEMBERED = 3
 _solutions: dict[tuple[bytes, float, int], Array] = {}
@@ -23,10 +25,18 @@ _solutions: dict[tuple[bytes, float, int], Array] = {}
 class Expansion:
     """Modes √μ_j e_j that can be evaluated anywhere, and so on every refinement. Collective.
 
-    It keeps the fewest that hold the share `keep` of the trace, and at most `most`.
+    It keeps the fewest that hold the share `keep` of the trace, and at most `most`. Negative
+    eigenvalues are refused beyond the share `slack` of the largest.
     """
 
-    def __init__(self, cells: Cells, function: CovarianceFunction, keep: float, most: int) -> None:
+    def __init__(
+        self,
+        cells: Cells,
+        function: CovarianceFunction,
+        keep: float,
+        most: int,
+        slack: float = ROUNDING,
+    ) -> None:
         self.points, weights = _quadrature(cells, POINTS[cells.dimension - 1])
 
         def solve() -> Array:
@@ -36,7 +46,7 @@ class Expansion:
             digest.update(root.data)
             key = (digest.digest(), keep, most)
             if key not in _solutions:
-                _solutions[key] = _coefficients(matrix, root, keep, most)
+                _solutions[key] = _coefficients(matrix, root, keep, most, slack)
             if len(_solutions) > _REMEMBERED:
                 del _solutions[next(iter(_solutions))]
             return _solutions[key]
@@ -50,14 +60,14 @@ class Expansion:
         return np.concatenate(parts)
 
 
-def _coefficients(matrix: Array, root: Array, keep: float, most: int) -> Array:
+def _coefficients(matrix: Array, root: Array, keep: float, most: int, slack: float) -> Array:
     """Of each mode in the covariances with the points, whose weights have the square `root`."""
     if not np.isfinite(matrix).all() or matrix.trace() <= 0:
         raise InputError("the covariance function must be finite, and positive at distance 0")
     if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
         raise InputError("the covariance function is not symmetric")
     values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -1e-8 * values[-1]:
+    if values[0] < -slack * values[-1]:
         raise InputError("the covariance function is not positive semidefinite on this domain")
     values, vectors = values[::-1], vectors[:, ::-1]
     count = min(most, np.searchsorted(np.cumsum(values), keep * values.sum()) + 1)

@@ -133,13 +133,11 @@ class State:
         quantity = self._unknowns.quantities[name]
         if quantity not in self._views:
             whole = self.u if quantity.part == "u" else self.v
-            is_single = self._system.count == 1
-            self._views[quantity] = (
-                whole if is_single else self._system.split(whole)[quantity.field]
-            )
+            blocks = self._system.split(whole) if self._system.count > 1 else [whole]
+            self._views[quantity] = blocks[quantity.field]
         return self._views[quantity]
 
-    def sum(self, values: ArrayLike) -> Array:
+    def sum(self, values: Array) -> Array:
         """The sum over the rows or cells of all ranks, which is the last axis but one."""
         return reduced(self._space.comm, np.sum(values, axis=-2))
 

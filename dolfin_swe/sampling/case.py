@@ -42,6 +42,8 @@ class Case:
         for name in FORMULAS:
             keys[f"equation.{name}"] = _text(getattr(problem, name))
         keys["equation.damping"] = problem.damping
+        if problem.periodic:
+            keys["equation.periodic"] = problem.periodic
         keys |= _within("parameters", problem.parameters)
         for name in COVARIANCES:
             covariance = getattr(problem, name)

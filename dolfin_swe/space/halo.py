@@ -14,7 +14,10 @@ def offsets(comm: Comm, owned: int) -> Array:
 
 
 class Halo:
-    """The plan for fetching the rows with the ascending global numbers `ghosts`. Collective."""
+    """The plan for fetching the rows with the ascending global numbers `ghosts`. Collective.
+
+    Across a periodic seam, a row may be wanted more than once, and by its own rank.
+    """
 
     def __init__(self, comm: Comm, starts: Array, ghosts: Array) -> None:
         self.comm = comm
@@ -24,6 +27,7 @@ class Halo:
         asked = comm.alltoall([ghosts[span] - starts[rank] for rank, span in enumerate(spans)])
         self.owners = [(rank, span) for rank, span in enumerate(spans) if span.stop > span.start]
         self.readers = [(rank, rows) for rank, rows in enumerate(asked) if len(rows)]
+        self._runs = [np.unique(rows, return_index=True) for _, rows in self.readers]
 
     def fetch(self, owned: Array, out: Array | None = None) -> Array:
         """The ghost rows of a block."""
@@ -38,11 +42,16 @@ class Halo:
         if self.owners or self.readers:
             incoming = [(rank, np.empty((len(r), owned.shape[1]))) for rank, r in self.readers]
             self._exchange([(rank, ghosts[span]) for rank, span in self.owners], incoming)
-            for (_, rows), (_, values) in zip(self.readers, incoming, strict=True):
-                owned[rows] += values
+            for (rows, starts), (_, values) in zip(self._runs, incoming, strict=True):
+                owned[rows] += (
+                    values if len(rows) == len(values) else np.add.reduceat(values, starts)
+                )
 
     def _exchange(
         self, outgoing: list[tuple[int, Array]], incoming: list[tuple[int, Array]]
     ) -> None:
+        if self.comm.size == 1:
+            incoming[0][1][:] = outgoing[0][1]
+            return
         receives = [self.comm.Irecv(buffer, rank, _TAG) for rank, buffer in incoming]
         wait(receives + [self.comm.Isend(buffer, rank, _TAG) for rank, buffer in outgoing])

@@ -1,20 +1,24 @@
 """Continuous piecewise linear functions that vanish on the Dirichlet boundary."""
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import dolfinx
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
 from dolfin_swe.arrays import Array, as_block, empty_block
 from dolfin_swe.errors import InputError
 from dolfin_swe.kernels.linear import column_dots
 from dolfin_swe.meshes.cells import summed_over_ranks
 from dolfin_swe.meshes.domain import Domain
+from dolfin_swe.meshes.seams import Seam
 from dolfin_swe.runtime.parallel import reduced
-from dolfin_swe.space import quadrature
+from dolfin_swe.space import local, quadrature
 from dolfin_swe.space.assembly import assemble
 from dolfin_swe.space.halo import Halo, offsets
+from dolfin_swe.space.images import Images
 from dolfin_swe.space.matrix import BlockMatrix
 
 
@@ -22,32 +26,40 @@ class Space:
     """The space on `domain`, fixed on the facets of the mask `dirichlet`. All calls are collective.
 
     A block has `size` rows, the free dofs that this rank owns. An *extended* block has a row for
-    every local vertex: those, then the free ghosts, then the fixed vertices.
+    every local vertex: those, then the copies of free dofs, then the fixed vertices. A copy is a
+    ghost of another rank's vertex, or an image across one of the periodic `seams`.
     """
 
-    def __init__(self, domain: Domain, dirichlet: Array, lumped: bool = False) -> None:
+    def __init__(
+        self, domain: Domain, dirichlet: Array, lumped: bool = False, seams: Sequence[Seam] = ()
+    ) -> None:
         self.domain = domain
         self.cells = domain.cells
         self.comm = domain.cells.comm
         self.dirichlet = dirichlet
         self.lumped = lumped
+        self.seams = seams
         self.rule = quadrature.load_rule(self.cells.dimension, lumped)
         self.function_space = dolfinx.fem.functionspace(domain.mesh, ("Lagrange", 1))
         index_map = self.function_space.dofmap.index_map
         cell_dofs = self.cells.in_order(self.function_space.dofmap.list)
+        self._images = images = Images(self.cells, seams, index_map, cell_dofs)
 
-        on_fixed_facet = dirichlet.sum(axis=1, keepdims=True) > dirichlet
-        fixed = summed_over_ranks(index_map, cell_dofs[on_fixed_facet], 1) > 0
-        owned = np.flatnonzero(~fixed[: index_map.size_local])
-        starts = offsets(self.comm, len(owned))
+        def total(dofs: Array, values: ArrayLike) -> Array:
+            return images.summed(summed_over_ranks(index_map, dofs, values))
+
+        fixed = total(cell_dofs[_vertices_of(dirichlet)], 1) > 0
+        is_copy = images.is_image | (np.arange(len(fixed)) >= index_map.size_local)
+        owned = np.flatnonzero(~fixed & ~is_copy)
+        self._starts = starts = offsets(self.comm, len(owned))
         self.size = len(owned)
         self.first = int(starts[self.comm.rank])
         self.dofs = int(starts[-1])
         if self.dofs == 0:
             raise InputError("the mesh has no free dof: all vertices lie on the Dirichlet boundary")
         numbered = self.first + 1 + np.arange(self.size)
-        self._numbers = summed_over_ranks(index_map, owned, numbered) - 1
-        ghosts = index_map.size_local + np.flatnonzero(~fixed[index_map.size_local :])
+        self._numbers = total(owned, numbered) - 1
+        ghosts = np.flatnonzero(~fixed & is_copy)
         ghosts = ghosts[np.argsort(self._numbers[ghosts])]
         self.halo = Halo(self.comm, starts, self._numbers[ghosts])
 
@@ -59,7 +71,7 @@ class Space:
         self.points[self.cell_rows] = domain.mesh.geometry.x[self.cells.nodes]
         self.root_volumes = np.sqrt(self.cells.volumes)
         # Summing over the cells around a vertex tells apart the two sides of a slit.
-        keys = summed_over_ranks(index_map, cell_dofs, self.cells.keys.view(np.int64)[:, None])
+        keys = total(cell_dofs, self.cells.keys.view(np.int64)[:, None])
         self.keys = keys[owned].view(np.uint64)
 
     @cached_property
@@ -72,6 +84,8 @@ class Space:
     @cached_property
     def mass(self) -> BlockMatrix:
         """M, consistent or lumped."""
+        if self.seams and not self.lumped:
+            return self.condensed(self.local_mass())
         if not self.lumped:
             return BlockMatrix(self.comm, assemble(self.function_space, self._numbers, 1, 0))
         diagonal = self.owned_sum(self.vertex_weights[:, None].copy())[:, 0]
@@ -85,6 +99,16 @@ class Space:
         may_be_closed = self.cells.dimension < self.cells.x.shape[1]
         if not (may_be_closed or reduced(self.comm, (self.cells.boundary & ~self.dirichlet).sum())):
             return False
+        return not self._all_joined_to(np.arange(self.size + self.halo.count, len(self.points)))
+
+    @cached_property
+    def is_one_free_piece(self) -> bool:
+        """Whether the mesh is connected and has no Dirichlet vertex: its one zero mode is 1."""
+        is_free = not reduced(self.comm, self.dirichlet.sum())
+        return is_free and self._all_joined_to(np.flatnonzero(self.row_numbers == 0))
+
+    def _all_joined_to(self, start: Array) -> bool:
+        """Whether cells lead from these extended rows, of any rank, to all others."""
         from scipy.sparse.csgraph import connected_components
 
         rows = len(self.points)
@@ -93,17 +117,52 @@ class Space:
         graph = scipy.sparse.coo_array((np.ones(len(links[0])), links), (rows, rows))
         parts, part = connected_components(graph, directed=False)
         held = np.zeros(parts)
-        held[part[self.size + self.halo.count :]] = 1
+        held[part[start]] = 1
         spreading = True
         while spreading:
             before = np.count_nonzero(held)
             np.maximum.at(held, part, self.extended(self.owned_sum(held[part, None]))[:, 0] > 0)
             spreading = bool(reduced(self.comm, np.count_nonzero(held) - before))
-        return bool(reduced(self.comm, parts - np.count_nonzero(held)))
+        return not reduced(self.comm, parts - np.count_nonzero(held))
 
     def stiffness(self, conductivity: Array | float) -> BlockMatrix:
         """K_ij = ∫ conductivity ∇φ_i·∇φ_j, with one conductivity for each cell."""
+        if self.seams:
+            return self.condensed(self.local_stiffness(conductivity))
         return BlockMatrix(self.comm, assemble(self.function_space, self._numbers, 0, conductivity))
+
+    def local_mass(self) -> scipy.sparse.csr_array:
+        """M over this rank's cells, on the extended rows. Not collective."""
+        unit = local.products(self.rule, np.ones((1, len(self.rule.weights))))
+        return self.over_cells(lambda chunk: self.cells.volumes[chunk, None, None] * unit)
+
+    def local_stiffness(self, conductivity: Array | float) -> scipy.sparse.csr_array:
+        """K, likewise."""
+        scales = (self.cells.volumes * conductivity)[:, None, None]
+
+        def elements(chunk: slice) -> Array:
+            gradients = self.cells.gradients(chunk)
+            return scales[chunk] * gradients @ gradients.transpose(0, 2, 1)
+
+        return self.over_cells(elements)
+
+    def over_cells(self, elements: Callable[[slice], Array]) -> scipy.sparse.csr_array:
+        """The sum of the matrices that `elements` gives for some cells, likewise."""
+        size = len(self.points)
+        chunks = self.cells.chunks(2)
+        parts = (local.summed(size, self.cell_rows[chunk], elements(chunk)) for chunk in chunks)
+        return sum(parts, scipy.sparse.csr_array((size, size)))
+
+    def condensed(self, matrix: scipy.sparse.csr_array) -> BlockMatrix:
+        """The matrix on the free dofs, from each rank's part on its extended rows."""
+        rows = local.condensed(self.comm, matrix, self.row_numbers, self._starts)
+        return BlockMatrix(self.comm, rows)
+
+    def rows_on(self, facets: Array, with_images: bool = True) -> Array:
+        """Which extended rows are vertices of the facets of a mask, on any rank."""
+        dofs = self.row_dofs[self.cell_rows[_vertices_of(facets)]]
+        counts = summed_over_ranks(self.function_space.dofmap.index_map, dofs, 1)
+        return (self._images.summed(counts) if with_images else counts)[self.row_dofs] > 0
 
     def extended(self, block: Array, out: Array | None = None) -> Array:
         """The values of a block at all local vertices."""
@@ -140,3 +199,8 @@ class Space:
         column = as_block(values).reshape(self.size, 1)
         function.x.array[self.row_dofs] = self.extended(column)[:, 0]
         return function
+
+
+def _vertices_of(facets: Array) -> Array:
+    """For each cell and vertex, whether it belongs to a facet of the mask."""
+    return facets.sum(axis=1, keepdims=True) > facets

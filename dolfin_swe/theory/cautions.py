@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from dolfin_swe.discretisation.discretisation import Discretisation
 from dolfin_swe.meshes.domain import is_convex
+from dolfin_swe.noise import Laplacian
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.schemes import SCHEMES, Scheme
@@ -45,6 +46,11 @@ def about_problem(problem: Problem) -> list[str]:
         )
     elif not is_convex(cells):
         notes.append("the domain is not convex, and the theorem's rates assume that it is")
+    if problem.domain.pairs and not problem.periodic:
+        notes.append(
+            "the mesh's periodicity is ignored: those sides are ordinary boundary, unless you give "
+            'periodic = "mesh"'
+        )
     if trees_differ(problem):
         notes.append(_NOT_THE_FORCE)
     return notes
@@ -58,6 +64,12 @@ def about_data(level: Discretisation) -> list[str]:
         "u0_noise": level.initial_noises[0],
         "v0_noise": level.initial_noises[1],
     }
+    for name, covariance in level.problem.covariances().items():
+        if isinstance(covariance, Laplacian) and covariance.s and level.space.has_zero_mode:
+            notes.append(
+                f"{name}: Λ^-s does not exist for the constants on a periodic mesh, so laplacian "
+                "noise leaves that mode out and has the mean 0; matern noise drives it too"
+            )
     for name, sampler in samplers.items():
         kept = None if sampler is None else sampler.kept_trace
         if kept is not None and kept < _MUCH_OF_THE_TRACE:

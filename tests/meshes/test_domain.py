@@ -1,14 +1,17 @@
 """Tags, the names of sides, and meshes that move."""
 
+import collections
+
 import dolfinx
 import numpy as np
 import pytest
-from dolfinx.io.gmsh import PhysicalGroup
 from support import grid, python
 
 import dolfin_swe as swe
 from dolfin_swe.meshes import Domain
 from dolfin_swe.meshes.refinement import refine
+
+PhysicalGroup = collections.namedtuple("PhysicalGroup", "dim tag")  # as in DOLFINx since 0.10
 
 
 def facet_centres(domain, tag):

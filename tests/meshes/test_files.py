@@ -118,7 +118,7 @@ def test_gmsh_files_with_overlapping_groups_and_mixed_cells(
         swe.simulate(swe.Problem(domain, speed={2: 1}), 1, 1, 2)
 
 
-def test_periodicity_gets_a_warning(tmp_path, session):
+def test_periodic_pairs_are_read_and_get_a_warning_if_unused(tmp_path, session):
     (script := tmp_path / "a.geo").write_text(
         'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1};\n'
         "Periodic Curve{2} = {4} Translate{1, 0, 0};\n"
@@ -132,8 +132,12 @@ def test_periodicity_gets_a_warning(tmp_path, session):
         tmp_path / "new.msh",
         (tmp_path / "old.msh2").rename(tmp_path / "old.msh"),
     ):
+        mesh = swe.meshes.read(path)
+        dofs = [
+            swe.simulate(swe.Problem(mesh, g=0, periodic=p), 1, 1, 1).dofs for p in ("mesh", "x")
+        ]
         with pytest.warns(swe.ModelWarning, match="periodicity is ignored"):
-            assert Cells(swe.meshes.read(path)).measure == pytest.approx(1)
+            assert dofs[0] == dofs[1] > swe.simulate(swe.Problem(mesh, g=0), 1, 1, 1).dofs
 
 
 def test_tags_in_xdmf_from_dolfinx_and_in_abaqus_sets(tmp_path):

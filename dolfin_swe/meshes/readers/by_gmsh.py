@@ -7,7 +7,7 @@ from pathlib import Path
 import gmsh
 import numpy as np
 
-from .raw import PERIODIC, Block, Members, RawMesh, Unreadable
+from .raw import Block, Indices, Members, RawMesh, Unreadable
 
 type Entity = tuple[int, int]  # dimension and number
 
@@ -17,16 +17,14 @@ _TYPES = {"point": "vertex", "quadrilateral": "quad", "tetrahedron": "tetra", "p
 def read_mesh(path: Path) -> RawMesh:
     """All the elements of a mesh file."""
     with _session():
+        gmsh.option.setNumber("Mesh.IgnorePeriodicity", 0)
         with _blaming("it is damaged or cut short"):
             gmsh.open(str(path))
         if path.suffix.lower() == ".mesh":  # gmsh takes Medit's tags for the numbers of entities
             for dimension, number in gmsh.model.getEntities():
                 if number > 0:
                     gmsh.model.addPhysicalGroup(dimension, [number], number)
-        mesh = _elements(gmsh.model.getEntities())
-    if b"\n$Periodic" in path.read_bytes():
-        mesh["notes"] = [PERIODIC]
-    return mesh
+        return _elements(gmsh.model.getEntities())
 
 
 def read_script(path: Path, size: float | None) -> RawMesh:
@@ -160,9 +158,14 @@ def _elements(entities: list[Entity]) -> RawMesh:
             nodes = order[np.searchsorted(node_tags, listed, sorter=order)].reshape(-1, per_element)
             groups: Members = dict.fromkeys(_tags(entity), np.arange(len(nodes)))
             blocks.append(Block(type=_TYPES.get(family, family), nodes=nodes, groups=groups))
-    is_periodic = any(
-        dimension > 0 and mesh.getPeriodicNodes(dimension, number)[0] != number
-        for dimension, number in gmsh.model.getEntities()
-    )
-    notes = [PERIODIC] if is_periodic else []
-    return RawMesh(points=coordinates.reshape(-1, 3), blocks=blocks, node_sets={}, notes=notes)
+    periodic = [order[np.searchsorted(node_tags, tags, sorter=order)] for tags in _periodic_nodes()]
+    points = coordinates.reshape(-1, 3)
+    return RawMesh(points=points, blocks=blocks, node_sets={}, notes=[], periodic=periodic)
+
+
+def _periodic_nodes() -> Iterator[Indices]:
+    """For each entity that copies another: the tags of that one's nodes, and of its own."""
+    for entity in gmsh.model.getEntities():
+        _, own, masters, _ = gmsh.model.mesh.getPeriodicNodes(*entity)
+        if len(own):
+            yield np.array([masters, own])

@@ -8,7 +8,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from .raw import PERIODIC, Block, RawMesh, Unreadable, tags_in
+from .raw import Block, RawMesh, Unreadable, tags_in
 
 
 def read(path: Path, file_format: str | None = None) -> RawMesh:
@@ -32,8 +32,11 @@ def read(path: Path, file_format: str | None = None) -> RawMesh:
             if not name.startswith("gmsh:") and index < len(members) and _holds_any(members[index]):
                 groups[name] = np.asarray(members[index], dtype=int)
         blocks.append(Block(type=block.type, nodes=block.data, groups=groups))
-    notes = [PERIODIC] if mesh.gmsh_periodic else []
-    return RawMesh(points=mesh.points, blocks=blocks, node_sets=mesh.point_sets, notes=notes)
+    links = [np.asarray(link[3], dtype=np.int64) for link in mesh.gmsh_periodic or ()]
+    periodic = [nodes.T[::-1] for nodes in links if len(nodes)]  # a copy stands before its master
+    return RawMesh(
+        points=mesh.points, blocks=blocks, node_sets=mesh.point_sets, notes=[], periodic=periodic
+    )
 
 
 def read_nastran(path: Path) -> RawMesh:

@@ -10,7 +10,9 @@ from .raw import RawMesh, Unreadable
 from .xdmf import grid_count, read_xdmf
 
 _NO_GMSH = (
-    "gmsh cannot start ({}). On Debian or Ubuntu: sudo apt-get install libglu1-mesa libgl1 "
+    "gmsh cannot start ({}). Install it by `pip install gmsh` or, where that has no build, as on "
+    "ARM Linux, by `sudo apt-get install python3-gmsh` or `conda install -c conda-forge "
+    "python-gmsh`. pip's build also needs: sudo apt-get install libglu1-mesa libgl1 "
     "libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1"
 )
 _CAD = (".step", ".stp", ".iges", ".igs", ".brep")

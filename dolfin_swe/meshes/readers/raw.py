@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,8 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 type Indices = NDArray[np.int64]
 type Coordinates = NDArray[np.float64]
 type Members = dict[int | str, Indices]
-
-PERIODIC = "its periodicity is ignored: those sides are ordinary boundary"
 
 _MOST_TAGS = 1000
 # Names of cell data that holds tags, the surest first.
@@ -44,6 +42,7 @@ class RawMesh(TypedDict):
     blocks: list[Block]
     node_sets: dict[str, Indices]
     notes: list[str]
+    periodic: NotRequired[list[Indices]]  # for each pair of sides, its points as (2, count)
 
 
 def by_value(values: ArrayLike) -> Members:
