@@ -12,7 +12,7 @@ from dolfin_swe.casefile.text import read_tables
 from dolfin_swe.errors import InputError
 from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
-from dolfin_swe.runtime.files import Tables
+from dolfin_swe.runtime.files import Json, Tables
 from dolfin_swe.runtime.parallel import mesh_comm, on_root
 
 
@@ -47,8 +47,10 @@ class Setup:
 
     def resolved(self, used: Tables) -> Tables:
         """The case with every default filled in, given the tables that a result has `used`."""
-        tables = {}
-        for name, given in self.case.given().items():
+        tables: dict[str, Json] = {}
+        if self.case.sources:
+            tables["sources"] = [dict(source) for source in self.case.sources]
+        for name, given in self.case.given("sources").items():
             defaults = dict(used.get(name, {}))
             if name == "equation" and self.case.equation.potential is not None:
                 defaults.pop("f", None)  # it follows from the potential

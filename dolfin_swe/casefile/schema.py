@@ -5,7 +5,7 @@ from typing import Annotated
 import pydantic
 
 from dolfin_swe import checks
-from dolfin_swe.casefile.equation import Equation, Mesh, Noise
+from dolfin_swe.casefile.equation import Equation, Mesh, Noise, Source
 from dolfin_swe.casefile.studies import Convergence, Estimate
 from dolfin_swe.casefile.values import (
     KEY,
@@ -55,6 +55,7 @@ class Output(Table):
     paths: Annotated[list[Index], as_list] = []
     figures: bool = True
     checkpoint_seconds: Positive = 600.0
+    wall_seconds: Positive | None = None
 
 
 class Case(Table):
@@ -66,6 +67,7 @@ class Case(Table):
     noise: Noise = pydantic.Field(default={}, validate_default=True)
     u0_noise: Noise | None = None
     v0_noise: Noise | None = None
+    sources: list[Source] | None = None
     time: Time
     sampling: Sampling = pydantic.Field(default={}, validate_default=True)
     solver: Solver = pydantic.Field(default={}, validate_default=True)
@@ -78,7 +80,7 @@ class Case(Table):
 _TABLES: dict[str, type[Table]] = {
     table.__name__.lower(): table
     for table in (Mesh, Equation, Noise, Time, Sampling, Solver, Output, Convergence, Estimate)
-} | {"u0_noise": Noise, "v0_noise": Noise}
+} | {"u0_noise": Noise, "v0_noise": Noise, "sources": Source}
 
 
 def validated(tables: dict[str, Json]) -> Case:

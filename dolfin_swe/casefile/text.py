@@ -33,7 +33,7 @@ _HINTS = (
     (r"^\s*\w+\s*:", "write key = value"),
 )
 # The keys of these tables are the user's own names, whose letter case is kept.
-_OWN_NAMES = ("parameters", "observables", "speed")
+_OWN_NAMES = ("parameters", "observables", "speed", "damping", "flux", "boundary_value")
 
 
 def read_tables(path: Path, overrides: Iterable[str] = ()) -> dict[str, Json]:
@@ -108,14 +108,15 @@ def _key(given: str, where: str) -> str:
 def _apply(tables: dict[str, Json], override: str) -> None:
     target, equals, text = override.partition("=")
     *parents, last = target.split(".")
-    if not equals or not parents:
+    if not equals or not (parents or _key(last, "") == "sources"):
         raise InputError(f"--set needs table.key=value, not '{override}'")
     where = ""
     for name in parents:
         name = _key(name, where)
         tables = tables.setdefault(name, {})
         if not isinstance(tables, dict):
-            raise InputError(f"--set {target}: {where}{name} is not a table")
+            hint = f"; set the whole list, as in {name}=[{{…}}]" if isinstance(tables, list) else ""
+            raise InputError(f"--set {target}: {where}{name} is not a table{hint}")
         where += f"{name}."
     if not text.strip():
         tables.pop(_key(last, where), None)

@@ -205,10 +205,13 @@ def _setup(options: Namespace) -> "Setup":
 
 def _claimed_folder(options: Namespace, setup: "Setup") -> tuple[Path, Checkpoint]:
     folder = options.output or Path("results", options.case.stem)
-    return folder, _claim(folder, options, setup.case.output.checkpoint_seconds)
+    output = setup.case.output
+    return folder, _claim(folder, options, output.checkpoint_seconds, output.wall_seconds)
 
 
-def _claim(folder: Path, options: Namespace, seconds: float = 600.0) -> Checkpoint:
+def _claim(
+    folder: Path, options: Namespace, seconds: float = 600.0, limit: float | None = None
+) -> Checkpoint:
     """Check, before any work, that the folder may be written and that nothing is lost unasked."""
 
     def inspect() -> None:
@@ -219,7 +222,7 @@ def _claim(folder: Path, options: Namespace, seconds: float = 600.0) -> Checkpoi
             raise InputError(f"{folder} holds earlier results: {advice}--overwrite replaces them")
 
     on_root(_WORLD, inspect)
-    return Checkpoint(folder / "checkpoint", seconds, options.resume, options.overwrite)
+    return Checkpoint(folder / "checkpoint", seconds, options.resume, options.overwrite, limit)
 
 
 def _finish(setup: "Setup", result: Result | Convergence | Estimate, folder: Path) -> None:

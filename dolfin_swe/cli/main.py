@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import io
+import signal
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -15,8 +16,9 @@ from dolfin_swe.errors import InputError, ModelWarning, SolverError
 from dolfin_swe.paper.experiments import BEYOND, SECTION_5
 from dolfin_swe.runtime import stack
 from dolfin_swe.runtime.parallel import together
+from dolfin_swe.sampling import stopping
 
-DONE, FAILED, BAD_INPUT = 0, 1, 2
+DONE, FAILED, BAD_INPUT, PAUSED = 0, 1, 2, 3
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,9 +34,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             options = _parser().parse_args(arguments)
         scope.enter_context(warnings.catch_warnings(action="once", category=ModelWarning))
         warnings.showwarning = _show_warning
+        # A scheduler's warning may come while the mesh is built, or the results are written.
+        scope.enter_context(stopping.listening(signal.SIGUSR1))
         try:
             with together(world):
                 options.command(options)
+        except stopping.OutOfTime as pause:
+            print(f"Paused: {pause}", flush=True)
+            world.Barrier()
+            return PAUSED
         except (InputError, SolverError, OSError, MemoryError, KeyboardInterrupt) as error:
             if world.rank == 0:
                 reason = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
@@ -53,7 +61,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="dolfin-swe",
         description="Semilinear stochastic wave equations. Every command also runs under mpiexec.",
-        epilog="Start with `dolfin-swe examples`. Exit status: 0 done, 1 failed, 2 bad input.",
+        epilog="Start with `dolfin-swe examples`. Exit status: 0 done, 1 failed, 2 bad input, "
+        "3 paused by --wall-seconds or SIGUSR1.",
     )
     parser.add_argument("--version", action="version", version=stack.versions()["dolfin_swe"])
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -87,6 +96,14 @@ def _parser() -> argparse.ArgumentParser:
         )
         if command is not commands.check:
             add_output(own, "CASE")
+            own.add_argument(
+                "--wall-seconds",
+                dest="set",
+                action="append",
+                type="output.wall_seconds={}".format,
+                metavar="N",
+                help="write a checkpoint after that long, and end with status 3",
+            )
 
     own = add(commands.paper)
     own.add_argument(

@@ -17,8 +17,8 @@ class FinalField(Observer):
 
     def __init__(self, loop: TimeLoop) -> None:
         self._loop = loop
-        self.moments = FieldMoments(loop.finest.space.keys, (), loop.design.replicates)
-        self.first = FirstSample(loop.finest.space.keys)
+        self.moments = FieldMoments(loop.finest.system.keys, (), loop.design.replicates)
+        self.first = FirstSample(loop.finest.system.keys)
         self.statistics = {"field": self.moments, "first": self.first}
 
     def observe(self, batch: Batch) -> None:

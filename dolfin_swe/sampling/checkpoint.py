@@ -1,11 +1,13 @@
 """Checkpoints: numbered folders with one file from each rank, and a manifest written last."""
 
 import contextlib
+import math
 import os
 import shutil
+import time
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -27,19 +29,31 @@ _NUMBERED = "[0-9]" * 8
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """Write a checkpoint to `folder` every `seconds`, on SIGTERM or Ctrl-C, and at the end.
+    """Write a checkpoint to `folder` every `seconds`, when stopped, and at the end.
 
     With `resume`, continue from the one that is there, on any number and layout of ranks. With
     `overwrite`, start again; the old one stays until the first new one is written.
+
+    SIGUSR1, SIGTERM and Ctrl-C stop the job, and so does the time limit `wall_seconds`, counted
+    from the making of this object. The job then writes a checkpoint and raises `Interrupted`.
     """
 
     folder: str | os.PathLike[str]
     seconds: float = 600.0
     resume: bool = False
     overwrite: bool = False
+    wall_seconds: float | None = None
+    _made: float = field(default_factory=time.monotonic, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         checks.positive("checkpoint seconds", self.seconds)
+        if self.wall_seconds is not None:
+            checks.positive("wall_seconds", self.wall_seconds)
+
+    @property
+    def stop_at(self) -> float:
+        """When the time is up, by `time.monotonic`."""
+        return math.inf if self.wall_seconds is None else self._made + self.wall_seconds
 
 
 @dataclass(frozen=True)

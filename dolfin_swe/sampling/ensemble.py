@@ -135,7 +135,7 @@ class Ensemble:
         self.done.append((start, stop))
 
     def _keys(self, path: int) -> Array:
-        return self.loop.hierarchy.levels[self.loop.paths[path].level].space.keys
+        return self.loop.hierarchy.levels[self.loop.paths[path].level].system.keys
 
     def _batch_state(self, batch: Batch) -> dict[str, Array]:
         state = nested("history", batch.history)

@@ -73,7 +73,7 @@ class Job:
         self.store = None if checkpoint is None else Store(checkpoint, self.layout)
         self.plan: Json = self.store.plan if self.store else None
         self._interval = math.inf if checkpoint is None else checkpoint.seconds
-        self._stop_at = math.inf
+        self._stop_at = math.inf if checkpoint is None else checkpoint.stop_at
 
     def note(self, *notes: str) -> None:
         """Warn now, and keep the warnings for the result."""

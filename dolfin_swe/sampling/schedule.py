@@ -7,14 +7,13 @@ import numpy as np
 from dolfin_swe import checks
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.discretisation import Discretisation
-from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.errors import InputError
 from dolfin_swe.planning.plan import Demand
 from dolfin_swe.runtime import resources
 from dolfin_swe.sampling.design import INDEPENDENT, Design
 from dolfin_swe.sampling.job import Job
 from dolfin_swe.sampling.time_loop import Batch, Path, TimeLoop
-from dolfin_swe.schemes import Scheme, scheme_class
+from dolfin_swe.schemes import Scheme, scheme_class, stepper
 
 _DEFAULT_LOOKS = 100
 
@@ -70,7 +69,7 @@ def discretised(job: Job, schedule: Schedule, samples: int) -> Discretisation:
 def time_loop(job: Job, schedule: Schedule, design: Design = INDEPENDENT) -> TimeLoop:
     """The loop of the one path. This builds the scheme's operators. Collective."""
     parts = schedule.scheme.increments
-    scheme = schedule.scheme(Wave(job.hierarchy.levels[0]), schedule.end / schedule.steps)
+    scheme = stepper(schedule.scheme, job.hierarchy.levels[0], schedule.end / schedule.steps)
     path = Path(0, scheme, stride=parts)
     return TimeLoop(
         job.hierarchy, [path], schedule.end, schedule.steps * parts, job.seed, design=design
