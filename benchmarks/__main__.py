@@ -14,6 +14,7 @@ NAMES = (
     "startup",
     "peers",
     "answers",
+    "levers",
 )
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 They have a random stream of their own and enter no result, so choosing by them adds no bias.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,6 +70,22 @@ class _Trial:
     def step_is_too_long(self) -> bool:
         return self.effect(self.step) > max(4 * self.effect(self.mesh), 0.25)
 
+    def halving_pays(self, growth: float) -> bool:
+        """Whether that saves more on the corrections than it adds to level 0, which it doubles.
+
+        The work is (Σ √(variance · cost))², and a level costs `growth` times the one below. Where
+        the step's bias would take further levels, their first samples count too.
+        """
+
+        def needed(moments: Moments) -> float:
+            return moments.count * float(((moments.stderr / self.tolerances) ** 2).max())
+
+        change = self.step["correction"]
+        bias = float(((np.abs(change.mean) - 2 * change.stderr) / self.tolerances).max())
+        levels = 1 + math.log(4 * bias, 4) if bias > 1 else 0
+        saved = math.sqrt(needed(change) * (growth + 1)) + 4 * growth ** (levels / 2)
+        return saved > (math.sqrt(2) - 1) * math.sqrt(needed(self.step["fine"]))
+
     def step_is_needlessly_short(self) -> bool:
         return 6 * self.effect(self.step) < self.effect(self.mesh) and not self.step_is_too_long()
 
@@ -128,6 +145,8 @@ def _balance(ladder: Ladder, max_levels: int) -> _Trial | None:
                 raise
             continue
         if trial is None or not trial.step_is_too_long():
+            break
+        if not trial.halving_pays(ladder.cost(1) / ladder.cost(0)):
             break
     if halvings or trial is None or ladder.users_steps % 2 or max_levels < 5:
         return trial
