@@ -1,5 +1,6 @@
-"""The mean energy at t = 1 within 5 %, for additive white noise on 128 cells, from rest.
+"""Against finite differences: a step against JAX, and a mean energy against NumPy and py-pde.
 
+The mean energy at t = 1 is wanted within 5 %, for additive white noise on 128 cells, from rest.
 Each solver's semi-discrete energy is (unknowns)/2 · t. Each gets the cheapest step 2^-l and
 number of samples for which its bias, known from the exact recursion, and two standard errors stay
 within 5 %. Compilation is not timed.
@@ -7,15 +8,20 @@ within 5 %. Compilation is not timed.
 
 import itertools
 import math
+import os
 from collections.abc import Callable
 
 import numpy as np
 
 import dolfin_swe as swe
+from benchmarks import cases
 from benchmarks.timing import clocked, side_by_side
 
 CELLS, GOAL = 128, 0.05
 H = 1 / CELLS
+
+# Against JAX: the dimension, the cells on a side, the steps and the samples.
+GRIDS = ((1, 512, 256, 128), (2, 128, 16, 32), (3, 24, 16, 32))
 
 
 def _settings(modes: int, step_matrix: Callable) -> tuple[float, int]:
@@ -99,7 +105,76 @@ def py_pde() -> Callable[[], float]:
     return energy
 
 
-def main() -> None:
+def jax_leapfrog(
+    dimension: int, cells: int, step: float, steps: int, samples: int, normals: str
+) -> Callable[[], np.ndarray]:
+    """‖v‖² of each sample, for f = −sin(u), g = u and white noise, with `normals` of that type."""
+    import jax
+    import jax.numpy as jnp
+
+    jax.config.update("jax_enable_x64", True)
+    h, axes = 1 / cells, tuple(range(1, dimension + 1))
+    wave = np.sin(np.pi * h * np.arange(1, cells))
+    start = math.prod(np.ix_(*[wave] * dimension), start=np.ones((samples, *[1] * dimension)))
+
+    def laplacian(u: jax.Array) -> jax.Array:
+        total = -2 * dimension * u
+        for axis in axes:
+            padded = jnp.pad(u, [(int(each == axis),) * 2 for each in range(u.ndim)])
+            for shift in (0, 2):
+                total += jax.lax.slice_in_dim(padded, shift, shift + cells - 1, axis=axis)
+        return total / h**2
+
+    def advance(state: tuple, key: jax.Array) -> tuple:
+        u, v = state
+        u += step / 2 * v
+        noise = math.sqrt(step / h**dimension) * jax.random.normal(key, u.shape, normals)
+        v += step * (laplacian(u) - jnp.sin(u)) + u * noise
+        return (u + step / 2 * v, v), None
+
+    @jax.jit
+    def run(u: jax.Array, key: jax.Array) -> jax.Array:
+        (_, v), _ = jax.lax.scan(advance, (u, jnp.zeros_like(u)), jax.random.split(key, steps))
+        return (v * v).sum(axes) * h**dimension
+
+    return lambda: np.asarray(run(start, jax.random.key(1)))
+
+
+def against_jax(dimension: int, cells: int, steps: int, samples: int) -> None:
+    """On these meshes Verlet with a lumped mass is the same scheme as JAX's."""
+    step, work = 0.25 / cells, (cells - 1) ** dimension * steps * samples
+    problem = cases.problem(cases.mesh(dimension, cells), 0)
+    options = {"scheme": "verlet", "solver": swe.Solver(mass="lumped"), "every": steps}
+    results = []
+
+    def verlet() -> float:
+        results.append(swe.simulate(problem, steps * step, step, samples, 1, **options))
+        return results[-1].seconds["stepping"]
+
+    peers = {
+        f"JAX with {normals} normals": jax_leapfrog(dimension, cells, step, steps, samples, normals)
+        for normals in ("float64", "float32")
+    }
+    times = side_by_side({"dolfin_swe": verlet} | {k: clocked(run) for k, run in peers.items()})
+    shown = ", ".join(f"{name} {seconds / work * 1e9:.1f}" for name, seconds in times.items())
+    print(f"{dimension}D, {cells} cells a side, ns for a dof and step: {shown}")
+    own = results[-1].observables["v_norm2"]
+    for run in peers.values():
+        np.testing.assert_allclose(run().mean(), own.mean[-1], atol=6 * own.stderr[-1])
+
+
+def steps_on_one_core() -> None:
+    """JAX would use all the cores that it finds."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])
+    try:
+        for grid in GRIDS:
+            against_jax(*grid)
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def energies() -> None:
     """py-pde takes long, and runs once."""
     solvers = {
         "dolfin_swe, 1 step": ours(1),
@@ -113,3 +188,9 @@ def main() -> None:
     found, slow = [], py_pde()
     seconds = clocked(lambda: found.append(slow()))()
     print(f"py-pde: {seconds:.1f} s, energy off by {found[0] - 1:+.1%}")
+
+
+def main() -> None:
+    """Both comparisons."""
+    steps_on_one_core()
+    energies()
