@@ -14,6 +14,13 @@
 
 #if !CHAIN
 #define WORK(k) ((part *)(work + 2 * TILE * (long)(k)))
+#define FETCH_COLUMN(k) \
+  do { \
+    FETCH(ROW(u, f.order[k])); \
+    FETCH(ROW(v, f.order[k])); \
+    FETCH(WORK(k)); \
+    FETCH(WORK(k) + PARTS); \
+  } while (0)
 
 /* On any mesh. The rows of the factors and of `work` follow the order of elimination. */
 EXPORT void sparse_stages(long width, int count, const void *factors, const double *numbers,
@@ -30,9 +37,8 @@ EXPORT void sparse_stages(long width, int count, const void *factors, const doub
     EACH_PANEL {
       for (long m = at->met; m < at[1].met; m++) {
         part re[PARTS] = {0}, im[PARTS] = {0};
-        const long k = f.met[m], soon = f.order[f.met[m + ROWS_AHEAD]];
-        FETCH(ROW(u, soon));
-        FETCH(ROW(v, soon));
+        const long k = f.met[m];
+        FETCH_COLUMN(f.met[m + ROWS_AHEAD]);
         add_row_product(re, matrix, f.order[k], v, width, first);
         add_row_product(im, matrix, f.order[k], u, width, first);
         EACH_PART WORK(k)[p] = c[0] * im[p] + c[1] * re[p], WORK(k)[PARTS + p] = im[p];
@@ -42,9 +48,8 @@ EXPORT void sparse_stages(long width, int count, const void *factors, const doub
     EACH_PANEL_BACKWARDS {
       backward(&f, at, work, 2 * TILE);
       for (long k = at->column; k < at[1].column; k++) {
-        const long i = f.order[k], soon = f.order[k - ROWS_AHEAD];
-        FETCH(ROW(u, soon));
-        FETCH(ROW(v, soon));
+        const long i = f.order[k];
+        FETCH_COLUMN(k - ROWS_AHEAD);
         EACH_PART {
           const part re = WORK(k)[p], im = WORK(k)[PARTS + p];
           UPDATE(re, im, ROW(u, i)[p], ROW(v, i)[p], ROW(new_u, i)[p], ROW(new_v, i)[p]);

@@ -52,7 +52,7 @@ EXPORT long find_panels(const sparse *a, int32_t *order, int32_t *place, int32_t
     panel_of[k] = count;
     /* A parent joins its child's panel unless that stores too many zeros. */
     if (width < WIDEST && parent[k] == k + 1 &&
-        width * (below[k + 1] + 1 - below[k]) <= 3 + below[k] / 4) continue;
+        width * (below[k + 1] + 1 - below[k]) <= 3 + below[k] / 16) continue;
     panels[++count] = (panel){k + 1, start.row + below[k], start.value + width * (width + below[k])};
   }
   return count;

@@ -37,7 +37,7 @@ typedef part held[COMPONENTS][HELD];
 
 #define EACH_HELD EACH(z, COMPONENTS) EACH(h, HELD)
 #define AT(row) ((part *)(x + (row) * stride))[z * PARTS + h]
-#define AHEAD 256 /* doubles by which the factor is fetched before its use */
+#define AHEAD 512 /* doubles by which the factor is fetched before its use */
 
 INLINE void add_product(held sum, const double *entry, held row) {
   EACH_HELD sum[z][h] += entry[0] * row[z][h];

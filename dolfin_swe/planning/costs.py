@@ -29,6 +29,7 @@ ROUTES = ("spectral", "krylov", "chebyshev")
 
 _LARGEST_INTERFACE = 4000  # dofs, for which a dense matrix is inverted on every rank
 _MASS_SOLVES = 15  # in a step, as a rule, when a run is so short that a solver's set-up counts
+_LOOSE_SHARE = 0.6  # of its iterations, which a mass solve takes within a polynomial
 _PATIENCE = 300  # seconds for eigenpairs that nobody asked for
 _JACOBI_CONDITION = 200  # beyond it, single precision gains too few digits in a pass
 _MOST_OVERLAP = 3  # a patch's dofs over the rank's own
@@ -40,7 +41,7 @@ _CALL = 7e-6  # of a kernel from Python; with an exchange between ranks, three t
 _SETUP = 2e-3  # the least that building any operator takes
 _PRODUCT_NANOSECONDS = (0.5, 0.9, 1.5)  # for each dof, in 1D, 2D and 3D
 _CACHED_VALUES = 3e6  # in a block, at which a product has slowed to half its speed
-_SUBSTITUTION_NANOSECONDS = 0.08  # for each entry of a real factor, forwards and backwards
+_SUBSTITUTION_NANOSECONDS = 0.1  # for each entry of a real factor, forwards and backwards
 _ANALYSIS = 2.2e-8  # for each entry of a factor
 _ELIMINATION = 2e-10  # for each dof and squared entry in its row
 _PATCH_SETUP = 0.05  # to find an overlap and to check it
@@ -185,9 +186,9 @@ class Model:
         return factor.times(1.2) + dense + Cost(0, self.per_dof(2, 6))
 
     def jacobi(self, bounds: tuple[float, float], tolerance: float) -> Cost:
-        """Chebyshev–Jacobi iteration. A sweep in single precision counts as 0.6 products."""
+        """Chebyshev–Jacobi iteration. A sweep in single precision counts as half a product."""
         counts = jacobi.passes(*bounds, tolerance)
-        sweeps = sum(0.6 * count + 2.5 for count in counts)
+        sweeps = sum(0.5 * count + 2.5 for count in counts)
         return Cost(
             0, self.per_dof(sweeps * self.product, sum(counts) + 5), 30 * self.width * self.local
         )
@@ -200,9 +201,13 @@ class Model:
         uses: float | None = None,
     ) -> tuple[str, Cost]:
         """The cheapest of `solvers`, set-up included."""
-        found = self.solvers(bounds, is_mass, siblings).items()
+        found = self.solvers(bounds, is_mass, siblings)
         count = self.uses * (_MASS_SOLVES if is_mass else 1) if uses is None else uses
-        return min(found, key=lambda item: item[1].total(count))
+        totals = {name: cost.total(count) for name, cost in found.items()}
+        if is_mass and "jacobi" in totals:
+            totals["jacobi"] *= _LOOSE_SHARE
+        name = min(totals, key=totals.__getitem__)
+        return name, found[name]
 
     def best_solver(
         self, bounds: tuple[float, float], is_mass: bool, siblings: int, once: bool

@@ -18,6 +18,7 @@ from dolfin_swe.space.matrix import BlockMatrix
 
 _NEGLIGIBLE = 1e-4  # of the tolerance
 _TOLERATED_FILL = 1.25  # times the usual
+_SMALL = 500  # dofs
 _WIDEST = 4  # WIDEST in panels.h
 _MARGIN = 8  # ROWS_AHEAD in rows.h
 
@@ -31,14 +32,16 @@ def usual_fill(size: float, dimension: int) -> float:
 def elimination_order(mass: BlockMatrix, stiffness: BlockMatrix, dimension: int) -> Array:
     """In 1D along the line, and otherwise by nested dissection.
 
-    PETSc's own dissection is ten times as quick as METIS's, and in 2D as good unless the mesh is
-    very uneven. So METIS, which some builds lack, is asked only where the fill is unusually high.
+    Some builds of PETSc lack METIS. PETSc's own dissection is ten times as quick, and in 2D as good
+    unless the mesh is very uneven; so there METIS is asked only if the fill is unusually high.
     """
     if dimension == 1:
         from scipy.sparse.csgraph import reverse_cuthill_mckee
 
         return reverse_cuthill_mckee(stiffness.rows, symmetric_mode=True)
     pattern = BlockMatrix(mass.comm, abs(mass.rows) + abs(stiffness.rows))
+    if dimension == 3 and mass.size > _SMALL and _has_metis():
+        return _petsc_order(pattern, "metisnd")
     order = _petsc_order(pattern, "nd")
     fill = _Layout(pattern.local, order).entries / mass.size
     if fill > _TOLERATED_FILL * usual_fill(mass.size, dimension) and _has_metis():
