@@ -12,9 +12,10 @@ from dolfin_swe.sampling.job import Job
 
 def contents(record):
     """Its attributes, with its fields as the functions that a user gets."""
-    names = dict.fromkeys(record.fields.names) if hasattr(record, "fields") else {}
+    has_fields = hasattr(record, "fields")
+    names = dict.fromkeys(record.fields.names) if has_fields else {}
     plain = {name: value for name, value in vars(record).items() if name != "fields"}
-    return plain | {name: getattr(record, name) for name in names}
+    return plain | {name: record.fields.functions(name) for name in names}
 
 
 def assert_equal(found, wanted, tolerance=1e-7):

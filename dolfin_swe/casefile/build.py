@@ -8,12 +8,17 @@ from mpi4py import MPI
 from dolfin_swe import checks
 from dolfin_swe.casefile import schema
 from dolfin_swe.casefile.problem import naming, problem_of
+from dolfin_swe.casefile.studies import Statistics
 from dolfin_swe.casefile.text import read_tables
-from dolfin_swe.errors import InputError
+from dolfin_swe.errors import InputError, unknown
 from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.files import Json, Tables
 from dolfin_swe.runtime.parallel import mesh_comm, on_root
+from dolfin_swe.sampling.checkpoint import Checkpoint
+from dolfin_swe.sampling.job import Options
+from dolfin_swe.studies.request import Request
+from dolfin_swe.studies.simulate import Run
 
 
 class Setup:
@@ -21,7 +26,8 @@ class Setup:
 
     def __init__(self, path: Path, overrides: Iterable[str] = ()) -> None:
         self.folder = path.parent
-        tables = on_root(MPI.COMM_WORLD, lambda: read_tables(path, overrides))
+        self._path, self._overrides = path, list(overrides)
+        tables = on_root(MPI.COMM_WORLD, lambda: read_tables(path, self._overrides))
         self.case = case = schema.validated(tables)
         checks.step_count(case.time.end, case.time.step, ("time.end", "time.step"))
         with naming("solver", case.solver):
@@ -45,6 +51,43 @@ class Setup:
         """Build the mesh, and read the formulas."""
         return problem_of(self.case, self.folder, self.comm)
 
+    def request(self) -> Request:
+        """What an ensemble is to record."""
+        case, statistics = self.case, self.case.statistics or Statistics()
+        with naming("statistics", statistics):
+            return Request(
+                scheme=self.scheme,
+                variance_reduction=self.variance_reduction,
+                every=case.output.every,
+                probes=case.output.probes,
+                observables=case.observables,
+                keep_values=case.output.values,
+                lines={name: line.given() for name, line in case.output.lines.items()},
+                field_series=case.output.field_series or case.output.animation,
+                **statistics.given(),
+            )
+
+    def run(self, checkpoint: Checkpoint | None = None, progress: bool = False) -> Run:
+        """The ensemble. This builds the mesh."""
+        case, request = self.case, self.request()
+        problem = self.problem()
+        if case.output.animation and problem.domain.cells.dimension == 1:
+            message = "output.animation needs a mesh in 2D or 3D; field_series draws x and t in 1D"
+            raise InputError(message, "output.animation")
+        options = Options(case.sampling.seed, self.solver, MPI.COMM_WORLD, checkpoint, progress)
+        return Run(problem, case.time.end, case.time.step, case.sampling.samples, request, options)
+
+    def at(self, value: float) -> "Setup":
+        """The case in which the parameter of its sweep has that `value`."""
+        assert self.case.sweep is not None
+        name = self.case.sweep.parameter
+        if "." not in name and name not in self.case.parameters:
+            message = unknown("parameter", name, self.case.parameters)
+            hint = "any other key is named with its table, as in equation.damping"
+            raise InputError(f"sweep.parameter: {message}; {hint}", "sweep.parameter")
+        key = name if "." in name else f"parameters.{name}"
+        return Setup(self._path, [*self._overrides, f"{key}={float(value)!r}"])
+
     def resolved(self, used: Tables) -> Tables:
         """The case with every default filled in, given the tables that a result has `used`."""
         tables: dict[str, Json] = {}
@@ -57,12 +100,18 @@ class Setup:
             if name == "time":
                 defaults.setdefault("scheme", self.scheme)
             filled = {k: defaults.get(k) if v is None else v for k, v in dict(given).items()}
+            if name == "output":
+                filled["lines"] = defaults.get("lines")
             tables[name] = {key: value for key, value in filled.items() if value is not None}
         return tables
 
 
 def _check_across_tables(case: schema.Case) -> None:
-    for index in case.output.paths:
+    if case.output.noise and not case.output.paths:
+        raise InputError(
+            "output.noise is written with output.paths, which is empty", "output.noise"
+        )
+    for index in [] if case.output.paths == "all" else case.output.paths:
         if index >= case.sampling.samples:
             message = f"output.paths: there is no sample {index}; they count from 0"
             raise InputError(message, "output.paths")

@@ -1,12 +1,12 @@
 """The tables and keys of a case file."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import pydantic
 
 from dolfin_swe import checks
 from dolfin_swe.casefile.equation import Equation, Mesh, Noise, Source
-from dolfin_swe.casefile.studies import Convergence, Estimate
+from dolfin_swe.casefile.studies import Convergence, Estimate, Statistics, Sweep
 from dolfin_swe.casefile.values import (
     KEY,
     Count,
@@ -48,11 +48,27 @@ class Solver(Table):
     mesh_ranks: Count = 1
 
 
+class Line(Table):
+    start: Numbers
+    end: Numbers
+    points: Count | None = None
+
+
+def _all_or_list(value: Json) -> Json:
+    if isinstance(value, str) and value.strip().lower() == "all":
+        return "all"
+    return value if isinstance(value, list) else [value]
+
+
 class Output(Table):
     every: Count | None = None
     probes: Annotated[list[Numbers], as_list] = []
     values: bool = False
-    paths: Annotated[list[Index], as_list] = []
+    lines: dict[str, Line] = {}
+    field_series: bool = False
+    animation: bool = False
+    paths: Annotated[list[Index] | Literal["all"], pydantic.BeforeValidator(_all_or_list)] = []
+    noise: bool = False
     figures: bool = True
     checkpoint_seconds: Positive = 600.0
     wall_seconds: Positive | None = None
@@ -73,14 +89,18 @@ class Case(Table):
     solver: Solver = pydantic.Field(default={}, validate_default=True)
     output: Output = pydantic.Field(default={}, validate_default=True)
     observables: dict[str, str] = {}
+    statistics: Statistics | None = None
+    sweep: Sweep | None = None
     convergence: Convergence | None = None
     estimate: Estimate | None = None
 
 
 _TABLES: dict[str, type[Table]] = {
     table.__name__.lower(): table
-    for table in (Mesh, Equation, Noise, Time, Sampling, Solver, Output, Convergence, Estimate)
-} | {"u0_noise": Noise, "v0_noise": Noise, "sources": Source}
+    for table in (Mesh, Equation, Noise, Time, Sampling, Solver, Output)
+}
+_TABLES |= {table.__name__.lower(): table for table in (Statistics, Sweep, Convergence, Estimate)}
+_TABLES |= {"u0_noise": Noise, "v0_noise": Noise, "sources": Source}
 
 
 def validated(tables: dict[str, Json]) -> Case:
@@ -91,7 +111,7 @@ def validated(tables: dict[str, Json]) -> Case:
     except pydantic.ValidationError as failure:
         # A misspelt key also leaves one missing; the misspelling is the cause.
         error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
-    names = [part for part in error["loc"] if isinstance(part, str)]
+    names = [part for part in error["loc"] if isinstance(part, str) and "[" not in part]
     key = ".".join(names)
     match error["type"]:
         case "value_error":
@@ -108,6 +128,8 @@ def validated(tables: dict[str, Json]) -> Case:
 
 
 def _misplaced(names: list[str]) -> str:
+    if names[:2] == ["output", "lines"]:
+        return f"{'.'.join(names[:3])}: {unknown('key', names[-1], Line.model_fields)}"
     homes = [name for name, table in _TABLES.items() if names[-1] in table.model_fields]
     if homes:
         return f"unknown key '{'.'.join(names)}'; {names[-1]} belongs in [{homes[0]}]"

@@ -33,7 +33,17 @@ _HINTS = (
     (r"^\s*\w+\s*:", "write key = value"),
 )
 # The keys of these tables are the user's own names, whose letter case is kept.
-_OWN_NAMES = ("parameters", "observables", "speed", "damping", "flux", "boundary_value")
+_OWN_NAMES = (
+    "parameters",
+    "observables",
+    "speed",
+    "damping",
+    "flux",
+    "boundary_value",
+    "lines",
+    "first_time",
+    "histograms",
+)
 
 
 def read_tables(path: Path, overrides: Iterable[str] = ()) -> dict[str, Json]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import shutil
+import zlib
 from argparse import Namespace
 from importlib import resources
 from pathlib import Path
@@ -12,23 +13,23 @@ from mpi4py import MPI
 from dolfin_swe import checks
 from dolfin_swe.cli import printing, reports, study_reports
 from dolfin_swe.errors import InputError
-from dolfin_swe.observables.observables import Wanted
-from dolfin_swe.output import figures, storage, tables
+from dolfin_swe.output import figures, path_files, storage, tables, views
 from dolfin_swe.paper import findings, pictures
 from dolfin_swe.paper.experiments import BEYOND, SECTION_5
 from dolfin_swe.results.convergence import Convergence
 from dolfin_swe.results.ensemble import Result
 from dolfin_swe.results.estimate import Estimate
+from dolfin_swe.results.sweep import Sweep
 from dolfin_swe.runtime import files
-from dolfin_swe.runtime.parallel import on_root, reduced
+from dolfin_swe.runtime.parallel import on_root, together
 from dolfin_swe.sampling.checkpoint import Checkpoint, manifests
-from dolfin_swe.sampling.job import Options
-from dolfin_swe.sampling.schedule import Schedule
 from dolfin_swe.studies import check as studies_check
 from dolfin_swe.studies import converge as studies_converge
 from dolfin_swe.studies import estimate as studies_estimate
-from dolfin_swe.studies.replay import sample_path
-from dolfin_swe.studies.simulate import simulate
+from dolfin_swe.studies import simulate as studies_simulate
+from dolfin_swe.studies.paths import sample_paths
+from dolfin_swe.studies.simulate import Run
+from dolfin_swe.studies.sweep import swept
 
 if TYPE_CHECKING:
     from dolfin_swe.casefile.build import Setup
@@ -40,42 +41,71 @@ _PAPER_SEED = 1
 def run(options: Namespace) -> None:
     """an ensemble: statistics, fields and figures"""
     setup = _setup(options)
-    case = setup.case
     folder, checkpoint = _claimed_folder(options, setup)
-    problem = setup.problem()
-    result = simulate(
-        problem,
-        case.time.end,
-        case.time.step,
-        case.sampling.samples,
-        case.sampling.seed,
-        scheme=setup.scheme,
-        every=case.output.every,
-        probes=case.output.probes,
-        observables=case.observables,
-        keep_values=case.output.values,
-        variance_reduction=setup.variance_reduction,
+    given = setup.run(checkpoint, progress=True)
+    result = studies_simulate.run(given).result
+    _finish(setup, result, folder)
+    if setup.case.output.paths:
+        _write_paths(setup, given, folder, checkpoint)
+    _report(result, folder)
+
+
+def _write_paths(setup: "Setup", given: Run, folder: Path, checkpoint: Checkpoint) -> None:
+    """All into one file, and those that are listed by number for ParaView too."""
+    output, request = setup.case.output, given.request
+    listed = [] if output.paths == "all" else list(dict.fromkeys(output.paths))
+    numbers = listed or range(given.samples)
+    # Other paths may be asked for when a job is resumed, and must not meet this checkpoint.
+    choice = zlib.crc32(repr((numbers, output.noise)).encode())
+    own = checkpoint.within(f"paths-{choice:08x}")
+    paths = sample_paths(
+        given.problem,
+        numbers,
+        given.end,
+        given.step,
+        given.options.seed,
+        file=folder / storage.PATHS,
+        noise=output.noise,
+        overwrite=True,
+        scheme=request.scheme,
+        every=request.every,
+        probes=request.probes,
+        observables=request.observables,
+        first_time=request.first_time,
+        stop=request.stop,
+        variance_reduction=request.variance_reduction,
         solver=setup.solver,
-        checkpoint=checkpoint,
+        checkpoint=own,
         progress=True,
     )
+    on_root(_WORLD, lambda: _forget_paths(folder))
+    with together(_WORLD):
+        for position in range(_WORLD.rank, len(listed), _WORLD.size):
+            path = path_files.single(paths, position)
+            place = folder / "paths" / str(path.index)
+            storage.save(path, place, overwrite=True, pictures=False, comm=MPI.COMM_SELF)
+
+
+def _forget_paths(folder: Path) -> None:
+    for checkpoint in folder.glob("checkpoint/paths-*"):
+        shutil.rmtree(checkpoint)
+
+
+def sweep(options: Namespace) -> None:
+    """ensembles for a list of values of a parameter, on common random numbers"""
+    setup = _setup(options)
+    table = setup.case.sweep
+    if table is None:
+        raise InputError("the table [sweep] is missing", "sweep")
+    if setup.case.output.paths:
+        raise InputError("output.paths is not written in a sweep; use `run`", "output.paths")
+    setups = {value: setup.at(value) for value in table.values}  # refuses a faulty one now
+    folder, checkpoint = _claimed_folder(options, setup)
+    result = swept(table.parameter, table.values, lambda x: setups[x].run(checkpoint, True))
+    for own, each in zip(setups.values(), result.results, strict=True):
+        each.case = files.plain(own.resolved(each.case))
     _finish(setup, result, folder)
-    is_in_first_group = bool(reduced(setup.comm, _WORLD.rank == 0))
-    for index in case.output.paths if is_in_first_group else ():
-        path = sample_path(
-            problem,
-            index,
-            case.time.end,
-            case.time.step,
-            case.sampling.seed,
-            scheme=setup.scheme,
-            every=case.output.every,
-            variance_reduction=setup.variance_reduction,
-            solver=setup.solver,
-        )
-        storage.save(path, folder / "paths" / str(index), overwrite=True, comm=setup.comm)
-    reports.ensemble(result)
-    reports.written(folder)
+    _report(result, folder)
 
 
 def converge(options: Namespace) -> None:
@@ -101,8 +131,7 @@ def converge(options: Namespace) -> None:
         progress=True,
     )
     _finish(setup, result, folder)
-    study_reports.convergence(result)
-    reports.written(folder)
+    _report(result, folder)
 
 
 def estimate(options: Namespace) -> None:
@@ -127,21 +156,15 @@ def estimate(options: Namespace) -> None:
         progress=True,
     )
     _finish(setup, result, folder)
-    study_reports.estimate(result)
-    reports.written(folder)
+    _report(result, folder)
 
 
 def check(options: Namespace) -> None:
     """what `run` would do and cost"""
     setup = _setup(options)
-    case, problem = setup.case, setup.problem()
-    schedule = Schedule(setup.scheme, case.time.end, case.time.step, case.output.every)
-    wanted = Wanted(case.observables, case.output.probes)
-    job_options = Options(case.sampling.seed, setup.solver, _WORLD)
-    outlook, dofs = studies_check.check(
-        problem, schedule, case.sampling.samples, wanted, job_options
-    )
-    reports.forecast(problem, setup, outlook, dofs)
+    given = setup.run()
+    outlook, dofs = studies_check.check(given)
+    reports.forecast(given.problem, setup, outlook, dofs)
 
 
 def paper(options: Namespace) -> None:
@@ -216,18 +239,33 @@ def _claim(
 
     def inspect() -> None:
         files.require_writable(folder)
-        results, resumable = storage.existing(folder), manifests(folder / "checkpoint")
+        results, place = storage.existing(folder), folder / "checkpoint"
+        results += folder.glob(storage.PATHS)
+        resumable = any(map(manifests, [place, *place.glob("value=*")]))
         if (results or resumable) and not (options.overwrite or (options.resume and resumable)):
             advice = "--resume continues them, and " if resumable else "they have no checkpoint; "
             raise InputError(f"{folder} holds earlier results: {advice}--overwrite replaces them")
+        if not options.resume:
+            _forget_paths(folder)
 
     on_root(_WORLD, inspect)
     return Checkpoint(folder / "checkpoint", seconds, options.resume, options.overwrite, limit)
 
 
-def _finish(setup: "Setup", result: Result | Convergence | Estimate, folder: Path) -> None:
+def _finish(setup: "Setup", result: Result | Convergence | Estimate | Sweep, folder: Path) -> None:
     result.case = files.plain(setup.resolved(result.case))
-    storage.save(result, folder, overwrite=True, pictures=setup.case.output.figures)
-    if _WORLD.rank == 0:
+    output = setup.case.output
+    animation = output.animation and isinstance(result, Result | Sweep)
+    storage.save(result, folder, overwrite=True, pictures=output.figures, animation=animation)
+
+    def remove_earlier_paths() -> None:
         for earlier in folder.glob("paths/*/path.json"):
             shutil.rmtree(earlier.parent)
+        (folder / storage.PATHS).unlink(missing_ok=True)
+
+    on_root(_WORLD, remove_earlier_paths)
+
+
+def _report(result: Result | Convergence | Estimate | Sweep, folder: Path) -> None:
+    printing.summary(views.details(result))
+    reports.written(folder)

@@ -84,7 +84,13 @@ def _parser() -> argparse.ArgumentParser:
             "--overwrite", action="store_true", help="replace earlier results in DIR"
         )
 
-    for command in (commands.run, commands.converge, commands.estimate, commands.check):
+    for command in (
+        commands.run,
+        commands.sweep,
+        commands.converge,
+        commands.estimate,
+        commands.check,
+    ):
         own = add(command)
         own.add_argument("case", type=Path, metavar="CASE.toml")
         own.add_argument(

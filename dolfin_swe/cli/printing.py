@@ -1,35 +1,19 @@
-"""Tables and numbers as plain text."""
+"""Tables as plain text."""
 
-import math
 from collections.abc import Iterable, Sequence
+
+from dolfin_swe.output.summaries import Part, Table
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Aligned plain text, which reads the same in a log file."""
-    lines = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    print()
-    for line in lines:
-        print("  " + "   ".join(map(str.ljust, line, widths)).rstrip())
-    print()
+    print("", *Table(header, list(rows)).lines(), "", sep="\n")
 
 
-def measured(value: float | None, stderr: float | None = None) -> str:
-    """A value to the digits that its standard error supports."""
-    if value is None or math.isnan(value):
-        return "–"
-    if not stderr or math.isnan(stderr):
-        return f"{value:.6g}"
-    digits = 2 + math.floor(math.log10(max(abs(value), stderr))) - math.floor(math.log10(stderr))
-    return f"{value:#.{min(digits, 10)}g}".rstrip(".") + f" ± {stderr:.2g}"
-
-
-def rounded(value: float | None) -> str:
-    """To three digits."""
-    return "–" if value is None else f"{value:.3g}"
-
-
-def fitted(rate: float | None, stderr: float | None) -> str:
-    """A fitted number, with its error if it has one."""
-    return rounded(rate) if stderr is None else measured(rate, stderr)
+def summary(parts: Iterable[Part]) -> None:
+    """Lines and tables."""
+    for part in parts:
+        if isinstance(part, Table):
+            table(*part)
+        else:
+            print(part)

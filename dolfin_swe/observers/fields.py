@@ -1,15 +1,22 @@
-"""Whole fields: their moments at the end, and the frames of single samples."""
+"""Whole fields: their moments at the end or over time, and the frames of single samples."""
+
+import functools
+from collections.abc import Sequence
 
 import numpy as np
 
 from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation.discretisation import Discretisation
+from dolfin_swe.results.ensemble import FieldSeries, moment_names, path_names
 from dolfin_swe.results.fields import Fields
+from dolfin_swe.runtime.layout import Layout
+from dolfin_swe.sampling.draws import is_random
 from dolfin_swe.sampling.ensemble import Observer
 from dolfin_swe.sampling.schedule import Schedule
 from dolfin_swe.sampling.time_loop import Batch, TimeLoop
-from dolfin_swe.space.space import Space
 from dolfin_swe.statistics.kept import FirstSample
 from dolfin_swe.statistics.moments import FieldMoments
+from dolfin_swe.statistics.over_time import OverTime
 
 
 class FinalField(Observer):
@@ -17,9 +24,9 @@ class FinalField(Observer):
 
     def __init__(self, loop: TimeLoop) -> None:
         self._loop = loop
-        self.moments = FieldMoments(loop.finest.system.keys, (), loop.design.replicates)
-        self.first = FirstSample(loop.finest.system.keys)
-        self.statistics = {"field": self.moments, "first": self.first}
+        self._moments = FieldMoments(loop.finest.system.keys, (), loop.design.replicates)
+        self._first = FirstSample(loop.finest.system.keys)
+        self.statistics = {"field": self._moments, "first": self._first}
 
     def observe(self, batch: Batch) -> None:
         if batch.tick == self._loop.ticks:
@@ -27,31 +34,91 @@ class FinalField(Observer):
             self.feed("field", batch, u)
             self.feed("first", batch, u)
 
+    def summary(self, layout: Layout) -> tuple[Fields, Array]:
+        """The fields over all groups, and the block of sample 0. Collective on all ranks."""
+        level, first = self._loop.finest, self._first.total(layout)
+        frame = _moment_frame(level, self._loop.end, self._moments.total(layout), first)
+        names = moment_names(level.problem.unknowns.fields)
+        return as_fields(level, names, [frame]), first.field[:, None].copy()
+
+
+class FieldsOverTime(Observer):
+    """The moments of u, and u of the first sample, at each look."""
+
+    def __init__(self, loop: TimeLoop, schedule: Schedule) -> None:
+        keys, replicates = loop.finest.system.keys, loop.design.replicates
+        copies = 20 + (2 * replicates.count if replicates else 0)
+        schedule.require_room(8.0 * copies * _rows_per_rank(loop.finest))
+        self._loop = loop
+        self._schedule = schedule
+        self._moments = OverTime(lambda: FieldMoments(keys, (), replicates), schedule.looks)
+        self._first = OverTime(functools.partial(FirstSample, keys), schedule.looks)
+        self.statistics = {"fields/moments": self._moments, "fields/first": self._first}
+
+    def observe(self, batch: Batch) -> None:
+        look = self._schedule.look(batch)
+        if look is not None:
+            samples, u = batch.without_spares(self._loop.state(batch)[0])
+            self._moments.add(samples, u, look)
+            self._first.add(samples, u, look)
+
+    def summary(self, layout: Layout) -> FieldSeries:
+        """Over all groups. Collective on all ranks."""
+        level, times = self._loop.finest, self._schedule.times()
+        frames = [
+            _moment_frame(level, t, moments.total(layout), first.total(layout))
+            for t, moments, first in zip(times, self._moments.parts, self._first.parts, strict=True)
+        ]
+        names = moment_names(level.problem.unknowns.fields)
+        return FieldSeries(times, as_fields(level, names, frames))
+
 
 class Frames(Observer):
     """u and v of a batch of one sample, at each look."""
 
     def __init__(self, loop: TimeLoop, schedule: Schedule) -> None:
-        space = loop.finest.space
-        schedule.require_room(32.0 * space.dofs / space.comm.size)
+        schedule.require_room(48.0 * _rows_per_rank(loop.finest))
         self._loop = loop
         self._schedule = schedule
-        self._columns: list[Array] = []
+        self._frames: list[Array] = []
         self.statistics = {}
 
     def observe(self, batch: Batch) -> None:
         if self._schedule.look(batch) is not None:
-            self._columns += [block[:, 0] for block in self._loop.state(batch)]
+            self._frames.append(np.concatenate(state_at_vertices(self._loop, batch), axis=-1))
 
     def fields(self) -> Fields:
         """Collective on the mesh's communicator."""
-        names = ["u", "v"] * self._schedule.looks
-        return as_fields(self._loop.finest.space, names, self._columns)
+        level = self._loop.finest
+        return as_fields(level, path_names(level.problem.unknowns.fields), self._frames)
 
 
-def as_fields(space: Space, names: list[str], columns: list[Array]) -> Fields:
-    """Functions with these values at the free dofs. Collective on the mesh's communicator."""
-    extended = space.extended(np.column_stack(columns))
-    values = np.empty(extended.shape)
-    values[space.row_dofs] = extended
-    return Fields(space.function_space, names, values)
+def state_at_vertices(loop: TimeLoop, batch: Batch) -> tuple[Array, Array]:
+    """u and v as (fields, DOLFINx's local dofs, samples). Collective on the mesh's communicator."""
+    (u, v), t = loop.state(batch), loop.time(batch.tick)
+    return loop.finest.vertex_values(u, t, "u"), loop.finest.vertex_values(v, t, "v")
+
+
+def as_fields(level: Discretisation, names: list[str], frames: Sequence[Array]) -> Fields:
+    """Each frame is (fields, local dofs, functions), and has functions with these `names`.
+
+    Collective on the mesh's communicator.
+    """
+    values = np.hstack([of_field for frame in frames for of_field in frame])
+    return Fields(level.space.function_space, names * len(frames), values)
+
+
+def _moment_frame(
+    level: Discretisation, t: float, moments: FieldMoments, first: FirstSample
+) -> Array:
+    spreads = np.column_stack([moments.variance, moments.stderr])
+    if not is_random(level.problem):  # it needs no second sample
+        spreads[:] = 0
+    values = level.vertex_values(np.column_stack([moments.mean, first.field]), t)
+    return np.concatenate(
+        [values[..., :1], level.vertex_values(spreads, None), values[..., 1:]], axis=-1
+    )
+
+
+def _rows_per_rank(level: Discretisation) -> float:
+    return level.system.count * level.space.dofs / level.space.comm.size

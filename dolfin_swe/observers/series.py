@@ -1,77 +1,116 @@
 """The observables over time."""
 
+import functools
+import math
+
 import numpy as np
 
-from dolfin_swe.observables.observables import Observables, require_finite
+from dolfin_swe.observables.observables import require_finite
+from dolfin_swe.observers.readings import Readings
 from dolfin_swe.results.ensemble import Statistic
 from dolfin_swe.runtime.layout import Layout
 from dolfin_swe.sampling.ensemble import Observer
 from dolfin_swe.sampling.schedule import Schedule
-from dolfin_swe.sampling.time_loop import Batch, TimeLoop
+from dolfin_swe.sampling.time_loop import Batch
+from dolfin_swe.statistics.groups import Grouping, GroupSums
 from dolfin_swe.statistics.intervals import wilson_interval
 from dolfin_swe.statistics.kept import KeptValues
 from dolfin_swe.statistics.moments import Moments
+from dolfin_swe.statistics.over_time import OverTime
 
 
 class ObservableSeries(Observer):
     """The moments of each observable at each look, and of the energy's growth per unit time.
 
-    The values of the first `kept_samples` are kept too. Building it is collective.
+    The values of the first `kept_samples` are kept too. A batch remembers the series of a scalar
+    until its end. An array goes into its moments at once, unless it is to be kept.
     """
 
-    def __init__(
-        self, loop: TimeLoop, schedule: Schedule, observables: Observables, kept_samples: int = 0
-    ) -> None:
-        self._loop = loop
+    def __init__(self, readings: Readings, schedule: Schedule, kept_samples: int = 0) -> None:
+        self._readings = readings
+        self._loop = loop = readings.loop
         self._schedule = schedule
-        self._observables = observables
-        names = observables.names
-        schedule.require_room(8.0 * len(names) * (3 * loop.width + 20 + 4 * kept_samples))
-        example = observables.at(*loop.state(loop.launch((0, 1))), 0.0)
-        self._conditions = {name for name in names if example[name].dtype == bool}
+        replicates, looks = loop.design.replicates, schedule.looks
+        self._remembered = list(readings.shapes) if kept_samples else readings.scalars
+        per_number = 20 + (2 * replicates.count if replicates else 0) + 4 * kept_samples
+        sizes = {name: math.prod(shape) for name, shape in readings.shapes.items()}
+        in_batch = 3 * loop.width * sum(sizes[name] for name in self._remembered)
+        schedule.require_room(8.0 * (in_batch + per_number * sum(sizes.values())))
 
-        shape = (schedule.looks,)
-        self.drift = Moments((), loop.design.replicates)
-        self._moments = {name: Moments(shape, loop.design.replicates) for name in names}
-        self._kept = {name: KeptValues(shape) for name in names if kept_samples}
+        self.drift = Moments((), replicates)
+        self._scalars = {name: Moments((looks,), replicates) for name in readings.scalars}
+        self._arrays = {
+            name: OverTime(functools.partial(Moments, shape, replicates), looks)
+            for name, shape in readings.shapes.items()
+            if shape
+        }
+        self._kept = {
+            name: KeptValues((looks, *shape))
+            for name, shape in readings.shapes.items()
+            if kept_samples
+        }
         self.statistics = {"drift": self.drift}
-        self.statistics |= {f"series/{name}": each for name, each in self._moments.items()}
+        self.statistics |= {f"series/{name}": each for name, each in self._scalars.items()}
+        self.statistics |= {f"arrays/{name}": each for name, each in self._arrays.items()}
         self.statistics |= {f"values/{name}": each for name, each in self._kept.items()}
 
     def observe(self, batch: Batch) -> None:
         look = self._schedule.look(batch)
         if look is None:
             return
-        t = self._loop.time(batch.tick)
-        values = self._observables.at(*self._loop.state(batch), t)
-        for name in self._moments:
+        values = self._readings(batch)
+        for name in self._readings.shapes:
+            require_finite(name, values[name], batch.samples, self._loop.time(batch.tick))
+        for name in self._remembered:
             if look == 0:
-                batch.history[f"series/{name}"] = np.zeros(
-                    (self._schedule.looks, len(batch.samples))
-                )
-            row = batch.history[f"series/{name}"][look]
-            row[:] = values[name]
-            require_finite(name, row, batch.samples, t)
+                shape = (self._schedule.looks, *values[name].shape)
+                batch.history[f"series/{name}"] = np.zeros(shape)
+            batch.history[f"series/{name}"][look] = values[name]
+        for name, moments in self._arrays.items():
+            moments.add(*batch.without_spares(values[name]), look)
         if batch.tick == self._loop.ticks:
             self._finish(batch)
 
     def summary(self, layout: Layout) -> dict[str, Statistic]:
         """Over all groups. Collective on all ranks."""
-        found = {}
-        for name, own in self._moments.items():
-            moments = own.total(layout)
-            found[name] = statistic = Statistic(moments.mean, moments.variance, moments.stderr)
-            if name in self._conditions:
-                statistic.interval = wilson_interval(moments.mean, moments.effective_count)
-            if self._kept:
-                statistic.values = self._kept[name].total(layout).values
-        return found
+        return {name: self._statistic(name, layout) for name in self._readings.shapes}
+
+    def _statistic(self, name: str, layout: Layout) -> Statistic:
+        if name in self._scalars:
+            moments = self._scalars[name].total(layout)
+            statistic = Statistic(moments.mean, moments.variance, moments.stderr)
+            counts = moments.effective_count
+        else:
+            series = self._arrays[name].total(layout)
+            mean, variance, stderr = map(series.stacked, ("mean", "variance", "stderr"))
+            statistic = Statistic(mean, variance, stderr)
+            statistic.axes = self._readings.observables.axes(name, self._readings.shapes[name])
+            is_independent = self._loop.design.replicates is None
+            counts = series.parts[0].count if is_independent else series.stacked("effective_count")
+        if name in self._readings.conditions:
+            statistic.interval = wilson_interval(statistic.mean, counts)
+        if self._kept:
+            statistic.values = self._kept[name].total(layout).values
+        return statistic
 
     def _finish(self, batch: Batch) -> None:
-        for name in self._moments:
-            series = batch.history[f"series/{name}"]
-            self.feed(f"series/{name}", batch, series)
-            if self._kept:
-                self.feed(f"values/{name}", batch, series)
+        for name in self._scalars:
+            self.feed(f"series/{name}", batch, batch.history[f"series/{name}"])
+        for name in self._kept:
+            self.feed(f"values/{name}", batch, batch.history[f"series/{name}"])
         energy = batch.history["series/energy"]
         self.feed("drift", batch, (energy[-1] - energy[0]) / self._loop.end)
+
+
+class FinalSums(Observer):
+    """The scalar observables at the end, by group, so that two runs can be compared in pairs."""
+
+    def __init__(self, readings: Readings, grouping: Grouping) -> None:
+        self._readings = readings
+        self.sums = {name: GroupSums((), grouping) for name in readings.scalars}
+        self.statistics = {f"final/{name}": each for name, each in self.sums.items()}
+
+    def observe(self, batch: Batch) -> None:
+        if batch.tick == self._readings.loop.ticks:
+            for name in self.sums:
+                self.feed(f"final/{name}", batch, self._readings(batch)[name])

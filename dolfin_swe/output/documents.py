@@ -2,40 +2,118 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from dolfin_swe.arrays import Array
 from dolfin_swe.results.convergence import Convergence, Series
-from dolfin_swe.results.ensemble import Result, SamplePath, Statistic
+from dolfin_swe.results.ensemble import FieldSeries, Result, SamplePath, Statistic
 from dolfin_swe.results.estimate import Answer, Choices, Estimate, Level
 from dolfin_swe.results.fields import Fields
+from dolfin_swe.results.statistics import (
+    Correlation,
+    FirstTime,
+    Histogram,
+    Quantiles,
+    Spectrum,
+    TimeAverage,
+)
+from dolfin_swe.results.sweep import Response, Sweep
 from dolfin_swe.runtime.files import Json
 
-type Saved = Result | Convergence | Estimate | SamplePath
+type Saved = Result | Convergence | Estimate | SamplePath | Sweep
 type Document = dict[str, Json]
 
+ARRAYS = "arrays.h5"
+_LARGEST_ARRAY = 50_000  # numbers that stay in the document, unless they are a scalar's series
 
-def of(record: object) -> Json:
-    """All of a result but its fields and each sample's values, which have files of their own."""
-    if isinstance(record, Statistic):
-        parts = vars(record).items()
-        return {name: part for name, part in parts if name != "values" and part is not None}
-    if dataclasses.is_dataclass(record):
-        parts = vars(record).items()
-        return {name: of(part) for name, part in parts if not isinstance(part, Fields)}
+
+def of(record: object, aside: dict[str, Array]) -> Json:
+    """All of a result but its fields and a sweep's runs, which have files of their own.
+
+    Kept values and large arrays are put `aside`, and the document says where they are to be found.
+    """
+    if isinstance(record, np.ndarray) and record.size > _LARGEST_ARRAY and _is_table(record):
+        return _put_aside(record, aside)
     if isinstance(record, dict):
-        return {name: of(part) for name, part in record.items()}
-    return [of(part) for part in record] if isinstance(record, list) else record
+        return {name: of(part, aside) for name, part in record.items()}
+    if isinstance(record, list):
+        return [of(part, aside) for part in record]
+    if not dataclasses.is_dataclass(record):
+        return record
+    document = {}
+    for name, part in vars(record).items():
+        if isinstance(part, Fields) or (isinstance(record, Sweep) and name == "results"):
+            continue
+        if part is None and isinstance(record, Statistic | Spectrum | FirstTime):
+            continue
+        is_kept = name == "values" and isinstance(record, Statistic | FirstTime)
+        document[name] = _put_aside(part, aside) if is_kept else of(part, aside)
+    return document
 
 
-def result(document: Document, fields: Fields) -> Result:
+def _is_table(array: Array) -> bool:
+    """Whether it is more than a series, or the two ends of an interval along one."""
+    return array.ndim > 2 or (array.ndim == 2 and len(array) > 2)
+
+
+def _put_aside(array: Array, aside: dict[str, Array]) -> Document:
+    name = f"array_{len(aside)}"
+    aside[name] = array
+    return {"file": ARRAYS, "dataset": name}
+
+
+def with_arrays_from(read: Callable[[str], Array], document: Json) -> Json:
+    """The document, with what was put aside `read` by its name."""
+    if isinstance(document, list) and document and isinstance(document[0], dict):
+        return [with_arrays_from(read, part) for part in document]
+    if not isinstance(document, dict):
+        return document
+    if document.keys() == {"file", "dataset"} and document["file"] == ARRAYS:
+        return read(document["dataset"])
+    return {name: with_arrays_from(read, part) for name, part in document.items()}
+
+
+def result(document: Document, fields: Fields, series: Fields | None) -> Result:
     """From summary.json."""
     content = _content(document)
     content["times"] = np.array(content["times"], dtype=float)
-    content["observables"] = {
-        name: Statistic(**_with_arrays(each)) for name, each in content["observables"].items()
+    content["correlations"] = [_correlation(each) for each in content.get("correlations", [])]
+    content["field_series"] = None if series is None else FieldSeries(content["times"], series)
+    readers: dict[str, Callable[[Document], object]] = {
+        "observables": _statistic,
+        "first_times": lambda table: FirstTime(**_with_numbers(table)),
+        "histograms": lambda table: Histogram(**_with_numbers(table)),
+        "quantiles": lambda table: Quantiles(**_with_numbers(table)),
     }
+    for key, read in readers.items():
+        content[key] = {name: read(table) for name, table in content.get(key, {}).items()}
     return Result(**content, fields=fields)
+
+
+def _statistic(table: Document) -> Statistic:
+    content = _with_arrays(table)
+    if "axes" in table:
+        content["axes"] = _with_arrays(table["axes"])
+    if "time_average" in table:
+        content["time_average"] = TimeAverage(**_with_numbers(table["time_average"]))
+    return Statistic(**content)
+
+
+def _correlation(table: Document) -> Correlation:
+    arrays = _with_arrays({key: table[key] for key in ("lags", "mean", "stderr", "interval")})
+    return Correlation(table["of"], spectrum=Spectrum(**_with_arrays(table["spectrum"])), **arrays)
+
+
+def sweep(document: Document, results: list[Result]) -> Sweep:
+    """From sweep.json."""
+    content = _content(document)
+    content["values"] = np.array(content["values"], dtype=float)
+    content["table"] = {name: Response(**_with_arrays(t)) for name, t in content["table"].items()}
+    for response in content["table"].values():
+        response.is_bound = response.is_bound.astype(bool)
+    return Sweep(**content, results=results)
 
 
 def sample_path(document: Document, fields: Fields) -> SamplePath:
@@ -85,3 +163,8 @@ def _with_arrays(table: Document) -> Document:
         key: np.array(value, dtype=float) if isinstance(value, list) else value
         for key, value in table.items()
     }
+
+
+def _with_numbers(table: Document) -> Document:
+    """As `_with_arrays`, where null stands for a number that is undefined."""
+    return {key: math.nan if value is None else value for key, value in _with_arrays(table).items()}

@@ -1,6 +1,6 @@
-"""P1 functions in XDMF with HDF5, which ParaView opens."""
+"""P1 functions in XDMF with HDF5, which ParaView, DOLFINx and meshio open."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
@@ -13,7 +13,7 @@ from dolfin_swe.errors import SolverError
 from dolfin_swe.meshes.files import create_mesh
 from dolfin_swe.results.fields import Fields
 from dolfin_swe.runtime.fenicsx import geometry_nodes
-from dolfin_swe.runtime.parallel import Comm, on_root
+from dolfin_swe.runtime.parallel import Comm, lasting, on_root
 
 if TYPE_CHECKING:
     import h5py
@@ -21,37 +21,54 @@ if TYPE_CHECKING:
 _CHUNK = 2**20
 
 
-def write(path: Path, frames: Iterable[tuple[float, list[dolfinx.fem.Function]]]) -> None:
-    """Write functions on one mesh at a series of times. Collective on the mesh's communicator."""
-    frames = list(frames)
-    mesh = frames[0][1][0].function_space.mesh
+def write(path: Path, fields: Fields, times: Sequence[float] | Array) -> None:
+    """As many functions belong to each of the `times`. Collective on the mesh's communicator."""
+    mesh = fields.function(0).function_space.mesh
+    per_time = len(fields.names) // len(times)
     try:
         with dolfinx.io.XDMFFile(mesh.comm, path, "w") as file:
             file.write_mesh(mesh)
-            for t, functions in frames:
-                for function in functions:
-                    file.write_function(function, t)
+            for column in range(len(fields.names)):
+                file.write_function(fields.function(column), times[column // per_time])
     except RuntimeError as error:
         raise SolverError(f"cannot write {path.name}: {error}") from None
-    on_root(mesh.comm, lambda: _merge_grids(path, mesh.geometry.dim))
+    on_root(lasting(mesh.comm), lambda: _rewrite(path, mesh.geometry.dim))
 
 
-def _merge_grids(path: Path, axes: int) -> None:
-    """DOLFINx gives each function a grid of its own; with one for each time, ParaView lists all
-    of them as arrays of the same data set."""
+def _rewrite(path: Path, axes: int) -> None:
+    """Arrange what DOLFINx has written so that every reader takes it with its defaults.
+
+    DOLFINx gives each function a grid of its own; with one for each time, ParaView lists all of
+    them as arrays of the same data set. Its own reader wants a grid "mesh" at the top, and
+    `meshio.read` wants no other grid there and no time.
+    """
+    import h5py
+
     document = ElementTree.parse(path)
     domain = _child(document.getroot(), "Domain")
     mesh, *collections = list(domain)
-    for grid in list(domain):
-        domain.remove(grid)
-    series = ElementTree.SubElement(
-        domain, "Grid", Name="fields", GridType="Collection", CollectionType="Temporal"
-    )
-    for grids in zip(*collections, strict=True):
-        frame = ElementTree.SubElement(series, "Grid", Name="mesh", GridType="Uniform")
-        frame.extend([*mesh, _child(grids[0], "Time")])
-        frame.extend([_child(grid, "Attribute") for grid in grids])
-    ElementTree.SubElement(domain, "Information", Name="axes", Value=str(axes))
+    mesh.set("Name", "mesh")
+    topology = _child(mesh, "Topology")
+    if topology.attrib["TopologyType"].lower() == "polyline":
+        topology.set("TopologyType", "Polyline")
+    domain[:] = [mesh]
+    frames = list(zip(*collections, strict=True))
+    if len(frames) == 1:
+        mesh.extend([_child(grid, "Attribute") for grid in frames[0]])
+    else:
+        kind = {"Name": "fields", "GridType": "Collection", "CollectionType": "Temporal"}
+        series = ElementTree.SubElement(domain, "Grid", kind)
+        for grids in frames:
+            frame = ElementTree.SubElement(series, "Grid", Name="frame", GridType="Uniform")
+            frame.extend([*mesh, _child(grids[0], "Time")])
+            frame.extend([_child(grid, "Attribute") for grid in grids])
+
+    with h5py.File(path.with_suffix(".h5"), "r+", locking=False) as file:
+        file.attrs["axes"] = axes  # XDMF has no geometry with one
+        for item in domain.iter("DataItem"):
+            dtype = file[_address(item)].dtype
+            item.set("NumberType", "Float" if dtype.kind == "f" else "Int")
+            item.set("Precision", str(dtype.itemsize))  # by default a reader rounds to 4 bytes
     ElementTree.indent(document)
     document.write(path, encoding="utf-8", xml_declaration=True)
 
@@ -61,27 +78,41 @@ def read(path: Path, comm: Comm) -> Fields:
     import h5py
 
     root = ElementTree.parse(path).getroot()
-    frames = root.findall("Domain/Grid/Grid")
-    axes = int(_child(root, "Domain/Information").attrib["Value"])
+    frames = root.findall("Domain/Grid/Grid") or [_child(root, "Domain/Grid")]
+    attributes = [each for frame in frames for each in frame.findall("Attribute")]
     with h5py.File(path.with_suffix(".h5"), "r", locking=False) as file:
+        earlier = root.find("Domain/Information")  # where format 1 kept the number of axes
+        axes = int(file.attrs["axes"] if earlier is None else earlier.attrib["Value"])
 
         def stored(element: ElementTree.Element) -> h5py.Dataset:
-            address = _child(element, "DataItem").text or ""
-            return file[address.strip().rpartition(":")[2]]
+            return file[_address(_child(element, "DataItem"))]
 
         def own_share(part: str) -> Array:
             data = stored(_child(frames[0], part))
-            return data[
-                len(data) * comm.rank // comm.size : len(data) * (comm.rank + 1) // comm.size
-            ]
+            first, last = (len(data) * rank // comm.size for rank in (comm.rank, comm.rank + 1))
+            return data[first:last]
 
-        mesh = create_mesh(comm, own_share("Topology"), own_share("Geometry")[:, :axes])
-        space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
-        rows = np.empty(len(mesh.geometry.x), dtype=np.int64)
-        rows[space.dofmap.list] = mesh.geometry.input_global_indices[geometry_nodes(mesh)]
-        attributes = [each for frame in frames for each in frame.findall("Attribute")]
-        values = np.column_stack([_picked(stored(each), rows) for each in attributes])
-    return Fields(space, [each.attrib["Name"] for each in attributes], values)
+        def values_at(rows: Array) -> Array:
+            return np.column_stack([_picked(stored(each), rows) for each in attributes])
+
+        names = [each.attrib["Name"] for each in attributes]
+        cells, points = own_share("Topology"), own_share("Geometry")[:, :axes]
+        return on_new_mesh(comm, cells, points, names, values_at)
+
+
+def on_new_mesh(
+    comm: Comm, cells: Array, points: Array, names: list[str], values_at: Callable[[Array], Array]
+) -> Fields:
+    """`values_at` gives the rows of some vertices. Each rank has a part of the mesh. Collective."""
+    mesh = create_mesh(comm, cells.astype(np.int64), points)
+    space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
+    rows = np.empty(len(mesh.geometry.x), dtype=np.int64)
+    rows[space.dofmap.list] = mesh.geometry.input_global_indices[geometry_nodes(mesh)]
+    return Fields(space, names, values_at(rows))
+
+
+def _address(item: ElementTree.Element) -> str:
+    return (item.text or "").strip().rpartition(":")[2]
 
 
 def _child(element: ElementTree.Element, path: str) -> ElementTree.Element:

@@ -1,4 +1,4 @@
-"""Draws results. Nothing here is collective."""
+"""What all figures are built from. Nothing here is collective."""
 
 import math
 import warnings
@@ -7,37 +7,42 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dolfin_swe.output.raster import Raster
-from dolfin_swe.results.ensemble import Result
+from dolfin_swe.arrays import Array
 from dolfin_swe.runtime import files
+from dolfin_swe.statistics.intervals import NORMAL_QUANTILE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _PANEL = (4.3, 3.5)  # inches
-_MARGINS = (0.85, 0.6, 0.25, 0.4)  # left, bottom, right, top
+_LEFT, _BOTTOM, _RIGHT, _TOP = 0.85, 0.6, 0.25, 0.4
 
 
 def panels(
     count: int, columns: int = 3, size: tuple[float, float] = _PANEL
 ) -> tuple["Figure", list["Axes"]]:
     """A figure with `count` axes. The margins are fixed, since fitting them doubles the time."""
-    from matplotlib.figure import Figure
+    from dolfin_swe.output.canvas import Figure
 
     columns = min(count, columns)
-    rows, (width, height), (left, bottom, right, top) = math.ceil(count / columns), size, _MARGINS
+    rows = math.ceil(count / columns)
+    width, height = size
     figure = Figure(figsize=(columns * width, rows * height))
-    boxes = (
-        (
-            (index % columns + left / width) / columns,
-            (rows - 1 - index // columns + bottom / height) / rows,
-            (1 - (left + right) / width) / columns,
-            (1 - (bottom + top) / height) / rows,
-        )
-        for index in range(count)
-    )
-    return figure, [figure.add_axes(box) for box in boxes]
+    all_axes = []
+    for index in range(count):
+        row, column = divmod(index, columns)
+        left = (column + _LEFT / width) / columns
+        bottom = (rows - 1 - row + _BOTTOM / height) / rows
+        own_width = (1 - (_LEFT + _RIGHT) / width) / columns
+        own_height = (1 - (_BOTTOM + _TOP) / height) / rows
+        all_axes.append(figure.add_axes((left, bottom, own_width, own_height)))
+    return figure, all_axes
+
+
+def grid_of(count: int) -> tuple["Figure", list["Axes"]]:
+    """Panels in rows of three, or four as a square."""
+    return panels(count, 2 if count == 4 else 3)
 
 
 def write_png(path: Path, figure: "Figure") -> None:
@@ -49,7 +54,7 @@ def write_png(path: Path, figure: "Figure") -> None:
 
 def title(axes: "Axes", text: str) -> None:
     """A title that is taken as plain text, whatever it holds."""
-    axes.set_title(text, parse_math=False, fontsize=11, y=1.04)
+    axes.set_title(text, parse_math=False, fontsize=11 if len(text) < 40 else 9, y=1.04)
 
 
 def legend(axes: "Axes") -> None:
@@ -58,58 +63,23 @@ def legend(axes: "Axes") -> None:
         text.set_parse_math(False)
 
 
-def observables(result: Result) -> "Figure":
-    """Each observable's mean over time, with its 95 % band."""
-    count = len(result.observables)
-    figure, all_axes = panels(count, 2 if count == 4 else 3)
-    for axes, (name, each) in zip(all_axes, result.observables.items(), strict=True):
-        band = each.mean + 1.96 * np.outer([-1, 1], each.stderr)
-        band = band if each.interval is None else each.interval
-        axes.plot(result.times, each.mean, label="mean")
-        axes.fill_between(result.times, *band, alpha=0.3, linewidth=0, label="95 % interval")
-        if name == "energy":
-            if (drift := result.energy_drift["expected"]) is not None:
-                axes.plot(
-                    result.times,
-                    each.mean[0] + drift * result.times,
-                    "k--",
-                    lw=1,
-                    label="trace formula",
-                )
-            legend(axes)
-            name += "" if result.energy_includes_potential else " (quadratic part)"
-        title(axes, name if each.interval is None else f"probability of {name}")
-        axes.set_xlabel("t")
-    return figure
+def band(mean: Array, stderr: Array) -> Array:
+    """The lower and the upper end of a normal 95 % interval."""
+    return np.array([mean - NORMAL_QUANTILE * stderr, mean + NORMAL_QUANTILE * stderr])
 
 
-def fields(raster: Raster, end: float) -> "Figure":
-    """The mean, the standard deviation and one sample, from images of mean, variance and sample."""
-    mean, variance, sample = raster.images
-    shown = {"mean of u": mean, "std of u": np.sqrt(variance.clip(0)), "sample 0": sample}
-    figure, all_axes = panels(3, size=(4.8, 3.8))
-    for axes, (name, image) in zip(all_axes, shown.items(), strict=True):
-        title(axes, f"{name}, t = {end:g}{raster.caption}")
-        axes.set_xlabel(raster.labels[0])
-        if image.ndim == 1:
-            axes.plot(raster.coordinates[0], image)
-            continue
-        top = np.nanmax(np.abs(image), initial=0) or 1.0
-        colours = (
-            {"cmap": "viridis", "vmin": 0} if "std" in name else {"cmap": "RdBu_r", "vmin": -top}
-        )
-        across, up = raster.coordinates
-        extent = (across[0], across[-1], up[0], up[-1])
-        slender = not 1 / 6 < (extent[1] - extent[0]) / (extent[3] - extent[2]) < 6
-        drawn = axes.imshow(
-            image.T,
-            origin="lower",
-            extent=extent,
-            vmax=top,
-            interpolation="nearest",
-            aspect="auto" if slender else "equal",
-            **colours,
-        )
-        axes.set(ylabel=raster.labels[1], facecolor="0.85")
-        figure.colorbar(drawn, ax=axes, fraction=0.17)
-    return figure
+def curve(axes: "Axes", x: Array, mean: Array, interval: Array, label: str = "") -> None:
+    """A line within its band."""
+    (line,) = axes.plot(x, mean, label=label)
+    axes.fill_between(x, *interval, alpha=0.3, linewidth=0, color=line.get_color())
+
+
+def ticks_at(axes: "Axes", values: Array) -> None:
+    """Mark these values on the horizontal axis, and no others."""
+    exponents = np.log2(values) if (values > 0).all() else np.full(len(values), 0.5)
+    if np.allclose(exponents, exponents.round(), atol=1e-9) and np.abs(exponents).max() > 2:
+        labels = [f"$2^{{{round(exponent)}}}$" for exponent in exponents]
+    else:
+        labels = [f"{value:.3g}" for value in values]
+    axes.set_xticks(values, labels)
+    axes.set_xticks([], minor=True)

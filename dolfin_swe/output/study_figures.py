@@ -1,61 +1,70 @@
-"""Draws convergence studies and estimates. Nothing here is collective."""
+"""Draws convergence studies, estimates and sweeps. Nothing here is collective."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.output.figures import legend, panels, title
+from dolfin_swe.output.figures import grid_of, legend, panels, ticks_at, title
+from dolfin_swe.output.summaries import shown_name
 from dolfin_swe.results.convergence import Convergence, Errors, Series
 from dolfin_swe.results.estimate import Estimate
+from dolfin_swe.results.sweep import Sweep
+from dolfin_swe.statistics.intervals import NORMAL_QUANTILE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
+
+_MOST_TICKS = 8
 
 
 def draw_series(axes: "Axes", series: Series, label: str, velocity: bool, levels: slice) -> None:
     """Errors with 95 % bars, their rate over `levels`, and a line of the expected slope."""
-    prefix = "v_" if velocity else ""
-    errors, stderr = (
-        getattr(series, f"{prefix or 'u_'}{part}") for part in ("error", "error_stderr")
-    )
-    rate, spread = series.shown_fit(levels, velocity)
-    expected = getattr(series, f"{prefix}expected_rate")
+    if velocity:
+        errors, stderr, expected = series.v_error, series.v_error_stderr, series.v_expected_rate
+    else:
+        errors, stderr, expected = series.u_error, series.u_error_stderr, series.expected_rate
+    label += _rate_text(*series.shown_fit(levels, velocity))
+    if expected is not None:
+        label += f" (dotted: {expected:.3g})"
+    if series.diverged.any():
+        label += f", {series.diverged.sum()} diverged"
     shown = errors > 0
-    label += (
-        "" if rate is None else f": {rate:.3f}" + ("" if spread is None else f" ± {spread:.3f}")
-    )
-    label += "" if expected is None else f" (dotted: {expected:.3g})"
-    label += f", {series.diverged.sum()} diverged" if series.diverged.any() else ""
     sizes, errors = series.sizes[shown], errors[shown]
-    line = axes.errorbar(
-        sizes, errors, 1.96 * stderr[shown], marker="o", ms=4, capsize=2, label=label
-    )
+    colour = _draw_bars(axes, sizes, errors, stderr[shown], label)
     if shown.any():
         if expected is not None:
             middle = len(sizes) // 2
             guide = 0.8 * errors[middle] * (sizes / sizes[middle]) ** expected
-            axes.plot(sizes, guide, ":", color=line[0].get_color())
+            axes.plot(sizes, guide, ":", color=colour)
         axes.set_xscale("log", base=2)
         axes.set_yscale("log")
 
 
 def draw_errors(axes: "Axes", sizes: Array, errors: Errors, label: str) -> None:
     """With 95 % bars. One that is within its sampling error is drawn as a bound, by a triangle."""
-    rate, spread = errors.shown_fit()
-    if rate is not None:
-        label += f": {rate:.3f}" if spread is None else f": {rate:.3f} ± {spread:.3f}"
+    label += _rate_text(*errors.shown_fit())
     shown, heights = errors.resolved, np.abs(errors.error)
-    bars = 1.96 * errors.stderr
-    line = axes.errorbar(
-        sizes[shown], heights[shown], bars[shown], marker="o", ms=4, capsize=2, label=label
-    )
-    bounded = ~shown & (bars > 0)
-    axes.plot(sizes[bounded], (heights + bars)[bounded], "v", mfc="none", color=line[0].get_color())
+    colour = _draw_bars(axes, sizes[shown], heights[shown], errors.stderr[shown], label)
+    bounded = ~shown & (errors.stderr > 0)
+    bounds = heights + NORMAL_QUANTILE * errors.stderr
+    axes.plot(sizes[bounded], bounds[bounded], "v", mfc="none", color=colour)
     if (shown | bounded).any():
         axes.set_xscale("log", base=2)
         axes.set_yscale("log")
+
+
+def _rate_text(rate: float | None, stderr: float | None) -> str:
+    if rate is None:
+        return ""
+    return f": {rate:.3f}" if stderr is None else f": {rate:.3f} ± {stderr:.3f}"
+
+
+def _draw_bars(axes: "Axes", x: Array, y: Array, stderr: Array, label: str) -> "ColorType":
+    bars = NORMAL_QUANTILE * stderr
+    return axes.errorbar(x, y, bars, marker="o", ms=4, capsize=2, label=label)[0].get_color()
 
 
 def convergence(study: Convergence) -> "Figure":
@@ -72,34 +81,72 @@ def convergence(study: Convergence) -> "Figure":
             draw_errors(axes, series.sizes, getattr(series, kind)[name], series.scheme)
         title(axes, f"error in {name}" if kind == "norms" else f"|weak error| of {name}")
     for axes in all_axes:
+        axes.set_xscale("log", base=2)
+        ticks_at(axes, first.sizes)
         axes.set_xlabel("step k" if study.variable == "time" else "mesh size h")
         legend(axes)
     return figure
 
 
+class _Diagnostic(NamedTuple):
+    """A panel with the attributes of the levels that `lines` names, by their labels."""
+
+    title: str
+    lines: dict[str, str]
+    is_logarithmic: bool = True
+
+
+_DIAGNOSTICS = (
+    _Diagnostic("variance", {"of P(l)": "fine_variance", "of P(l) − P(l−1)": "variance"}),
+    _Diagnostic("|mean|", {"of P(l)": "fine_mean", "of P(l) − P(l−1)": "mean"}),
+    _Diagnostic("samples", {"": "samples"}),
+    _Diagnostic("cost of a sample (cells × steps)", {"": "cost"}),
+    _Diagnostic("consistency (should be below 1)", {"": "consistency"}, is_logarithmic=False),
+    _Diagnostic("kurtosis", {"": "kurtosis"}, is_logarithmic=False),
+)
+
+
 def estimate(result: Estimate) -> "Figure":
     """The usual diagnostics of multilevel Monte Carlo, level by level."""
-    shown = {
-        "variance": {"of P(l)": "fine_variance", "of P(l) − P(l−1)": "variance"},
-        "|mean|": {"of P(l)": "fine_mean", "of P(l) − P(l−1)": "mean"},
-        "samples": {"": "samples"},
-        "cost of a sample (cells × steps)": {"": "cost"},
-        "consistency (should be below 1)": {"": "consistency"},
-        "kurtosis": {"": "kurtosis"},
-    }
-    figure, all_axes = panels(len(shown))
-    for index, (axes, (name, lines)) in enumerate(zip(all_axes, shown.items(), strict=True)):
-        for label, column in lines.items():
-            values = np.abs(
-                np.array([getattr(level, column) for level in result.levels], dtype=float)
-            )
-            axes.plot(values, "o-", label=label)
-            if index < 4 and (values > 0).any():
+    figure, all_axes = panels(len(_DIAGNOSTICS))
+    for axes, diagnostic in zip(all_axes, _DIAGNOSTICS, strict=True):
+        for label, attribute in diagnostic.lines.items():
+            values = np.array([getattr(level, attribute) for level in result.levels], dtype=float)
+            axes.plot(np.abs(values), "o-", label=label)
+            if diagnostic.is_logarithmic and (np.abs(values) > 0).any():
                 axes.set_yscale("log")
-        if index >= 4:
+        if not diagnostic.is_logarithmic:
             axes.set_ylim(0, max(1.1, 1.05 * axes.get_ylim()[1]))
-        if len(lines) > 1:
+        if len(diagnostic.lines) > 1:
             legend(axes)
-        title(axes, name)
+        title(axes, diagnostic.title)
         axes.set(xlabel="level", xticks=range(len(result.levels)))
     return figure
+
+
+def sweep(study: Sweep, names: list[str] | None = None) -> "Figure":
+    """Each quantity over the parameter, with 95 % bars. A time average replaces the final value."""
+    names = names or study.leading()
+    order = np.argsort(study.values)
+    values = study.values[order]
+    figure, all_axes = grid_of(len(names))
+    for axes, name in zip(all_axes, names, strict=True):
+        response = study.table[name]
+        mean, is_bound = response.mean[order], response.is_bound[order]
+        colour = _draw_bars(axes, values, mean, response.stderr[order], "")
+        if is_bound.any():
+            axes.plot(values[is_bound], mean[is_bound], "^", ms=9, c=colour, label="a lower bound")
+            legend(axes)
+        if values[0] > 0 and values[-1] >= 8 * values[0] and _is_geometric(values):
+            axes.set_xscale("log")
+        if len(values) <= _MOST_TICKS:
+            ticks_at(axes, values)
+        title(axes, shown_name(study.results[0], name) if study.results else name)
+        axes.set_xlabel(study.parameter, parse_math=False)
+    return figure
+
+
+def _is_geometric(values: Array) -> bool:
+    """Whether rising values are spread more evenly on a logarithmic axis than on a linear one."""
+    ratios, gaps = np.diff(np.log(values)), np.diff(values)
+    return bool(ratios.max() / ratios.min() < gaps.max() / gaps.min())

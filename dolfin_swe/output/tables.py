@@ -3,21 +3,21 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.results.convergence import Convergence
-from dolfin_swe.results.ensemble import Result
+from dolfin_swe.results.ensemble import Result, Statistic
 from dolfin_swe.results.estimate import Estimate
+from dolfin_swe.results.sweep import Sweep
 from dolfin_swe.runtime import files
 
-type Cell = str | float | None
-
-_SERIES_COLUMNS = ("sizes", "u_error", "u_error_stderr", "v_error", "v_error_stderr", "diverged")
+type Cell = Any  # text, a number, a truth value or None
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
@@ -36,38 +36,115 @@ def _cell(value: Cell) -> Cell:
     return "" if value is None or math.isnan(value) else files.plain(value)
 
 
+def write_columns(path: Path, columns: Mapping[str, Iterable[Cell]]) -> None:
+    """A table from its columns, by their names."""
+    write_csv(path, list(columns), zip(*columns.values(), strict=True))
+
+
 def write(folder: Path, result: object) -> None:
-    """The CSV files of a result, if it has any."""
+    """The CSV files of a result, if it has any. Arrays have no place in them."""
     if isinstance(result, Result):
-        _write_ensemble(folder, result)
+        _write_observables(folder, result)
+        _write_time_averages(folder, result)
+        _write_correlations(folder, result)
+        _write_first_times(folder, result)
+        _write_distributions(folder, result)
     elif isinstance(result, Convergence):
         _write_convergence(folder, result)
     elif isinstance(result, Estimate):
         _write_estimate(folder, result)
+    elif isinstance(result, Sweep):
+        _write_sweep(folder, result)
 
 
-def _write_ensemble(folder: Path, result: Result) -> None:
+def _scalars(result: Result) -> dict[str, Statistic]:
+    return {name: each for name, each in result.observables.items() if each.mean.ndim == 1}
+
+
+def _write_rows(path: Path, header: str, rows: Sequence[Sequence[Cell]]) -> None:
+    if rows:
+        write_csv(path, header.split(), rows)
+
+
+def _write_observables(folder: Path, result: Result) -> None:
     """observables.csv, and values.csv if each sample's values were kept."""
     columns = {"time": result.times}
-    for name, each in result.observables.items():
-        columns |= {
-            f"{name}_{part}": getattr(each, part) for part in ("mean", "variance", "stderr")
-        }
+    for name, each in _scalars(result).items():
+        for part in ("mean", "variance", "stderr"):
+            columns[f"{name}_{part}"] = getattr(each, part)
         if each.interval is not None:
-            columns |= {f"{name}_lower": each.interval[0], f"{name}_upper": each.interval[1]}
-    write_csv(folder / "observables.csv", list(columns), zip(*columns.values(), strict=True))
-    kept = [each.values for each in result.observables.values() if each.values is not None]
+            columns[f"{name}_lower"], columns[f"{name}_upper"] = each.interval
+    write_columns(folder / "observables.csv", columns)
+    kept = {name: each.values for name, each in _scalars(result).items() if each.values is not None}
     if kept:
         rows = (
-            [sample, t, *(values[sample, look] for values in kept)]
+            [sample, *row]
             for sample in range(result.samples)
-            for look, t in enumerate(result.times)
+            for row in zip(result.times, *(own[sample] for own in kept.values()), strict=True)
         )
-        write_csv(folder / "values.csv", ["sample", "time", *result.observables], rows)
+        write_csv(folder / "values.csv", ["sample", "time", *kept], rows)
+
+
+def _write_time_averages(folder: Path, result: Result) -> None:
+    rows = [
+        [name, own.mean, own.stderr, *own.interval, own.correlation_time, own.stationary]
+        for name, statistic in _scalars(result).items()
+        if (own := statistic.time_average) is not None
+    ]
+    header = "observable mean stderr lower upper correlation_time stationary"
+    _write_rows(folder / "time_averages.csv", header, rows)
+
+
+def _write_correlations(folder: Path, result: Result) -> None:
+    covariances, spectra = [], []
+    for each in (each for each in result.correlations if each.mean.ndim == 1):
+        columns = (each.lags, each.mean, each.stderr, *each.interval)
+        covariances += [[*each.of, *row] for row in zip(*columns, strict=True)]
+        own, zeros = each.spectrum, np.zeros(len(each.lags))
+        imaginary = (
+            (zeros, zeros) if own.imaginary is None else (own.imaginary, own.imaginary_stderr)
+        )
+        columns = (own.frequencies, own.mean, own.stderr, *imaginary)
+        spectra += [[*each.of, *row] for row in zip(*columns, strict=True)]
+    _write_rows(folder / "correlations.csv", "a b lag mean stderr lower upper", covariances)
+    header = "a b frequency mean stderr imaginary imaginary_stderr"
+    _write_rows(folder / "spectra.csv", header, spectra)
+
+
+def _write_first_times(folder: Path, result: Result) -> None:
+    rows = []
+    for name, each in result.first_times.items():
+        columns = (result.times, each.survival, each.survival_stderr, *each.survival_interval)
+        rows += [[name, *row] for row in zip(*columns, strict=True)]
+    _write_rows(folder / "survival.csv", "first_time time survival stderr lower upper", rows)
+
+
+def _write_distributions(folder: Path, result: Result) -> None:
+    bins, levels = [], []
+    for name, each in result.histograms.items():
+        columns = (each.edges[:-1], each.edges[1:], each.density, each.stderr, *each.interval)
+        bins += [[name, *row] for row in zip(*columns, strict=True)]
+    for name, own in result.quantiles.items():
+        columns = (own.levels, own.value, own.stderr, *own.interval)
+        levels += [[name, *row] for row in zip(*columns, strict=True)]
+    _write_rows(folder / "histograms.csv", "observable from to density stderr lower upper", bins)
+    _write_rows(folder / "quantiles.csv", "observable level value stderr lower upper", levels)
+
+
+def _write_sweep(folder: Path, study: Sweep) -> None:
+    """sweep.csv, with a row for each value. A difference is that from the row above."""
+    columns = {study.parameter: study.values}
+    for name, response in study.table.items():
+        columns[f"{name}_mean"], columns[f"{name}_stderr"] = response.mean, response.stderr
+        columns[f"{name}_difference"] = np.append(np.nan, response.difference)
+        columns[f"{name}_difference_stderr"] = np.append(np.nan, response.difference_stderr)
+        if name.endswith("(first time)"):
+            columns[f"{name}_is_bound"] = response.is_bound
+    write_columns(folder / "sweep.csv", columns)
 
 
 def read_values(path: Path, samples: int) -> Array:
-    """values.csv as an array (observables, samples, times)."""
+    """The values.csv of format 1, as an array (observables, samples, times)."""
     with open(path, encoding="utf-8", newline="") as file:
         reader = csv.reader(file)
         next(reader)
@@ -80,9 +157,9 @@ def _write_convergence(folder: Path, study: Convergence) -> None:
     rows = (
         [series.scheme, *row]
         for series in study.series
-        for row in zip(*(getattr(series, name) for name in _SERIES_COLUMNS), strict=True)
+        for row in zip(series.sizes, *series.columns().values(), strict=True)
     )
-    write_csv(folder / "convergence.csv", ["scheme", "size", *_SERIES_COLUMNS[1:]], rows)
+    write_csv(folder / "convergence.csv", ["scheme", "size", *study.series[0].columns()], rows)
 
 
 def _write_estimate(folder: Path, estimate: Estimate) -> None:

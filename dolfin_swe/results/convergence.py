@@ -6,6 +6,7 @@ import numpy as np
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.results.report import Report
+from dolfin_swe.results.views import Brief
 
 
 def slope(
@@ -29,8 +30,8 @@ def slope(
     return float(rate), float(np.sqrt(variance)) if np.isfinite(variance) else None
 
 
-@dataclass
-class Errors:
+@dataclass(repr=False)
+class Errors(Brief):
     """An error for each of a series' sizes, its standard error, and the rate through them.
 
     Only those that are `resolved` are fitted: a weak error must exceed three standard errors.
@@ -55,8 +56,8 @@ class Errors:
         return self.rate, self.rate_stderr if self.resolved.sum() > 2 else None
 
 
-@dataclass
-class Series:
+@dataclass(repr=False)
+class Series(Brief):
     """One scheme's errors √E‖u − u_ref‖² at the end, and those of v, for falling `sizes`.
 
     A level that `diverged` has errors that are not a number. The rates are fitted to all others.
@@ -86,6 +87,26 @@ class Series:
         for table in (self.norms, self.weak):  # a stored one has plain tables
             table |= {k: Errors(**each) for k, each in table.items() if isinstance(each, dict)}
 
+    def columns(self) -> dict[str, Array]:
+        """All that has an entry for each size, by the names of the columns of a table."""
+        names = ("u_error", "u_error_stderr", "v_error", "v_error_stderr", "diverged")
+        columns = {name: getattr(self, name) for name in names}
+        for name, errors in self._further().items():
+            columns |= {f"{name}_error": errors.error, f"{name}_error_stderr": errors.stderr}
+        return columns | {f"weak_{name}_resolved": own.resolved for name, own in self.weak.items()}
+
+    def rates(self) -> dict[str, float | None]:
+        """All rates with their standard errors, by name."""
+        names = ("rate", "rate_stderr", "expected_rate")
+        rates = {own + name: getattr(self, own + name) for own in ("", "v_") for name in names}
+        for name, errors in self._further().items():
+            rates |= {f"{name}_rate": errors.rate, f"{name}_rate_stderr": errors.rate_stderr}
+        return rates
+
+    def _further(self) -> dict[str, Errors]:
+        norms = {f"norm_{name}": errors for name, errors in self.norms.items()}
+        return norms | {f"weak_{name}": errors for name, errors in self.weak.items()}
+
     def shown_fit(
         self, levels: slice = slice(None), velocity: bool = False
     ) -> tuple[float | None, float | None]:
@@ -101,7 +122,7 @@ class Series:
         return slope(self.sizes[levels], errors[levels], covariance[levels, levels])
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, repr=False)
 class Convergence(Report):
     """A study in `variable`, "time" or "space", with one series for each scheme.
 

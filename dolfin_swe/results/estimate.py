@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from dolfin_swe.results.report import Report
+from dolfin_swe.results.views import Brief
 
 
 @dataclass
@@ -33,8 +34,8 @@ class Level:
     stderr: float
 
 
-@dataclass(kw_only=True)
-class Answer:
+@dataclass(kw_only=True, repr=False)
+class Answer(Brief):
     """An expectation, with its sampling error `stderr` and an estimate of its `bias`.
 
     `value` is the sum of the levels' means and of the `extrapolation`, which stands for all finer
@@ -70,7 +71,7 @@ class Choices:
     first_refinement: int = 0
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, repr=False)
 class Estimate(Answer, Report):
     """The `Answer` for the first observable, and in `others` those for any further ones.
 
@@ -79,6 +80,8 @@ class Estimate(Answer, Report):
 
     choices: Choices
     others: list[Answer] = field(default_factory=list)
+
+    __repr__ = Report.__repr__
 
     @property
     def answers(self) -> dict[str, Answer]:

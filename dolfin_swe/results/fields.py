@@ -5,6 +5,7 @@ pickled. So a result keeps its mesh as arrays. Its functions are built on the us
 that exists, and otherwise on a copy with the same numbering.
 """
 
+import copy
 import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.meshes.files import create_mesh
 from dolfin_swe.runtime import fenicsx
 from dolfin_swe.runtime.fenicsx import geometry_nodes
-from dolfin_swe.runtime.parallel import lasting
+from dolfin_swe.runtime.parallel import Comm, lasting
 
 _MOST_OPEN = 48  # so many fields may hold DOLFINx objects at once; then the oldest lets go
 _LARGEST_GATHERED = 2**22  # cells plus values of a shared mesh that each rank keeps whole
@@ -72,11 +73,36 @@ class Fields:
             self._functions[column] = function
         return self._functions[column]
 
+    def functions(self, name: str) -> list[dolfinx.fem.Function]:
+        """All that have this name, in their order."""
+        return [self.function(column) for column, own in enumerate(self.names) if own == name]
+
+    def columns(self, name: str) -> Array:
+        """Their values at the vertices of the `whole` mesh, one function in each row."""
+        self._require_whole()
+        self._write_back()
+        return self._values[:, [own == name for own in self.names]].T
+
+    def points(self) -> Array:
+        """The coordinates of those vertices, one in each row."""
+        return self._require_whole().points
+
+    def alone(self) -> "Fields":
+        """The same fields on a mesh that is shared with no other rank."""
+        if self._held_mesh is None or self._held_mesh.comm.size == 1:
+            mesh = self._mesh() if self._mesh else None
+            if mesh is None or mesh.comm.size == 1:
+                return self
+        return copy.copy(self)
+
     def release(self) -> None:
         """Drop the DOLFINx objects, and keep what a user has written into the functions."""
         self._write_back()
         self._functions = {}
         self._held_mesh = None
+
+    def __repr__(self) -> str:
+        return f"Fields({', '.join(dict.fromkeys(self.names))})"
 
     def __getstate__(self) -> dict[str, object]:
         self._write_back()
@@ -96,34 +122,46 @@ class Fields:
         self._held_mesh = mesh
 
     def _gather(self, space: dolfinx.fem.FunctionSpace) -> None:
-        mesh, comm = space.mesh, lasting(space.mesh.comm)
+        self.whole, self._rows = whole_mesh(space)
+        values = np.empty((len(self.whole.points), len(self.names)))
+        comm = lasting(space.mesh.comm)
+        values[_joined(comm, self._rows)] = _joined(comm, self._values)
+        self._values = values
 
-        def joined(part: Array) -> Array:
-            return part if comm.size == 1 else np.concatenate(comm.allgather(part))
-
-        owned = mesh.topology.index_map(mesh.topology.dim).size_local
-        node_numbers = np.asarray(mesh.geometry.input_global_indices)
-        node_of_dof = _node_of_dof(space)
-        numbers, first = np.unique(joined(node_numbers[node_of_dof]), return_index=True)
-        order = np.argsort(joined(np.asarray(mesh.topology.original_cell_index)[:owned]))
-        cells = np.searchsorted(numbers, joined(node_numbers[geometry_nodes(mesh)[:owned]]))
-        points = joined(mesh.geometry.x[node_of_dof, : mesh.geometry.dim])
-        self.whole = MeshArrays(cells[order].astype(np.int32), points[first])
-        self._values = joined(self._values)[first]
-        self._rows = np.searchsorted(numbers, node_numbers[node_of_dof])
-
-    def _rebuilt_mesh(self) -> dolfinx.mesh.Mesh:
+    def _require_whole(self) -> MeshArrays:
         if self.whole is None:
             raise ValueError(
                 "this copy of a result holds only one rank's part of a large shared mesh; use "
                 "`save` and `load` to carry such fields to another process"
             )
-        mesh = create_mesh(MPI.COMM_SELF, self.whole.cells.astype(np.int64), self.whole.points)
+        return self.whole
+
+    def _rebuilt_mesh(self) -> dolfinx.mesh.Mesh:
+        whole = self._require_whole()
+        mesh = create_mesh(MPI.COMM_SELF, whole.cells.astype(np.int64), whole.points)
         space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
         fenicsx.prepare_p1_functions(space)
         self._rows = np.asarray(mesh.geometry.input_global_indices)[_node_of_dof(space)]
         self._mesh = weakref.ref(mesh)
         return mesh
+
+
+def whole_mesh(space: dolfinx.fem.FunctionSpace) -> tuple[MeshArrays, Array]:
+    """The mesh of a P1 space, and the vertex of each of this rank's dofs. Collective."""
+    mesh, comm = space.mesh, lasting(space.mesh.comm)
+    owned = mesh.topology.index_map(mesh.topology.dim).size_local
+    node_numbers = np.asarray(mesh.geometry.input_global_indices)
+    node_of_dof = _node_of_dof(space)
+    numbers, first = np.unique(_joined(comm, node_numbers[node_of_dof]), return_index=True)
+    order = np.argsort(_joined(comm, np.asarray(mesh.topology.original_cell_index)[:owned]))
+    cells = np.searchsorted(numbers, _joined(comm, node_numbers[geometry_nodes(mesh)[:owned]]))
+    points = _joined(comm, mesh.geometry.x[node_of_dof, : mesh.geometry.dim])
+    whole = MeshArrays(cells[order].astype(np.int32), points[first])
+    return whole, np.searchsorted(numbers, node_numbers[node_of_dof])
+
+
+def _joined(comm: Comm, part: Array) -> Array:
+    return part if comm.size == 1 else np.concatenate(comm.allgather(part))
 
 
 def _node_of_dof(space: dolfinx.fem.FunctionSpace) -> Array:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TypedDict
 
+from dolfin_swe.results.views import Shown
 from dolfin_swe.runtime.files import Tables
 
 
@@ -16,8 +17,8 @@ class Origin(TypedDict):
     seconds: dict[str, float]
 
 
-@dataclass(kw_only=True)
-class Report:
+@dataclass(kw_only=True, repr=False)
+class Report(Shown):
     """`case` has the tables of a case file, and `seconds` the times for `setup` and `stepping`."""
 
     case: Tables

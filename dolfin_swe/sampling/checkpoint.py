@@ -1,6 +1,7 @@
 """Checkpoints: numbered folders with one file from each rank, and a manifest written last."""
 
 import contextlib
+import copy
 import math
 import os
 import shutil
@@ -54,6 +55,12 @@ class Checkpoint:
     def stop_at(self) -> float:
         """When the time is up, by `time.monotonic`."""
         return math.inf if self.wall_seconds is None else self._made + self.wall_seconds
+
+    def within(self, name: str) -> "Checkpoint":
+        """The same settings and time limit, for a part of the job with a subfolder of its own."""
+        part = copy.copy(self)
+        object.__setattr__(part, "folder", Path(self.folder, name))
+        return part
 
 
 @dataclass(frozen=True)

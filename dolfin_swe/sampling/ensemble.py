@@ -24,9 +24,15 @@ class Observer(ABC):
     def observe(self, batch: Batch) -> None:
         """Called at t = 0 and after each period. Collective on the mesh's communicator."""
 
+    def pause(self, batch: Batch) -> None:  # noqa: B027
+        """Called before a batch is left unfinished: hand on what a checkpoint would not hold."""
+
+    def sync(self) -> None:  # noqa: B027
+        """Called before a checkpoint: bring what has been written elsewhere onto the disk."""
+
     def feed(self, name: str, batch: Batch, values: Array) -> None:
         """Add the values of the batch's samples, without its spare columns, to a statistic."""
-        self.statistics[name].add(batch.samples[: batch.count], values[..., : batch.count])
+        self.statistics[name].add(*batch.without_spares(values))
 
 
 class Ensemble:
@@ -72,6 +78,8 @@ class Ensemble:
                 self._mark_done(self.batches.pop().span)
             if reduced(self.layout.comm, pause()):
                 break
+        for observer in self.observers if self.batches else ():
+            observer.pause(self.batches[-1])
         self.seconds += time.perf_counter() - began
 
     def launch(self, span: Span) -> Batch:
@@ -93,6 +101,8 @@ class Ensemble:
 
     def state(self) -> dict[str, Array]:
         """What a checkpoint must hold of this rank."""
+        for observer in self.observers:
+            observer.sync()
         batches = [(*batch.span, len(batch.samples), batch.tick) for batch in self.batches]
         state = {
             "done": np.array(self.done, dtype=np.int64).reshape(-1, 2),
@@ -139,6 +149,8 @@ class Ensemble:
 
     def _batch_state(self, batch: Batch) -> dict[str, Array]:
         state = nested("history", batch.history)
+        if batch.blocks:
+            state |= nested("blocks", batch.blocks | {"keys": self._keys(0)})
         state["lagging"] = np.array(sorted(batch.lagging), dtype=np.int64)
         for path, blocks_of_path in enumerate(batch.states):
             if blocks_of_path is not None:
@@ -149,6 +161,9 @@ class Ensemble:
     def _restore(self, batch: Batch, stored: Stored) -> None:
         history = stored.under("history")
         batch.history = {name: history[name] for name in history.names()}
+        own = stored.under("blocks")
+        names = [name for name in own.names() if name != "keys"]
+        batch.blocks = {name: own.rows(name, self._keys(0)) for name in names}
         if "lagging" in stored:
             batch.lagging = set(stored["lagging"].tolist())
         for path in range(len(self.loop.paths)):

@@ -11,6 +11,7 @@ from dolfin_swe.errors import InputError
 from dolfin_swe.planning.plan import Demand
 from dolfin_swe.runtime import resources
 from dolfin_swe.sampling.design import INDEPENDENT, Design
+from dolfin_swe.sampling.ending import StoppingLoop
 from dolfin_swe.sampling.job import Job
 from dolfin_swe.sampling.time_loop import Batch, Path, TimeLoop
 from dolfin_swe.schemes import Scheme, scheme_class, stepper
@@ -35,7 +36,11 @@ class Schedule:
 
     def times(self) -> Array:
         """When the looks are taken."""
-        return self.end * np.minimum(np.arange(self.looks) * self.every, self.steps) / self.steps
+        return self.end * self.steps_at_looks() / self.steps
+
+    def steps_at_looks(self) -> Array:
+        """After how many steps the looks are taken."""
+        return np.minimum(np.arange(self.looks) * self.every, self.steps)
 
     def steps_taken(self, batch: Batch) -> int:
         """By the batch so far."""
@@ -58,19 +63,26 @@ class Schedule:
             )
 
 
-def discretised(job: Job, schedule: Schedule, samples: int) -> Discretisation:
-    """Level 0, planned for these samples. Collective."""
+def discretised(job: Job, schedule: Schedule, samples: int, readings: int = 0) -> Discretisation:
+    """Level 0, planned for these samples, and for `readings` beside the looks. Collective."""
     own_samples = samples / len(job.layout.groups)
     rotations = schedule.scheme.rotations_per_step
-    demand = Demand(schedule.step, schedule.steps, own_samples, rotations, looks=schedule.looks - 1)
+    looks = max(schedule.looks - 1, readings)
+    demand = Demand(schedule.step, schedule.steps, own_samples, rotations, looks=looks)
     return job.hierarchy.add_level(demand)
 
 
-def time_loop(job: Job, schedule: Schedule, design: Design = INDEPENDENT) -> TimeLoop:
+def time_loop(
+    job: Job, schedule: Schedule, design: Design = INDEPENDENT, stops: bool = False
+) -> TimeLoop:
     """The loop of the one path. This builds the scheme's operators. Collective."""
     parts = schedule.scheme.increments
     scheme = stepper(schedule.scheme, job.hierarchy.levels[0], schedule.end / schedule.steps)
     path = Path(0, scheme, stride=parts)
-    return TimeLoop(
+    kind = StoppingLoop if stops else TimeLoop
+    loop = kind(
         job.hierarchy, [path], schedule.end, schedule.steps * parts, job.seed, design=design
     )
+    if isinstance(loop, StoppingLoop):
+        loop.leap = schedule.every * parts
+    return loop

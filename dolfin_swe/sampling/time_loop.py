@@ -42,7 +42,8 @@ class Batch:
     """The samples of `span` on their way, as the columns of blocks.
 
     Spare columns repeat the last sample. `states` has u and v for each path, or None once it has
-    diverged. In `history`, observers keep what they need to remember of each column.
+    diverged. In `history`, observers keep what they need to remember of each column,
+    and in `blocks` what has a row for each dof of the first path.
     """
 
     span: Span
@@ -52,18 +53,24 @@ class Batch:
     states: list[tuple[Array, Array] | None] = field(default_factory=list)
     lagging: set[int] = field(default_factory=set)  # the paths whose scheme must still catch up
     history: dict[str, Array] = field(default_factory=dict)
+    blocks: dict[str, Array] = field(default_factory=dict)
 
     @property
     def count(self) -> int:
         """The number of columns that are not spare."""
         return self.span[1] - self.span[0]
 
+    def without_spares(self, values: Array) -> tuple[Array, Array]:
+        """The numbers of the samples, and their columns of `values`."""
+        return self.samples[: self.count], values[..., : self.count]
+
 
 class TimeLoop:
     """Steps `paths` from 0 to `end`. All calls are collective on the mesh's communicator.
 
     The noise is drawn over `ticks` equal intervals, and a path sums those within its step. Loops
-    with another `stream` number are independent. The `design` links the samples.
+    with another `stream` number are independent. The `design` links the samples. A span holds the
+    samples with its numbers, unless some are `chosen`; then it holds a slice of those.
     """
 
     def __init__(
@@ -91,6 +98,8 @@ class TimeLoop:
         ]
         self._intervals = Intervals(hierarchy, requests, end / ticks)
         self.watchers: list[Callable[[Batch, int], None]] = []  # called after every tick
+        self.noise_watchers: list[Callable[[Batch, Array], None]] = []  # get each tick's ΔW
+        self.chosen: Array | None = None
 
     def time(self, tick: int) -> float:
         """The time after that many ticks."""
@@ -99,6 +108,8 @@ class TimeLoop:
     def batch(self, span: Span, width: int) -> Batch:
         """A batch of that `width`, as yet without states."""
         samples = np.minimum(span[0] + np.arange(width), span[1] - 1)
+        if self.chosen is not None:
+            samples = self.chosen[samples]
         return Batch(span, samples, self._randomness.draws(samples))
 
     def launch(self, span: Span) -> Batch:
@@ -112,11 +123,16 @@ class TimeLoop:
         """u and v of a path that has not diverged."""
         state = batch.states[path]
         assert state is not None
-        scheme = self.paths[path].scheme
-        if path in batch.lagging and isinstance(scheme, StaggeredScheme):
-            state = batch.states[path] = scheme.catch_up(*state)
+        if path in batch.lagging:
+            state = batch.states[path] = self.caught_up(*state, path)
             batch.lagging.remove(path)
         return state
+
+    def caught_up(self, u: Array, v: Array, path: int = 0) -> tuple[Array, Array]:
+        """What the blocks of a lagging path stand for."""
+        scheme = self.paths[path].scheme
+        assert isinstance(scheme, StaggeredScheme)
+        return scheme.catch_up(u, v)
 
     def advance(self, batch: Batch) -> None:
         """Move the batch on by one period."""
@@ -124,6 +140,8 @@ class TimeLoop:
         waiting: list[list[Noise]] = [[] for _ in self.paths]
         for tick in range(batch.tick + 1, batch.tick + self.period + 1):
             intervals = self._intervals.ending_at(tick, batch.draws, unfinished)
+            for listen in self.noise_watchers if intervals else ():
+                listen(batch, intervals[self.levels[-1], 1].increment)
             for index, path in enumerate(self.paths):
                 if tick % path.increment_ticks == 0:
                     interval = intervals.get((path.level, path.increment_ticks))
@@ -160,9 +178,14 @@ class TimeLoop:
             raise BlowUp(int(batch.samples[column]), self.time(tick))
 
     def _blown_up(self, u: Array, v: Array) -> int | None:
-        """The first column that is huge or not a number."""
+        """The first column that ends the path."""
+        blown = self.out_of_range(u, v)
+        return None if blown is None else int(blown.argmax())
+
+    def out_of_range(self, u: Array, v: Array) -> Array | None:
+        """The mask of the columns that are huge or not a number, if there are any."""
         comm = self.finest.space.comm
         if reduced(comm, np.vdot(u, u) + np.vdot(v, v)) < _LARGEST:
             return None
         blown = ~(reduced(comm, (u * u + v * v).sum(axis=0)) < _LARGEST)
-        return int(blown.argmax()) if blown.any() else None
+        return blown if blown.any() else None

@@ -3,8 +3,11 @@
 from abc import ABC, abstractmethod
 from typing import Self
 
+import numpy as np
+
 from dolfin_swe.arrays import Array
 from dolfin_swe.runtime.layout import Layout
+from dolfin_swe.runtime.parallel import sum_in_place
 from dolfin_swe.runtime.shards import Stored
 
 
@@ -26,3 +29,12 @@ class Accumulator(ABC):
     @abstractmethod
     def absorb(self, stored: Stored) -> None:
         """Merge in the samples of a stored `state`. Not collective."""
+
+
+def summed_over_groups(layout: Layout, values: Array) -> Array:
+    """The sum of an array that is the same on all ranks of a group. Collective on all ranks."""
+    if len(layout.groups) == 1:
+        return values
+    total = values.copy() if layout.comm.rank == 0 else np.zeros(values.shape)
+    sum_in_place(layout.world, total)
+    return total

@@ -2,32 +2,29 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from mpi4py import MPI
 
-import numpy as np
-
 from dolfin_swe import checks
-from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.discretisation import Discretisation
 from dolfin_swe.noise.trace import trace
-from dolfin_swe.observables.observables import Observable, Observables, Wanted
+from dolfin_swe.observables.observables import Observable
+from dolfin_swe.observables.spatial import LineTable
 from dolfin_swe.observables.state import Point
-from dolfin_swe.observers.fields import FinalField, as_fields
-from dolfin_swe.observers.series import ObservableSeries
 from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
-from dolfin_swe.results.ensemble import FIELD_NAMES, Result, Statistic
+from dolfin_swe.results.ensemble import Result
 from dolfin_swe.runtime.parallel import Comm
 from dolfin_swe.sampling.case import Case
 from dolfin_swe.sampling.checkpoint import Checkpoint
-from dolfin_swe.sampling.design import INDEPENDENT, Design
 from dolfin_swe.sampling.draws import is_random
 from dolfin_swe.sampling.ensemble import Ensemble
-from dolfin_swe.sampling.job import Job, Options, started
-from dolfin_swe.sampling.schedule import Schedule, discretised, time_loop
-from dolfin_swe.sampling.time_loop import TimeLoop
+from dolfin_swe.sampling.job import Options, started
 from dolfin_swe.schemes import Scheme
+from dolfin_swe.statistics.error_bars import Scatter
+from dolfin_swe.studies.recording import Found, Prepared, Recording
+from dolfin_swe.studies.request import BINS, Correlate, Histograms, Request
 from dolfin_swe.theory import cautions
 from dolfin_swe.theory.drift import expected_drift
 from dolfin_swe.theory.rates import expected_rates
@@ -47,6 +44,18 @@ def simulate(
     probes: Sequence[Point] = (),
     observables: Mapping[str, Observable] | None = None,
     keep_values: bool = False,
+    lines: Mapping[str, LineTable] | None = None,
+    field_series: bool = False,
+    structure_factor: bool = False,
+    after: float | None = None,
+    stride: int = 1,
+    correlate: Correlate = (),
+    max_lag: float | None = None,
+    first_time: Mapping[str, Observable] | None = None,
+    stop: str | Sequence[str] = (),
+    histograms: Histograms = (),
+    bins: int = BINS,
+    quantiles: float | Sequence[float] = (),
     variance_reduction: str = "none",
     solver: Solver | None = None,
     checkpoint: Checkpoint | None = None,
@@ -60,8 +69,21 @@ def simulate(
             100 times in all.
         probes: Points at which u is recorded, as `probe_0`, `probe_1`, ….
         observables: Further ones by name: text such as "integral(u^4)" or "max(abs(u)) > 1", or
-            functions of a `State`.
+            functions of a `State`. A function may return an array whose last axis is the samples.
         keep_values: Keep each sample's observables, and not only their statistics.
+        lines: Lines along which u is recorded, as {"cut": {"start": …, "end": …, "points": 101}}.
+        field_series: Record the mean and the variance of u at all recorded times.
+        structure_factor: On a periodic grid, add the observables `structure_factor` and
+            `spatial_correlation`.
+        after: Average all observables over time, from this time on, at every `stride`-th step.
+        correlate: Pairs of names (a, b), or single names. Each gets Cov(a(t), b(t + lag)), averaged
+            over t ≥ `after` for the lags up to `max_lag`, and its spectrum.
+        first_time: Conditions by name. They are looked at after every step, for the first time at
+            which each holds.
+        stop: The name of such a condition, or several. A sample keeps the state that it has there.
+        histograms: Names of observables, or their ranges by name. They get at most about `bins`
+            bins, for the values at the end, or for all values from `after` on.
+        quantiles: Probabilities, for quantiles of the scalar observables at those same times.
         variance_reduction: "sobol" takes quasi-random numbers for the leading directions of the
             noise, "mirror" pairs each path W with −W, and "sobol-mirror" does both. The law of
             each sample stays exact, and the error bars come from 32 independent replicates.
@@ -72,62 +94,91 @@ def simulate(
         InputError: The input is at fault.
         BlowUp: A sample left the finite range.
     """
-    with started(problem, end, Options(seed, solver, comm, checkpoint, progress)) as job:
-        samples = checks.count("samples", samples)
-        schedule = Schedule(scheme, end, step, every)
-        wanted = Wanted(observables or {}, probes)
-        level = discretised(job, schedule, samples)
-        measured = Observables(level, wanted)
-        loop = time_loop(job, schedule, Design.named(variance_reduction))
-        series = ObservableSeries(loop, schedule, measured, samples if keep_values else 0)
-        final = FinalField(loop)
+    request = Request(
+        scheme=scheme,
+        variance_reduction=variance_reduction,
+        every=every,
+        probes=probes,
+        observables=observables,
+        keep_values=keep_values,
+        lines=lines,
+        field_series=field_series,
+        structure_factor=structure_factor,
+        after=after,
+        stride=stride,
+        correlate=correlate,
+        max_lag=max_lag,
+        first_time=first_time,
+        stop=stop,
+        histograms=histograms,
+        bins=bins,
+        quantiles=quantiles,
+    )
+    options = Options(seed, solver, comm, checkpoint, progress)
+    return run(Run(problem, end, step, samples, request, options)).result
 
-        case = Case(
-            job.problem, end, step, job.seed, job.hierarchy.solver, [schedule.scheme], wanted
-        )
-        case.fixed["time.scheme"] = schedule.scheme.name
-        case.fixed["output.every"] = schedule.every
-        case.fixed["output.values"] = bool(keep_values)
-        if loop.design != INDEPENDENT:
-            case.fixed["sampling.variance_reduction"] = loop.design.name
+
+class Run(NamedTuple):
+    """All arguments of `simulate`."""
+
+    problem: Problem
+    end: float
+    step: float
+    samples: int
+    request: Request
+    options: Options
+
+
+class Outcome(NamedTuple):
+    """A result, and the `scatters` by which its means are compared with those of another run."""
+
+    result: Result
+    scatters: dict[str, Scatter]
+
+
+def run(given: Run, paired: bool = False, label: str = "simulating") -> Outcome:
+    """The ensemble, with its scatters if it is to be `paired`. Collective."""
+    with started(given.problem, given.end, given.options) as job:
+        samples = checks.count("samples", given.samples)
+        prepared = Prepared(job, given.step, samples, given.request)
+        recording = Recording(prepared, paired)
+        case = prepared.case()
         case.free["sampling.samples"] = samples
+        if paired:
+            case.fixed["sweep.paired"] = True
         job.begin(case)
-        job.note(*measured.instruments.notes)
-        ensemble = Ensemble(loop, [series, final], job.layout)
+        job.note(*prepared.observables.instruments.notes)
+        ensemble = Ensemble(recording.loop, recording.observers, job.layout)
         job.add("run", ensemble)
-        job.run(ensemble, samples, "simulating")
-        return _result(job, case, loop, schedule, series, final)
+        job.run(ensemble, samples, label)
+        result = _result(prepared, recording, case)
+        return Outcome(result, recording.scatters(job.layout) if paired else {})
 
 
-def _result(
-    job: Job,
-    case: Case,
-    loop: TimeLoop,
-    schedule: Schedule,
-    series: ObservableSeries,
-    final: FinalField,
-) -> Result:
+def _result(prepared: Prepared, recording: Recording, case: Case) -> Result:
+    job, schedule, loop = prepared.job, prepared.schedule, recording.loop
     problem, level, cells = job.problem, loop.finest, loop.finest.space.cells
-    observables = series.summary(job.layout)
-    drift = series.drift.total(job.layout)
-    field = final.moments.total(job.layout)
-    first = final.first.total(job.layout).field
-    variance, stderr, drift_stderr = field.variance, field.stderr, drift.stderr
-    if drift.count == 1 and not is_random(problem):  # it needs no second sample
-        _set_to_zero(observables, variance, stderr)
-        drift_stderr = np.zeros(())
-    elif drift.count == 1:
+    found = recording.found(job.layout)
+    job.note(*recording.notes)
+    drift = recording.series.drift.total(job.layout)
+    drift_stderr = float(drift.stderr)
+    if not is_random(problem):  # it needs no second sample
+        _set_spreads_to_zero(found)
+        drift_stderr = 0.0
+    elif drift.count == 1 and prepared.window is None:
         job.note("one sample gives no variance and no standard error")
 
+    fields, first = recording.final.summary(job.layout)
     start, _ = loop.state(loop.launch((0, 1)))
-    visited = [(0.0, start), (loop.end, first[:, None].copy())]
+    stops = bool(prepared.request.stops())
+    visited = [(0.0, start)] if stops else [(0.0, start), (loop.end, first)]
     job.note(*cautions.about_run(level, schedule.scheme, schedule.step, visited))
     job.note(*cautions.unresolved(level, loop.end, visited))
     noise_trace, trace_stderr = _noise_trace(level)
     return Result(
-        fields=as_fields(level.space, list(FIELD_NAMES), [field.mean, variance, stderr, first]),
+        fields=fields,
         times=schedule.times(),
-        observables=observables,
+        **found._asdict(),
         samples=drift.count,
         dofs=level.space.dofs,
         mesh={"dimension": cells.dimension, "cells": cells.total, "measure": cells.measure},
@@ -140,19 +191,20 @@ def _result(
         energy_includes_potential=problem.potential is not None,
         energy_drift={
             "measured": float(drift.mean),
-            "stderr": None if np.isnan(drift_stderr) else float(drift_stderr),
-            "expected": expected_drift(level, noise_trace, visited),
+            "stderr": None if math.isnan(drift_stderr) else drift_stderr,
+            "expected": None if stops else expected_drift(level, noise_trace, visited),
         },
         **job.finish(case),
     )
 
 
-def _set_to_zero(observables: Mapping[str, Statistic], *spreads: Array) -> None:
-    for statistic in observables.values():
+def _set_spreads_to_zero(found: Found) -> None:
+    for statistic in found.observables.values():
         statistic.variance[:] = 0
         statistic.stderr[:] = 0
-    for spread in spreads:
-        spread[:] = 0
+    for first_time in found.first_times.values():
+        first_time.stderr = 0.0
+        first_time.survival_stderr[:] = 0
 
 
 def _noise_trace(level: Discretisation) -> tuple[float, float]:

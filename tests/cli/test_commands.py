@@ -45,11 +45,8 @@ def test_run_writes_the_contracts_results(case, tmp_path):
         rows = list(csv.DictReader(file))
     assert [float(row["energy_mean"]) for row in rows] == summary["observables"]["energy"]["mean"]
     assert f"'{name}_upper" in rows[0]
-    with meshio.xdmf.TimeSeriesReader(tmp_path / "out" / "fields.xdmf") as reader:
-        reader.read_points_cells()
-        assert_same(
-            np.sort(reader.read_data(0)[1]["variance"][:, 0]), np.sort(result.variance.x.array)
-        )
+    variance = meshio.read(tmp_path / "out" / "fields.xdmf").point_data["variance"]
+    assert_same(np.sort(variance[:, 0]), np.sort(result.variance.x.array))
     path = swe.load(tmp_path / "out" / "paths" / "3")
     assert_same(
         np.sort(path.u[-1].x.array),

@@ -6,6 +6,8 @@ import re
 import signal
 import time
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 from comparing import assert_equal, stop_after
@@ -72,6 +74,8 @@ def test_killed_jobs_resume_on_other_layouts(case, tmp_path, job, overrides):
     [(signal.SIGTERM, 2, 0), (signal.SIGINT, 1, 0), (signal.SIGTERM, 2, -1)],
 )
 def test_a_signal_writes_a_checkpoint(case, tmp_path, number, ranks, target):
+    if (ranks, target) == (2, 0) and MPI.get_vendor()[0] == "Open MPI":
+        pytest.skip("its mpiexec kills the ranks about a second after SIGTERM")
     arguments = ("run", case, "-o", tmp_path / "cut", *sets("sampling.samples=1e8"))
     process = start("-m", "dolfin_swe", *arguments, ranks=ranks)
     assert re.match(r"simulating: \d+% of 100,000,000 samples after", process.stderr.readline())

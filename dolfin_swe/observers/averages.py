@@ -1,0 +1,171 @@
+"""Averages over time, and covariances over time lags."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.errors import InputError
+from dolfin_swe.observers.readings import Readings
+from dolfin_swe.observers.window import Consumer
+from dolfin_swe.results.statistics import Correlation, Spectrum, TimeAverage
+from dolfin_swe.runtime.layout import Layout
+from dolfin_swe.sampling.window import Window
+from dolfin_swe.statistics import lags
+from dolfin_swe.statistics.error_bars import Scatter, drifts, error_bar
+from dolfin_swe.statistics.groups import Grouping, GroupSums
+from dolfin_swe.statistics.moments import Moments
+
+type Pair = tuple[str, str]
+
+_ROUNDING = 1e-7  # relative; what the solvers' tolerance may add up to
+_LOST_IN_THE_MEAN = 1e-12  # a variance over the squared mean
+
+
+class TimeAverages(Consumer):
+    """Of all observables. `notes` has what `summary` has found doubtful."""
+
+    label = "averages"
+
+    def __init__(self, readings: Readings, window: Window, grouping: Grouping) -> None:
+        self.names = list(readings.shapes)
+        self.notes: list[str] = []
+        self.scatters: dict[str, Scatter] = {}  # of the scalars, after `summary`
+        self._window = window
+        self._samples = 1 if grouping.is_one_group else grouping.samples
+        self._sums = {name: GroupSums(shape, grouping) for name, shape in readings.shapes.items()}
+        self._moments = {name: Moments(shape) for name, shape in readings.shapes.items()}
+        self.statistics = {f"sums/{name}": each for name, each in self._sums.items()}
+        self.statistics |= {f"moments/{name}": each for name, each in self._moments.items()}
+
+    def consume(self, samples: Array, chunk: Mapping[str, Array], stretch: int, first: int) -> None:
+        for name, values in chunk.items():
+            self._sums[name].add(samples, values.sum(axis=0), stretch, terms=len(values))
+            pooled = np.moveaxis(values, 0, -2).reshape(*values.shape[1:-1], -1)
+            self._moments[name].add(np.tile(samples, len(values)), pooled)
+
+    def summary(self, layout: Layout) -> dict[str, TimeAverage]:
+        """Over all groups. Collective on all ranks."""
+        found, too_short = {}, []
+        for name in self.names:
+            scatter = self._sums[name].total(layout).scatter()
+            variance = self._moments[name].total(layout).variance
+            # Of an array, the entries that are 0 but for rounding are judged by the others.
+            rounding = _ROUNDING * np.sqrt(scatter.mean**2 + variance).max()
+            spread = variance / self._samples
+            bar = error_bar(scatter.shares, spread)
+            with np.errstate(all="ignore"):
+                memory = self._window.length * bar.stderr**2 / (2 * spread)
+            found[name] = TimeAverage(
+                mean=scatter.mean[()],
+                stderr=bar.stderr[()],
+                interval=bar.interval(scatter.mean),
+                degrees=np.asarray(bar.degrees, dtype=float)[()],
+                variance=variance[()],
+                correlation_time=np.where(variance > rounding**2, memory, np.nan)[()],
+                stationary=not drifts(scatter.shares, rounding),
+            )
+            if np.mean(bar.too_short & (bar.stderr > rounding)) > 0.1:
+                too_short.append(name)
+            if not scatter.mean.ndim:
+                self.scatters[name] = scatter
+        self._note([name for name, each in found.items() if not each.stationary], too_short)
+        return found
+
+    def _note(self, drifting: list[str], too_short: list[str]) -> None:
+        if drifting:
+            self.notes.append(
+                f"the run is not yet stationary at after = {self._window.after:g}: the mean of "
+                f"{', '.join(drifting)} still changes, so its time average is no equilibrium "
+                "value; raise `after`, if the equation has an equilibrium"
+            )
+        if too_short := [name for name in too_short if name not in drifting]:
+            self.notes.append(
+                f"the run is too short for {', '.join(too_short)} to forget its past, or not yet "
+                "stationary, so the standard error of the time average is itself uncertain; use "
+                "its `interval`, and raise `end` or `samples`"
+            )
+
+
+class Correlations(Consumer):
+    """Of these `pairs` of observables, up to `max_lag`. Arrays are paired entry by entry."""
+
+    label = "correlations"
+
+    def __init__(
+        self,
+        readings: Readings,
+        window: Window,
+        grouping: Grouping,
+        pairs: Sequence[Pair],
+        max_lag: float,
+    ) -> None:
+        self.names = list(dict.fromkeys(name for pair in pairs for name in pair))
+        self.tail = window.lags(max_lag)
+        self.notes: list[str] = []
+        self._pairs = pairs
+        self._window = window
+        self._sums: dict[Pair, GroupSums] = {}
+        for a, b in pairs:
+            shapes = {readings.shapes[readings.require_known("correlate", name)] for name in (a, b)}
+            if len(shapes - {()}) > 1:
+                raise InputError(f"correlate: {a} and {b} have different shapes", "correlate")
+            shape = (lags.PARTS, self.tail + 1, *max(shapes, key=len))
+            for pair in {(a, b): None, (b, a): None}:  # a spectrum needs the negative lags too
+                self._sums[pair] = GroupSums(shape, grouping)
+        self.statistics = {str(number): each for number, each in enumerate(self._sums.values())}
+
+    def consume(self, samples: Array, chunk: Mapping[str, Array], stretch: int, first: int) -> None:
+        for (a, b), sums in self._sums.items():
+            axes = max(chunk[a].ndim, chunk[b].ndim)
+            earlier, later = _with_axes(chunk[a], axes), _with_axes(chunk[b], axes)[self.tail :]
+            sums.add(samples, lags.lagged_sums(earlier, later, first), stretch)
+
+    def summary(self, layout: Layout, averages: Mapping[str, TimeAverage]) -> list[Correlation]:
+        """Over all groups. Collective on all ranks."""
+        for name in self.names:
+            variance, mean = averages[name].variance, averages[name].mean
+            if np.any((variance > 0) & (variance < _LOST_IN_THE_MEAN * mean**2)):
+                self.notes.append(
+                    f"{name} varies so little about its mean that rounding spoils its "
+                    "correlations; subtract a constant from it"
+                )
+        scatters = {
+            pair: lags.covariance(sums.total(layout).sums) for pair, sums in self._sums.items()
+        }
+        return [self._correlation(pair, scatters, averages) for pair in self._pairs]
+
+    def _correlation(
+        self, pair: Pair, scatters: Mapping[Pair, Scatter], averages: Mapping[str, TimeAverage]
+    ) -> Correlation:
+        a, b = pair
+        spacing = self._window.spacing
+        max_lag = self.tail * spacing
+        # Products of values that lie a lag apart remember at least that long.
+        memories = [np.nanmax(averages[name].correlation_time, initial=0) for name in pair]
+        most_cosines = self._window.length / (2 * math.pi * max(max_lag / 2, *memories))
+
+        def stderr(scatter: Scatter) -> Array:
+            return error_bar(scatter.shares, most_cosines=most_cosines).stderr
+
+        real, imaginary = lags.spectrum(scatters[a, b], scatters[b, a], spacing)
+        numbers = np.arange(self.tail + 1)
+        spectrum = Spectrum(math.pi * numbers / max_lag, real.mean, stderr(real))
+        if a != b:
+            spectrum.imaginary, spectrum.imaginary_stderr = imaginary.mean, stderr(imaginary)
+        mean = scatters[pair].mean
+        bar = error_bar(scatters[pair].shares, most_cosines=most_cosines)
+        if bar.too_short.mean() > 0.5:
+            self.notes.append(
+                f"the run is too short for the correlation of {a} and {b} to have a sure standard "
+                "error; use its `interval`, and raise `end` or `samples`"
+            )
+        return Correlation(
+            [a, b], spacing * numbers, mean, bar.stderr, bar.interval(mean), spectrum
+        )
+
+
+def _with_axes(chunk: Array, axes: int) -> Array:
+    """The chunk of a scalar, so that it pairs with each entry of an array."""
+    return np.expand_dims(chunk, tuple(range(1, 1 + axes - chunk.ndim)))

@@ -1,0 +1,165 @@
+"""Reads the observables at each step of the window, and hands them on in chunks."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from dolfin_swe.arrays import Array, padded_width
+from dolfin_swe.errors import InputError
+from dolfin_swe.observables.observables import is_finite, require_finite
+from dolfin_swe.observers.readings import Readings
+from dolfin_swe.runtime import resources
+from dolfin_swe.sampling.ensemble import Observer
+from dolfin_swe.sampling.schedule import Schedule
+from dolfin_swe.sampling.time_loop import Batch
+from dolfin_swe.sampling.window import Window
+from dolfin_swe.statistics.accumulator import Accumulator
+
+_CHUNK_VALUES = 2**17
+_JOINED_COLUMNS = 128
+_JOINED_VALUES = 2**17  # in a block; a larger one would leave the cache
+
+
+class Consumer(ABC):
+    """Takes the readings of the observables with these `names`, a chunk at a time.
+
+    A chunk lies within one stretch of the window. Its arrays have the readings along their first
+    axis, and begin with the `tail` readings before the chunk, or with zeros for them.
+    """
+
+    label: str
+    names: Sequence[str]
+    statistics: dict[str, Accumulator]
+    tail = 0
+
+    @abstractmethod
+    def consume(self, samples: Array, chunk: Mapping[str, Array], stretch: int, first: int) -> None:
+        """`first` is the number of the first reading after the tail. Not collective."""
+
+
+class WindowReader(Observer):
+    """Feeds the `consumers`.
+
+    Measuring one path at each step would cost more in Python than the step does. So the states of
+    a narrow batch wait until they fill a block, whose columns are then measured together.
+    """
+
+    def __init__(
+        self, readings: Readings, schedule: Schedule, window: Window, consumers: Sequence[Consumer]
+    ) -> None:
+        self._readings = readings
+        self._loop = readings.loop
+        self._schedule = schedule
+        self._window = window
+        self._buffers = [_Buffer(readings, window, consumer) for consumer in consumers]
+        self._names = list(dict.fromkeys(name for each in consumers for name in each.names))
+        self.statistics = {
+            f"{consumer.label}/{name}": statistic
+            for consumer in consumers
+            for name, statistic in consumer.statistics.items()
+        }
+        space = self._loop.finest.space
+        self._columns = min(_JOINED_COLUMNS, _JOINED_VALUES * space.comm.size // space.dofs)
+        if readings.observables.may_depend_on_time:
+            self._columns = 0
+        self._waiting: list[tuple[Array, Array]] = []
+        self._waiting_lag = False
+
+    def observe(self, batch: Batch) -> None:
+        reading = self._window.reading(self._schedule.steps_taken(batch))
+        if reading is None:
+            return
+        depth = self._columns // len(batch.samples)
+        if depth < 4:
+            values = self._readings(batch)
+            self._hand_on(batch, reading, {name: values[name][None] for name in self._names})
+            return
+        if self._waiting and self._waiting_lag != bool(batch.lagging):
+            self._measure_waiting(batch, reading)
+        state = batch.states[0]
+        assert state is not None
+        self._waiting.append(state)
+        self._waiting_lag = bool(batch.lagging)
+        if len(self._waiting) == depth or reading + 1 == self._window.count:
+            self._measure_waiting(batch, reading + 1)
+
+    def pause(self, batch: Batch) -> None:
+        if self._waiting:
+            steps = self._schedule.steps_taken(batch) - self._window.first
+            self._measure_waiting(batch, steps // self._window.stride + 1)
+
+    def _measure_waiting(self, batch: Batch, next_reading: int) -> None:
+        count, width = len(self._waiting), len(batch.samples)
+        spare = self._waiting[-1:] * (padded_width(count) - count)
+        u, v = (np.hstack(blocks) for blocks in zip(*self._waiting, *spare, strict=True))
+        self._waiting = []
+        if self._waiting_lag:
+            u, v = self._loop.caught_up(u, v)
+        first = next_reading - count
+        values = self._readings.observables.at(u, v, self._window.time(first))
+        by_reading = {}
+        for name in self._names:
+            split = values[name].reshape(*self._readings.shapes[name], -1, width)
+            by_reading[name] = np.moveaxis(split, -2, 0)[:count]
+        self._hand_on(batch, first, by_reading)
+
+    def _hand_on(self, batch: Batch, first: int, values: Mapping[str, Array]) -> None:
+        for buffer in self._buffers:
+            buffer.extend(batch, first, values)
+
+
+class _Buffer:
+    """Collects one consumer's chunk in the batch's history, which checkpoints hold."""
+
+    def __init__(self, readings: Readings, window: Window, consumer: Consumer) -> None:
+        self._window = window
+        self._consumer = consumer
+        self._shapes = {name: readings.shapes[name] for name in consumer.names}
+        self._keys = {name: f"{consumer.label}/{name}" for name in consumer.names}
+        size = readings.loop.width * sum(map(math.prod, self._shapes.values()))
+        longest_stretch = math.ceil(window.count / window.stretches)
+        self._length = min(longest_stretch, max(1, consumer.tail, _CHUNK_VALUES // size))
+        needed = 8.0 * size * (self._length + 24 * consumer.tail)
+        if needed > resources.memory_per_rank() / 2:
+            raise InputError(
+                f"max_lag spans {consumer.tail:,} readings, which need about "
+                f"{resources.gib(needed)}; shorten it, or raise `stride`",
+                "max_lag",
+            )
+
+    def extend(self, batch: Batch, first: int, values: Mapping[str, Array]) -> None:
+        """Take in the readings from the number `first` on."""
+        tail = self._consumer.tail
+        if first == 0:
+            for name, key in self._keys.items():
+                shape = (tail + self._length, *self._shapes[name], len(batch.samples))
+                batch.history[key] = np.zeros(shape)
+        arrays = {name: batch.history[key] for name, key in self._keys.items()}
+        length = len(arrays[self._consumer.names[0]]) - tail  # a resumed batch keeps its own
+        reading, last = first, first + len(values[self._consumer.names[0]])
+        while reading < last:
+            stretch, readings = self._window.stretch(reading)
+            start = reading - (reading - readings.start) % length
+            stop = min(start + length, readings.stop)
+            reached = min(stop, last)
+            for name, array in arrays.items():
+                new = values[name][reading - first : reached - first]
+                array[tail + reading - start : tail + reached - start] = new
+            if reached == stop:
+                self._hand_over(batch, arrays, stretch, range(start, stop))
+            reading = reached
+
+    def _hand_over(
+        self, batch: Batch, arrays: Mapping[str, Array], stretch: int, readings: range
+    ) -> None:
+        tail = self._consumer.tail
+        chunk = {name: a[: tail + len(readings), ..., : batch.count] for name, a in arrays.items()}
+        for name, array in chunk.items():
+            if not is_finite(array):
+                for reading, row in zip(readings, array[tail:], strict=True):
+                    require_finite(name, row, batch.samples, self._window.time(reading))
+        self._consumer.consume(batch.samples[: batch.count], chunk, stretch, readings.start)
+        for array in arrays.values():
+            array[:tail] = array[len(readings) : len(readings) + tail]

@@ -1,0 +1,175 @@
+"""Draws the observables of an ensemble, and their statistics. Nothing here is collective."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.output.figures import band, curve, grid_of, legend, panels, title
+from dolfin_swe.output.numbers import measured
+from dolfin_swe.output.summaries import shown_name
+from dolfin_swe.results.ensemble import Result, Statistic
+from dolfin_swe.results.statistics import Correlation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_CURVES = 6
+
+
+def available(result: Result) -> dict[str, Callable[[Result], "Figure"]]:
+    """The figures that a result has, apart from those of its fields, by their names."""
+    every = {
+        "observables": (observables, result.observables),
+        "correlations": (correlations, result.correlations),
+        "first_times": (first_times, result.first_times),
+        "histograms": (histograms, result.histograms),
+    }
+    return {name: draw for name, (draw, content) in every.items() if content}
+
+
+def observables(result: Result, names: list[str] | None = None) -> "Figure":
+    """Each scalar's mean over time, and each array's along its axes, with 95 % bands."""
+    names = names or list(result.observables)
+    figure, all_axes = grid_of(len(names))
+    for axes, name in zip(all_axes, names, strict=True):
+        draw = _draw_scalar if result.observables[name].mean.ndim == 1 else _draw_array
+        draw(axes, result, name)
+    return figure
+
+
+def _interval(statistic: Statistic) -> Array:
+    is_probability = statistic.interval is not None
+    return (
+        np.asarray(statistic.interval) if is_probability else band(statistic.mean, statistic.stderr)
+    )
+
+
+def _draw_scalar(axes: "Axes", result: Result, name: str) -> None:
+    statistic, times = result.observables[name], result.times
+    curve(axes, times, statistic.mean, _interval(statistic), "mean, with its 95 % band")
+    drift, average = result.energy_drift["expected"], statistic.time_average
+    if name == "energy" and drift is not None:
+        axes.plot(times, statistic.mean[0] + drift * times, "k--", lw=1, label="trace formula")
+    if average is not None:
+        window = np.array([result.case["statistics"]["after"], times[-1]])
+        label = f"time average {measured(float(average.mean), float(average.stderr))}"
+        curve(axes, window, np.full(2, average.mean), np.outer(average.interval, [1, 1]), label)
+    if name == "energy" or average is not None:
+        legend(axes)
+    shown = shown_name(result, name)
+    title(axes, shown if statistic.interval is None else f"probability of {shown}")
+    axes.set_xlabel("t")
+
+
+def _draw_array(axes: "Axes", result: Result, name: str) -> None:
+    statistic = result.observables[name]
+    mean, interval = statistic.mean[-1], _interval(statistic)[:, -1]
+    when = f"t = {result.times[-1]:g}"
+    if statistic.time_average is not None:
+        mean, interval = statistic.time_average.mean, statistic.time_average.interval
+        when = "time average"
+    coordinates = dict(statistic.axes or {})
+    while mean.ndim > 2:
+        label = next(iter(coordinates))
+        values = coordinates.pop(label)
+        nearest = int(np.abs(values).argmin())
+        mean, interval = mean[nearest], interval[:, nearest]
+        when += f", {label} = {values[nearest]:g}"
+    title(axes, f"{name}, {when}")
+    is_logarithmic = name == "structure_factor" and bool((mean > 0).all())
+    labels, along = list(coordinates), list(coordinates.values())
+    if mean.ndim == 2 and len(mean) > _MOST_CURVES:
+        norm = "log" if is_logarithmic else None
+        drawn = axes.pcolormesh(along[0], along[1], mean.T, norm=norm, shading="nearest")
+        axes.figure.colorbar(drawn, ax=axes, fraction=0.2)
+        axes.set(xlabel=labels[0], ylabel=labels[1])
+        return
+    if mean.ndim == 1:
+        curve(axes, along[0], mean, interval)
+    else:
+        for row, value in enumerate(along[0]):
+            curve(axes, along[1], mean[row], interval[:, row], f"{labels[0]} = {value:g}")
+        legend(axes)
+    axes.set(xlabel=labels[-1], yscale="log" if is_logarithmic else "linear")
+
+
+def correlations(result: Result) -> "Figure":
+    """Each covariance over the lag, beside its spectrum."""
+    figure, all_axes = panels(2 * len(result.correlations), columns=2, size=(5.6, 3.5))
+    for each, left, right in zip(result.correlations, all_axes[::2], all_axes[1::2], strict=True):
+        names = " and ".join(shown_name(result, name) for name in dict.fromkeys(each.of))
+        _draw_correlation(left, right, each)
+        title(left, f"covariance of {names}")
+        title(right, f"spectrum of {names}")
+        left.set_xlabel("lag")
+        right.set_xlabel("angular frequency ω")
+    return figure
+
+
+def _draw_correlation(left: "Axes", right: "Axes", correlation: Correlation) -> None:
+    spectrum = correlation.spectrum
+    shown = _with_power(spectrum.mean)
+    frequencies = spectrum.frequencies[shown]
+    if correlation.mean.ndim > 1:
+        pictures = (left, correlation.lags, correlation.mean), (right, frequencies, spectrum.mean)
+        for axes, along, values in pictures:
+            table = values[: len(along)].reshape(len(along), -1)
+            drawn = axes.pcolormesh(along, np.arange(table.shape[1]), table.T, shading="nearest")
+            axes.figure.colorbar(drawn, ax=axes)
+            axes.set_ylabel("entry")
+        return
+    curve(left, correlation.lags, correlation.mean, correlation.interval)
+    left.axhline(0, color="0.6", lw=0.5)
+    real = spectrum.mean[shown]
+    curve(right, frequencies, real, band(real, spectrum.stderr[shown]), "real part")
+    if spectrum.imaginary is not None and spectrum.imaginary_stderr is not None:
+        imaginary, stderr = spectrum.imaginary[shown], spectrum.imaginary_stderr[shown]
+        curve(right, frequencies, imaginary, band(imaginary, stderr), "imaginary part")
+        legend(right)
+    elif real.max() > 0:
+        right.set_yscale("log")
+        right.set_ylim(max(real.min(), 1e-5 * real.max()) / 2, 2 * real.max())
+
+
+def _with_power(spectrum: Array) -> slice:
+    """The frequencies up to twice those that hold nearly all of the power."""
+    running = np.cumsum(np.abs(spectrum).reshape(len(spectrum), -1).sum(axis=1))
+    return slice(max(8, 2 * int(np.searchsorted(running, 0.995 * running[-1]))))
+
+
+def first_times(result: Result) -> "Figure":
+    """The survival curves."""
+    figure, all_axes = grid_of(len(result.first_times))
+    for axes, (name, each) in zip(all_axes, result.first_times.items(), strict=True):
+        mean = f"mean {'≥' if each.is_bound else '='} {measured(each.mean, each.stderr)}"
+        label = f"{mean}\n{each.reached:,} of {result.samples:,} reached it"
+        shown = slice(np.count_nonzero(each.survival > 1e-12) + 2)
+        interval = each.survival_interval[:, shown]
+        curve(axes, result.times[shown], each.survival[shown], interval, label)
+        axes.set(xlabel="t", ylim=(0, 1.03))
+        title(axes, f"probability of no {name} up to t")
+        legend(axes)
+    return figure
+
+
+def histograms(result: Result) -> "Figure":
+    """The densities with their 95 % bands, and any quantiles."""
+    figure, all_axes = grid_of(len(result.histograms))
+    after = result.case.get("statistics", {}).get("after")
+    when = f"t = {result.times[-1]:g}" if after is None else f"t ≥ {after:g}"
+    for axes, (name, each) in zip(all_axes, result.histograms.items(), strict=True):
+        lower, upper = each.interval
+        axes.stairs(upper, each.edges, baseline=lower, fill=True, alpha=0.3, color="C0")
+        axes.stairs(each.density, each.edges, color="C0", label="density, with its 95 % band")
+        if name in result.quantiles:
+            quantiles = result.quantiles[name]
+            label = "quantiles " + ", ".join(f"{level:g}" for level in quantiles.levels)
+            axes.vlines(quantiles.value, 0, upper.max(), "C1", "dotted", label=label)
+        outside = f", {each.outside:.2%} outside" if each.outside > 0 else ""
+        title(axes, f"{shown_name(result, name)}, {when}{outside}")
+        axes.set_ylim(0, 1.3 * upper.max())
+        legend(axes)
+    return figure

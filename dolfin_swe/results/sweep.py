@@ -1,0 +1,42 @@
+"""What `sweep` returns."""
+
+from dataclasses import dataclass, field
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.results.ensemble import Result
+from dolfin_swe.results.report import Report
+from dolfin_swe.results.views import Brief
+
+
+@dataclass(repr=False)
+class Response(Brief):
+    """A quantity at each of the values of a sweep.
+
+    `difference` has its changes from each value to the next. Since the runs share their random
+    numbers, `difference_stderr` is often far less than the two standard errors suggest.
+    `is_bound` marks the means that are lower bounds only, because samples were censored.
+    """
+
+    mean: Array
+    stderr: Array
+    difference: Array
+    difference_stderr: Array
+    is_bound: Array
+
+
+@dataclass(kw_only=True, repr=False)
+class Sweep(Report):
+    """The `results` of one ensemble for each of the `values` of a `parameter`.
+
+    `table` has each scalar observable at the end, by its name, and also "NAME (time average)" and
+    "NAME (first time)" where those were asked for.
+    """
+
+    parameter: str
+    values: Array
+    table: dict[str, Response]
+    results: list[Result] = field(default_factory=list)
+
+    def leading(self) -> list[str]:
+        """The names in the `table`, without the final values of what has a time average."""
+        return [name for name in self.table if f"{name} (time average)" not in self.table]
