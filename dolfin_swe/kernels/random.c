@@ -186,3 +186,24 @@ EXPORT void scattered_normals(uint64_t key, uint32_t step, long cells, const uin
     }
   }
 }
+
+/* Adds scale * shares[cell, j] * z_j to vertex j of each cell. */
+EXPORT void corner_normals(uint64_t key, uint32_t step, long cells, const uint64_t *keys,
+                           int vertices, const int32_t *rows, const double *shares, double scale,
+                           long width, const uint32_t *samples, double *out) {
+  schedule rounds;
+  expand(key, &rounds);
+  for (long cell = 0; cell < cells; cell += WAYS) {
+    const int here = cells - cell < WAYS ? cells - cell : WAYS;
+    for (long first = 0; first < width; first += STORED) {
+      float z[WAYS][4][LANES];
+      draw(&rounds, step, keys + cell, here, 0, samples + first, z);
+      EACH(way, WAYS) EACH(j, 4) if (way < here && j < vertices) {
+        const long corner = (cell + way) * vertices + j;
+        const double share = scale * shares[corner];
+        double *row = out + rows[corner] * width + first;
+        SIMD for (int l = 0; l < STORED; l++) row[l] += share * z[way][j][l];
+      }
+    }
+  }
+}

@@ -96,3 +96,11 @@ class Stream:
             self._samples,
             pointer(out),
         )
+
+    def scatter_corners(
+        self, step: int, keys: Array, rows: Array, shares: Array, scale: float, out: Array
+    ) -> None:
+        """Add scale · shares[c, j] · z_j to `out[rows[c, j]]`, for the normals z of c."""
+        cells = len(keys), pointer(keys), rows.shape[1], pointer(rows), pointer(shares)
+        block = self.width, self._samples, pointer(out)
+        _kernels(self.width).corner_normals(self._key, step, *cells, scale, *block)

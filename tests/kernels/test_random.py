@@ -127,3 +127,14 @@ def test_coarse_noise_is_white_and_is_the_projection_of_the_fine(dimension):
     dW = example_draws(hierarchy, range(2), 8).increments(0, 1.0)
     on_fine = (transfer.prolong(w) * fine.load(transfer.prolong(u), 0, 0, dW[1])).sum(axis=0)
     assert_same((w * coarse.load(u, 0, 0, dW[0])).sum(axis=0), on_fine, 1e-12)
+
+
+@pytest.mark.parametrize("width", [1, 16])
+def test_scattering_to_corners_adds_the_same_normals(width):
+    stream, keys = Stream(1, np.arange(width)), np.arange(5, dtype=np.uint64)
+    rng = np.random.default_rng(1)
+    rows, shares = rng.integers(6, size=(5, 3), dtype=np.int32), rng.random((5, 3))
+    found, wanted = np.ones((2, 6, width))
+    stream.scatter_corners(7, keys, rows, shares, 2.0, found)
+    np.add.at(wanted, rows.ravel(), shares.reshape(-1, 1) * stream.normals(7, keys, 3, 4.0))
+    assert_same(found, wanted, 1e-14)
