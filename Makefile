@@ -4,7 +4,7 @@ DEV := .venv/.extra-dev
 RUN := results/sine-gordon
 
 # .venv is built again when another FEniCSx is active than the one that it rests on.
-ACTIVE := $(shell PYTHON="$(PYTHON)" bash scripts/active-fenicsx.sh)
+ACTIVE := $(shell PYTHON="$(PYTHON)" bash scripts/active-fenicsx.sh 2>/dev/null)
 CHANGED := $(if $(filter-out $(shell cat $(READY) 2>/dev/null),$(ACTIVE)),FORCE)
 
 # Open MPI 5 and 4 would refuse more ranks than there are cores.

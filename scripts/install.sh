@@ -45,6 +45,11 @@ borrow_from() {
 import os, sys
 for folder in filter(os.path.isdir, sys.path):
     print(f"import site; site.addsitedir({folder!r})")
+# PyPI's mpi4py looks for the MPI library in the lib folder of the environment that runs it.
+if sys.prefix != sys.base_prefix:
+    for entry in os.scandir(os.path.join(sys.prefix, "lib")):
+        if not entry.name.startswith("python"):
+            os.symlink(entry.path, os.path.join(".venv", "lib", entry.name))
 PYTHON
   # A Python that was named, and not activated, may have its own mpiexec beside it.
   local search=$PATH

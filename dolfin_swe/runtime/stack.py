@@ -6,7 +6,7 @@ import re
 import sys
 from importlib import metadata
 
-_RELEASES = ((0, 9), (0, 10), (0, 11))
+RELEASES = ((0, 9), (0, 10), (0, 11))
 _ADVICE = (
     "dolfin_swe needs DOLFINx 0.9, 0.10 or 0.11 with petsc4py and slepc4py, built for real "
     'double-precision scalars. On Linux x86-64, `pip install ".[binary]"` in a clone of dolfin_swe '
@@ -30,7 +30,7 @@ def require() -> None:
     except (ImportError, RuntimeError) as error:
         raise ImportError(f"cannot import {name} ({error}). {_ADVICE}") from None
     version = sys.modules["dolfinx"].__version__
-    if release(version) not in _RELEASES:
+    if release(version) not in RELEASES:
         raise ImportError(f"this is DOLFINx {version}, which is not supported. {_ADVICE}")
     scalar = sys.modules["petsc4py.PETSc"].ScalarType.__name__
     if scalar != "float64":
