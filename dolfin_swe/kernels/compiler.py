@@ -32,7 +32,10 @@ _DECISIVE = ("-D", "-ffp-contract")  # these change results, so they are never l
 # A macro for each generation of glibc's vector functions, and one of those that it brought.
 _VECTOR_MATH = {"HAS_LIBMVEC": "_ZGVbN2v_exp", "HAS_LIBMVEC_2_35": "_ZGVbN2v_tanh"}
 
-_NO_COMPILER = "On Debian or Ubuntu: sudo apt-get install gcc libc6-dev. CC names another compiler."
+_NO_COMPILER = (
+    "On Debian or Ubuntu: sudo apt-get install gcc libc6-dev. On macOS: xcode-select --install. "
+    "CC names another compiler."
+)
 _declared: set[str] = set()
 
 
