@@ -12,7 +12,10 @@ packages=(ca-certificates gcc libc6-dev make git python3-dev python3-venv
 
 [ "$(id -u)" = 0 ] || { echo "A chroot needs root's rights: sudo make test-debian" >&2; exit 1; }
 if [ ! -e "$root/.built" ]; then
-  command -v mmdebstrap >/dev/null || { echo "Missing: mmdebstrap. apt-get install mmdebstrap" >&2; exit 1; }
+  if ! command -v mmdebstrap >/dev/null; then
+    apt-get update -qq || true # another source's failure need not matter
+    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends mmdebstrap
+  fi
   echo "Building Debian 13 in $root"
   # mmdebstrap refuses a folder that is not empty, so nothing of the user's can be overwritten.
   mmdebstrap --variant=minbase --include="${packages[*]}" trixie "$root"
