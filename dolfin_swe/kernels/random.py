@@ -62,9 +62,11 @@ class Stream:
         """A fresh NumPy generator that belongs to the sample in `column`."""
         return np.random.Generator(np.random.Philox(key=[self._key, int(self.samples[column])]))
 
-    def normals(self, step: int, keys: Array, slots: int, variance: float) -> Array:
+    def normals(
+        self, step: int, keys: Array, slots: int, variance: float, out: Array | None = None
+    ) -> Array:
         """Independent N(0, variance) numbers: `slots` rows for each of the 64-bit `keys`."""
-        out = empty_block(len(keys) * slots, self.width)
+        out = empty_block(len(keys) * slots, self.width) if out is None else out
         _kernels(self.width).normals(
             self._key,
             step,
