@@ -186,6 +186,16 @@ def _short_wave(number, amplitude, accuracy):
     return question(1, "energy", exact, accuracy, {"u0": u0, **SMOOTH})
 
 
+def _payoff(threshold):
+    """E max(∫u − threshold, 0) with free ends, where ∫u has the variance ⅓."""
+    z = threshold * 3**0.5
+    return (scipy.stats.norm.pdf(z) - z * scipy.stats.norm.sf(z)) / 3**0.5
+
+
+_DETECTED = -np.sin(0.41 * np.pi) * 0.003 * np.pi**0.5 * np.exp(-((0.003 * np.pi) ** 2) / 4)
+STANDING = {"u0": SINES[0], "g": 0}
+FREE = {"dirichlet": "none"}
+
 AWKWARD = {
     "a short wave that vanishes at the vertices": _short_wave(32, 0.05, 0.01),
     "a short wave": _short_wave(31, 0.05, 0.01),
@@ -290,6 +300,37 @@ AWKWARD = {
     "strong multiplicative noise": question(
         1, "u_norm2", oscillator(4, 4, 1), 0.03, {"f": "-4*u", "g": "4*u", **SCALAR}
     ),
+    "a jump beside a vertex": question(
+        1,
+        "integral(u*sin(pi*x))",
+        2 * (1 - np.cos(0.505 * np.pi)) / np.pi**3,
+        0.003,
+        {"f": "x < 0.505", "g": 0},
+    ),
+    "a detector that ends beside a vertex": question(
+        1, "integral(u*(x < 0.505))", (np.cos(0.505 * np.pi) - 1) / np.pi, 0.003, STANDING
+    ),
+    "a layer that ends beside a vertex": question(
+        1,
+        "probe_0",
+        0.505 - 0.505**2 / 2 + 0.495**2 / 18,
+        0.001,
+        {"speed": "where(x < 0.505, 1, 3)", "f": 1, "g": 0, "dirichlet": "left", "damping": 4},
+        end=12,
+        steps=48,
+        attainable=False,
+        options={"probes": [1], "max_levels": 5},
+    ),
+    "a probe beside a vertex": question(
+        1, "probe_0", -np.sin(0.51 * np.pi), 3e-5, STANDING, options={"probes": [0.51]}
+    ),
+    "a narrow detector": question(
+        1, "integral(u*exp(-((x - 0.41)/0.003)^2))", _DETECTED, 0.01, STANDING
+    ),
+    "the variance of a short mode": question(
+        1, "2*integral(u*sin(16*pi*x))^2", 1 / (2 * 256 * PI2), 0.1, {}
+    ),
+    "a rare payoff": question(1, "max(integral(u) - 1.8, 0)", _payoff(1.8), 0.2, FREE),
     "a jump in v0": question(1, "energy", 0.15, 0.02, {"g": 0, "v0": "0.3 < x < 0.6"}),
 }
 

@@ -10,6 +10,7 @@ _DIVERGED = 1e3  # an error, in units of the reference solution
 _RESOLVED = 3.0  # standard errors; with 2, one study in three would fit a point of pure noise
 _ROUNDING = 1e-7  # relative to the solution: the solver's tolerance, added up over the steps
 _STALLED = 0.1  # a rate
+_WEAK_STALLED = 0.3
 
 
 def diverged(squares: dict[str, Means], size2: float, knows_v: bool) -> Array:
@@ -69,5 +70,13 @@ def cautions(series: Series, size2: float, against: str, variable: str) -> list[
             notes.append(
                 f"the weak error of {name} by {series.scheme} changes its sign, so its rate "
                 "means little"
+            )
+        last = np.flatnonzero(each.resolved)[-2:]
+        rate, _ = slope(series.sizes[last], np.abs(each.error[last]))
+        if rate is not None and rate < _WEAK_STALLED and len(set(signs)) == 1:
+            notes.append(
+                f"the weak error of {name} by {series.scheme} has stopped falling (rate {rate:.2f} "
+                "between the last two sizes); the reference's own error may be the larger one, so "
+                "refine it, or take a `reference` of higher order"
             )
     return notes

@@ -15,7 +15,7 @@ import numpy as np
 from dolfin_swe import checks
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError, UnstableStep
-from dolfin_swe.multilevel.assessment import Assessment, assessed, fitted_rates, kurtosis
+from dolfin_swe.multilevel.assessment import NO_EVENT, Assessment, assessed, fitted_rates, kurtosis
 from dolfin_swe.multilevel.guards import Guards
 from dolfin_swe.multilevel.ladder import Ladder, Rung
 from dolfin_swe.results.estimate import Choices
@@ -29,6 +29,9 @@ _BATCH = 32  # independent samples come in multiples of this, so rounding errors
 _GROWTH = 8  # the most by which one round multiplies a level's samples
 _SHARP_ENOUGH = 0.15  # the last corrections' standard errors, as a share of the allowed bias
 _SAMPLES_PER_KURTOSIS = 16
+_SEARCH = 2**17  # samples, within which a rare event is looked for
+_SEARCH_WORK = 2**26  # cells × steps, likewise
+_FEWEST_EVENTS = 8
 _TIME_RAN_OUT = "the time ran out"
 
 
@@ -134,7 +137,9 @@ class Adaptation:
         needs_level = False
         for row, (each, goal) in enumerate(zip(assessments, goals, strict=True)):
             allowed = self._allowed_bias(each, goal)
-            if each.bias.size > allowed:
+            if each.doubt == NO_EVENT:
+                wanted = np.maximum(wanted, self._to_search(rungs, row))
+            elif each.bias.size > allowed:
                 in_doubt = each.bias.least <= allowed
                 sharper = self._to_sharpen(rungs, row, allowed) if in_doubt else None
                 needs_level |= sharper is None
@@ -162,6 +167,15 @@ class Adaptation:
         if each.fixed_bias > 0.8 * goal:  # it is out of reach, so do as well as is of any use
             return max(allowed, each.fixed_bias / 2)
         return max(allowed - each.fixed_bias, (0.94 * goal - each.fixed_bias) / 2)
+
+    def _to_search(self, rungs: Sequence[Rung], row: int) -> list[int]:
+        """More samples on the levels that have seen no event, as far as that is cheap."""
+        wanted = list(self.samples)
+        for number, rung in enumerate(rungs):
+            more = 4 * wanted[number]
+            if not rung.moments["fine"].variance[row] and more * rung.cost <= _SEARCH_WORK:
+                wanted[number] = more
+        return wanted
 
     def _to_sharpen(self, rungs: Sequence[Rung], row: int, allowed: float) -> Array | None:
         """Sampling noise in the last corrections looks like bias, and is cheaper to remove."""
@@ -199,7 +213,9 @@ class Adaptation:
         # An error bar that rests on a few large samples is itself uncertain.
         heavy = kurtosis(rungs[0], row) or 0.0
         matters = each.variances[0] > variance / 100 and not self.ladder.is_condition[row]
-        if matters and _SAMPLES_PER_KURTOSIS * heavy > self.samples[0]:
+        is_rare = self.samples[0] < min(_FEWEST_EVENTS * heavy, _SEARCH)
+        is_rare &= not self.ladder.is_condition[row]
+        if is_rare or (matters and _SAMPLES_PER_KURTOSIS * heavy > self.samples[0]):
             wanted[0] = max(wanted[0], 2 * self.samples[0])
         return wanted
 

@@ -14,6 +14,7 @@ from dolfin_swe.results.convergence import slope
 from dolfin_swe.results.estimate import Answer, Level
 from dolfin_swe.statistics.moments import Moments
 
+NO_EVENT = "a level's samples all gave one value, and a rare event may change the mean"
 _NEGLIGIBLE = 1e-3  # of the tolerance
 
 
@@ -76,6 +77,8 @@ def assessed(
     tolerances = ladder.question.tolerances(sums)
     blind_spot = guards.blind_spot(rungs)
     hidden = 0.0 if blind_spot else guards.hidden_share(top)
+    remainders = () if blind_spot else tuple(guards.placement.remainders(top))
+    extrapolate &= not ladder.reading.extremes  # a peak lies anywhere between the vertices
     rate = guards.slowest_rate(top)
     truncated = guards.truncated_share(top)
     solver_error = ladder.solver_tolerance(top) * ladder.steps(top)
@@ -89,11 +92,14 @@ def assessed(
             errors=np.array([moments.stderr[row] * _caution(moments) for moments in above_0]),
             rate=rate,
             negligible=max(_NEGLIGIBLE * tolerances[row], solver_error * size),
+            remainders=remainders,
         )
         own = bias.UNKNOWN if blind_spot else bias.judged(corrections, extrapolate)
         doubt = blind_spot
         if not blind_spot and own.size == math.inf:
             doubt = "the corrections grow or barely fall, so the expectation may be infinite"
+        if not blind_spot and _is_unseen(ladder, rungs, row):
+            own, doubt = bias.UNKNOWN, NO_EVENT
         unseen = hidden * size if hidden * size > _NEGLIGIBLE * tolerances[row] else 0.0
         own = bias.Bias(own.size + unseen, own.least + unseen, own.weight)
 
@@ -110,6 +116,13 @@ def assessed(
             Assessment(levels, float(value), float(tolerance), variances, own, fixed, doubt)
         )
     return assessments
+
+
+def _is_unseen(ladder: Ladder, rungs: Sequence[Rung], row: int) -> bool:
+    """Whether the solution varies and on some level the observable does not: a rare payoff."""
+    if ladder.is_condition[row] or not rungs[-1].is_random:
+        return False
+    return not all(rung.moments["fine"].variance[row] for rung in rungs[-3:])
 
 
 def fitted_rates(levels: Sequence[Level]) -> dict[str, float | None]:

@@ -24,12 +24,14 @@ class Corrections:
     """The `means` and standard `errors` of the levels above 0, the finest first.
 
     By theory they fall at least at the `rate` per halving. Those below `negligible` say nothing.
+    `remainders` are shares of the last correction that the interpolation at a probe may leave.
     """
 
     means: Array
     errors: Array
     rate: float
     negligible: float
+    remainders: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,10 @@ def judged(corrections: Corrections, extrapolate: bool) -> Bias:
         if _falls_at(corrections, order, _SIGNIFICANT):
             is_seen = _falls_at(corrections, order, 0.0)
             size = _left_over(corrections, order, 0.0) if is_seen else math.inf
-            options.append(
-                Bias(size, _left_over(corrections, order, _SIGNIFICANT), 1 / (2**order - 1))
-            )
+            least, weight = _left_over(corrections, order, _SIGNIFICANT), 1 / (2**order - 1)
+            missed = max((abs(share - weight) for share in corrections.remainders), default=0)
+            irregular = missed * abs(corrections.means[0])
+            options.append(Bias(size + irregular, least + irregular, weight))
     best = min(options, key=lambda option: option.size)
     return Bias(best.size, min(option.least for option in options), best.weight)
 

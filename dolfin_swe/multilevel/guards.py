@@ -9,12 +9,14 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.multilevel.bias import SLOWEST_RATE
 from dolfin_swe.multilevel.ladder import Ladder, Rung
+from dolfin_swe.multilevel.placement import Placement
 from dolfin_swe.multilevel.time_scales import TimeScales
 from dolfin_swe.noise import Sine, sines
 from dolfin_swe.noise.expansions import fixed_sides
 from dolfin_swe.sampling.draws import example_draws
 from dolfin_swe.theory import cautions
 from dolfin_swe.theory.rates import regularity
+from dolfin_swe.theory.weights import unresolved_integrands
 
 _UNRESOLVED_GAP = 0.5
 _UNRESOLVED_DATA = 0.2
@@ -30,6 +32,7 @@ class Guards:
         self._hierarchy = ladder.job.hierarchy
         self._problem = ladder.job.problem
         self._time_scales = TimeScales(ladder)
+        self.placement = Placement(ladder)
         self._data_shares: dict[int, Array] = {}
         self._unresolved: dict[int, list[str]] = {}
         self._noise_rates: dict[int, float] = {}
@@ -49,17 +52,21 @@ class Guards:
         if self._missed_data(top - 1).max() > _UNRESOLVED_DATA:
             return "the meshes do not resolve the initial data"
         if top not in self._unresolved:
-            self._unresolved[top] = cautions.unresolved(
-                self._hierarchy.levels[top], self._ladder.end, []
-            )
+            end, integrands = self._ladder.end, self._ladder.reading.integrands
+            self._unresolved[top] = [
+                *cautions.unresolved(self._hierarchy.levels[top], end, []),
+                # On two levels, so that the last correction compares two that see the weight.
+                *unresolved_integrands(self._hierarchy.levels[top - 1], integrands, end),
+            ]
         return next(iter(self._unresolved[top]), None)
 
     def hidden_share(self, top: int) -> float:
-        """Of the initial data and of f and g over time, the part that refining has not touched."""
+        """Of the initial data, of f and g and of the weights, what refining has not touched."""
         levels = range(top - 2, top + 1)
         data = np.array([self._missed_data(level) for level in levels])
         in_time = [self._time_scales.missed(self._ladder.steps(level)) for level in levels]
-        return max(_limit(*shares) for shares in (*data.T, in_time))
+        untouched = max(_limit(*shares) for shares in (*data.T, in_time))
+        return max(untouched, self.placement.misplaced_share(top))
 
     def slowest_rate(self, top: int) -> float:
         """The weak order that the roughness of the noise and of the data allows."""

@@ -52,6 +52,12 @@ class Rung:
         """How many are finished."""
         return self.moments["correction"].count
 
+    @property
+    def is_random(self) -> bool:
+        """Whether the solutions differ by more than rounding."""
+        sizes = self.moments["u_size2"]
+        return bool(sizes.variance[0] > (1e-12 * sizes.mean[0]) ** 2)
+
     def gap(self, field: str, sizes: str = "uv") -> float:
         """The distance of the two solutions' "u" or "v", relative to the larger of the `sizes`.
 

@@ -1,5 +1,6 @@
 """A block of samples at one time, as an observable sees it."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ type Point = float | Sequence[float] | Array
 _CACHED_FORMULAS = 256
 _CACHED_PROBES = 4096
 _CHECKED_POINTS = 32
+_REMEMBERED = 16
 _NOT_SMOOTH = {*tree.TRUTHS, "where", "abs", "sign", "floor", "ceil", "min", "max"}
 
 
@@ -40,6 +42,9 @@ class Reading:
     velocity: bool = False
     rough: bool = False
     jumps: bool = False  # whether an integrand may have one, or a kink
+    extremes: bool = False  # whether a largest or smallest value is taken
+    integrands: dict[Formula, None] = dataclasses.field(default_factory=dict)  # the first few
+    points: dict[tuple[float, ...], None] = dataclasses.field(default_factory=dict)  # likewise
 
 
 class Instruments:
@@ -198,6 +203,8 @@ class State:
 
     def _values(self, rows: Array, block: Array | str | None) -> Array:
         probes = self._instruments.probes(rows.tobytes())
+        if len(self._instruments.reading.points) < _REMEMBERED and len(rows) <= _REMEMBERED:
+            self._instruments.reading.points |= dict.fromkeys(map(tuple, rows.tolist()))
         parts, is_stacked = self._parts(block)
         found = [probes.values(own, offsets) for own, offsets in parts]
         return np.stack(found) if is_stacked else found[0]
@@ -221,6 +228,9 @@ class State:
     def _note_reading(self, read: Formula, is_integral: bool) -> None:
         reading = self._instruments.reading
         reading.jumps |= is_integral and may_jump(read)
+        reading.extremes |= not is_integral
+        if is_integral and len(reading.integrands) < _REMEMBERED:
+            reading.integrands[read] = None
         if not reading.rough and read.may_depend_on("v"):
             reading.velocity = True
             reading.rough = read.root is not None and not (

@@ -96,11 +96,14 @@ class StrongErrors(_PerPath):
         self._sizes = {field: Moments() for field in "uv"}
         self.statistics |= {f"{name}/{field}/size2": each for field, each in self._sizes.items()}
         if "max_time" in norms.names:
-            loop.watchers.append(_LargestSoFar(name, loop, comparison, norms))
+            self._largest = _LargestSoFar(name, loop, comparison, norms)
+            loop.watchers.append(self._largest)
 
     def observe(self, batch: Batch) -> None:
         loop, reference = self._loop, self._comparison.reference
         middle = loop.ticks // loop.period // 2 * loop.period
+        if batch.tick == 0 and "max_time" in self._norms.names:
+            self._largest(batch, 0)
         if batch.tick in (0, middle, loop.ticks):
             state = None if reference is None else loop.state(batch, reference)
             sizes = self._norms.sizes2(state, loop.time(batch.tick), len(batch.samples))

@@ -206,6 +206,8 @@ def _leaf(value: object) -> Json:
             return text if len(text) <= _LONGEST_TEXT else digest(text)
         case np.ndarray() if not value.dtype.hasobject:
             return f"array{list(value.shape)} {digest(value.dtype.str.encode() + value.tobytes())}"
+        case np.random.RandomState() if value is np.random.random.__self__:  # type: ignore[attr-defined]
+            return "np.random"  # SciPy's laws hold it; a function that draws from it is refused
         case types.ModuleType():
             return value.__name__
         case types.BuiltinFunctionType() | np.ufunc():

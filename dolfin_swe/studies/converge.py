@@ -31,6 +31,7 @@ from dolfin_swe.sampling.draws import is_random
 from dolfin_swe.sampling.ensemble import Ensemble
 from dolfin_swe.sampling.job import Job, Options, started
 from dolfin_swe.schemes import Scheme, scheme_class
+from dolfin_swe.schemes.exponential import DriftPreserving, Strang
 from dolfin_swe.theory.rates import expected_rates
 
 
@@ -109,6 +110,7 @@ def converge(
         ]
         in_mean = _weak(job, case, paths, weak_observables, Wanted(observables or {}, probes))
         job.begin(case)
+        job.note(*_cautions(study, measured, weak_in_time=bool(in_mean) and steps is not None))
         ensemble = Ensemble(paths.loop, [*strong, *in_mean], job.layout)
         job.add("converge", ensemble)
         job.run(ensemble, study.samples, "converging")
@@ -140,6 +142,23 @@ class _Observed(NamedTuple):
     strong: StrongErrors
     weak: WeakErrors | None
     weak_labels: list[str]
+
+
+def _cautions(study: Study, norms: ErrorNorms, weak_in_time: bool) -> list[str]:
+    notes = []
+    if weak_in_time and study.reference is None:
+        notes += [
+            f"{scheme.name} has weak order 2 and the default reference, trigonometric, only 1, so "
+            f"these weak errors may be mostly the reference's; give reference = '{scheme.name}'"
+            for scheme in study.schemes
+            if scheme in (Strang, DriftPreserving)
+        ]
+    if study.is_exact and set(norms.names) - {"u", "v", *BUILT_IN}:
+        notes.append(
+            "a norm of one's own gets u minus the interpolant of the exact solution; unlike the "
+            "built-in norms, it leaves out the error of that interpolant, which is as large"
+        )
+    return notes
 
 
 def _design(job: Job, variance_reduction: str, has_weak: bool) -> Design:

@@ -28,6 +28,7 @@ from dolfin_swe.studies.request import BINS, Correlate, Histograms, Request
 from dolfin_swe.theory import cautions
 from dolfin_swe.theory.drift import expected_drift
 from dolfin_swe.theory.rates import expected_rates
+from dolfin_swe.theory.weights import unresolved_integrands
 
 _FEW_TRACE_PROBES_ABOVE = 50_000  # dofs
 
@@ -148,6 +149,8 @@ def run(given: Run, paired: bool = False, label: str = "simulating") -> Outcome:
             case.fixed["sweep.paired"] = True
         job.begin(case)
         job.note(*prepared.observables.instruments.notes)
+        integrands = prepared.observables.instruments.reading.integrands
+        job.note(*unresolved_integrands(loop.finest, integrands, loop.end))
         ensemble = Ensemble(recording.loop, recording.observers, job.layout)
         job.add("run", ensemble)
         job.run(ensemble, samples, label)

@@ -6,6 +6,7 @@ import dolfinx
 import numpy as np
 import pytest
 import scipy.interpolate
+import scipy.stats
 from support import command, grid, python, sets
 
 import dolfin_swe as swe
@@ -188,3 +189,15 @@ def test_the_same_script_resumes_in_another_process_and_on_other_ranks(tmp_path)
     python("job.py", 8, 2, cwd=tmp_path, ranks=2)
     (tmp_path / "settings.py").write_text("strength = 1.000000001")
     assert "settings.strength was 1" in python("job.py", 8, 1, cwd=tmp_path, status=1)[1]
+
+
+def test_a_law_of_scipy_is_the_same_whatever_numpys_global_generator_has_drawn(tmp_path):
+    law = scipy.stats.gamma(3)
+    problem = swe.Problem(grid(1, 4), v0=lambda x, rng: law.rvs(random_state=rng) * x[0])
+    checkpoint = swe.Checkpoint(tmp_path, resume=True)
+    swe.simulate(problem, 1, 1, 2, checkpoint=checkpoint)
+    np.random.random()
+    assert swe.simulate(problem, 1, 1, 3, checkpoint=checkpoint).samples == 3
+    law = scipy.stats.gamma(4)
+    with pytest.raises(swe.InputError, match="another case"):
+        swe.simulate(problem, 1, 1, 3, checkpoint=checkpoint)

@@ -245,3 +245,18 @@ def test_norms_and_weak_errors_from_a_case_file_resume_and_load(case, tmp_path, 
         ranks=2,
     )
     assert_equal(swe.load(tmp_path / "cut"), swe.load(tmp_path / "whole"))
+
+
+def test_weak_errors_that_are_the_references_own_are_warned_of():
+    problem = swe.Problem(grid(1, 8), u0=SINES[0], f="-3*u", g=0)
+    options = {"steps": [1 / 16, 1 / 32], "schemes": ["strang"], "weak": ["u_norm2"]}
+    notes = " ".join(swe.converge(problem, 1, 2**-6, 2, **options).warnings)
+    assert "give reference = 'strang'" in notes and "has stopped falling" in notes
+    assert not swe.converge(problem, 1, 2**-6, 2, reference="strang", **options).warnings
+
+
+def test_the_largest_error_over_time_counts_the_start():
+    problem = swe.Problem(grid(1, 4), u0="x*(1 - x)", f=2, g=0, damping=1)
+    options = {"exact": "x*(1 - x)*(1 + (t == 0))", "norms": ["max_time"], "refinements": 1}
+    first = swe.converge(problem, 0.5, 0.5, 1, **options)
+    assert (first.series[0].norms["max_time"].error > 30**-0.5).all()

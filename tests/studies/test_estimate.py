@@ -94,7 +94,13 @@ def errors_over_seeds(name, seeds):
     return np.array([(e.value - question.exact) / e.tolerance for e in estimates if e.converged])
 
 
-SLOW = ("cube", "a rare event", "a short wave in 2D")
+SLOW = (
+    "cube",
+    "a rare event",
+    "a rare payoff",
+    "the variance of a short mode",
+    "a short wave in 2D",
+)
 
 
 @pytest.mark.parametrize("name", [name for name in QUESTIONS if name not in SLOW])

@@ -1,0 +1,82 @@
+"""Errors from where a jump or a probe lies in its cell, which the corrections cannot predict.
+
+A jump just beside a mesh line is put on that line by several levels in a row, and a probe just
+beside a vertex seems to converge to the value there. All calls are collective.
+"""
+
+import numpy as np
+
+from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation import medium
+from dolfin_swe.formulas.formula import Formula
+from dolfin_swe.multilevel.ladder import Ladder
+from dolfin_swe.observables.state import may_jump
+from dolfin_swe.runtime.parallel import reduced
+from dolfin_swe.space.probe import Probes, coordinates
+from dolfin_swe.theory import weights
+
+_TIMES = (0.1459, 0.4721, 0.8541)  # shares of the run, in step with no period
+_SENSITIVITY = 2  # an observable is often a square
+_SMOOTH_FALL = 3  # from one level to the next
+
+
+class Placement:
+    """Those on a ladder. `top` is always its finest level so far."""
+
+    def __init__(self, ladder: Ladder) -> None:
+        self._ladder = ladder
+        self._levels = ladder.job.hierarchy.levels
+        problem, end = ladder.job.problem, ladder.end
+        during = [share * end for share in _TIMES]
+        self._weights: list[tuple[Formula, list[float]]] = [
+            (weight, during if weight.may_depend_on("t") else [0.0])
+            for formula in (problem.f, problem.g)
+            for weight in weights.weights(formula)
+        ]
+        for integrand in ladder.reading.integrands:
+            self._weights += [(weight, [end]) for weight in weights.weights(integrand)]
+        speeds = [speed for speed, _ in medium.speeds(problem, problem.domain)]
+        self._jumps = np.array(
+            [*(may_jump(weight) for weight, _ in self._weights), any(map(may_jump, speeds))]
+        )
+        self._shares: dict[int, Array] = {}
+        self._spreads: dict[int, Array] = {}
+
+    def misplaced_share(self, top: int) -> float:
+        """Of an observable. The error of a smooth weight falls regularly, and is left out."""
+        shares = self._misplaced(top)
+        if not self._jumps[shares > 0].all():
+            is_regular = ~self._jumps & (_SMOOTH_FALL * shares <= self._misplaced(top - 1))
+            shares = np.where(is_regular, 0, shares)
+        return _SENSITIVITY * float(shares.max())
+
+    def remainders(self, top: int) -> Array:
+        """For each point that is read, its error of interpolation over the last change of that.
+
+        It is ⅓ where the error falls as h², and nearly 1 beside a vertex.
+        """
+        before, last = self._spread(top - 1), self._spread(top)
+        is_off = last > 1e-9 * self._levels[top].space.cells.diameter ** 2
+        return last[is_off] / np.maximum(before - last, last / 4)[is_off]
+
+    def _misplaced(self, number: int) -> Array:
+        if number not in self._shares:
+            level = self._levels[number]
+            shares = [weights.misplaced(level, weight, times) for weight, times in self._weights]
+            self._shares[number] = np.array([*shares, weights.misplaced_speed(level)])
+        return self._shares[number]
+
+    def _spread(self, number: int) -> Array:
+        """At each point p, the interpolant of |x − p|², which is its error there."""
+        space = self._levels[number].space
+        axes = space.cells.x.shape[1]
+        probes = [coordinates(point, axes) for point in self._ladder.question.wanted.probes]
+        points = np.array([*probes, *self._ladder.reading.points])
+        if not len(points):
+            return np.zeros(0)
+        if number not in self._spreads:
+            entries = Probes(space, points).weights.tocoo()
+            distances2 = ((space.points[entries.col, :axes] - points[entries.row]) ** 2).sum(axis=1)
+            own = np.bincount(entries.row, entries.data * distances2, minlength=len(points))
+            self._spreads[number] = reduced(space.comm, own)
+        return self._spreads[number]
