@@ -144,7 +144,7 @@ class Correlations(Consumer):
         max_lag = self.tail * spacing
         # Products of values that lie a lag apart remember at least that long.
         memories = [np.nanmax(averages[name].correlation_time, initial=0) for name in pair]
-        most_cosines = self._window.length / (2 * math.pi * max(max_lag / 2, *memories))
+        most_cosines = self._window.length / (4 * math.pi * max(max_lag / 2, *memories))
 
         def stderr(scatter: Scatter) -> Array:
             return error_bar(scatter.shares, most_cosines=most_cosines).stderr

@@ -137,7 +137,7 @@ def _draw_correlation(left: "Axes", right: "Axes", correlation: Correlation) -> 
 def _with_power(spectrum: Array) -> slice:
     """The frequencies up to twice those that hold nearly all of the power."""
     running = np.cumsum(np.abs(spectrum).reshape(len(spectrum), -1).sum(axis=1))
-    return slice(max(8, 2 * int(np.searchsorted(running, 0.995 * running[-1]))))
+    return slice(max(8, 2 * int(np.searchsorted(running, 0.98 * running[-1]))))
 
 
 def first_times(result: Result) -> "Figure":
@@ -168,7 +168,7 @@ def histograms(result: Result) -> "Figure":
             quantiles = result.quantiles[name]
             label = "quantiles " + ", ".join(f"{level:g}" for level in quantiles.levels)
             axes.vlines(quantiles.value, 0, upper.max(), "C1", "dotted", label=label)
-        outside = f", {each.outside:.2%} outside" if each.outside > 0 else ""
+        outside = f", {100 * each.outside:.2g} % outside" if each.outside > 0 else ""
         title(axes, f"{shown_name(result, name)}, {when}{outside}")
         axes.set_ylim(0, 1.3 * upper.max())
         legend(axes)

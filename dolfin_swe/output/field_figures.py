@@ -178,7 +178,9 @@ def write_animation(path: Path, film: Film) -> None:
                 axes.draw_artist(axes.title)
             yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
-    first, *rest = frames()
+    # The colour bars of the first frame hold all colours, and one palette does not flicker.
+    palette = next(frames()).quantize(method=Image.Quantize.MAXCOVERAGE)
+    first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in frames())
     with files.replaced(path) as file:
         first.save(
             file, "GIF", save_all=True, append_images=rest, duration=_FRAME_MILLISECONDS, loop=0
@@ -205,7 +207,11 @@ def _draw_line(axes: "Axes", film: Film, layer: Layer) -> None:
     else:
         curve(axes, x, values, band(values, layer.stderr[-1]), "with its 95 % band")
         legend(axes)
-    shared = [own.images[-1] for row in film.rows for own in row if own.scale == layer.scale]
+    alike = [own for row in film.rows for own in row if own.scale == layer.scale]
+    shared = [own.images[-1] for own in alike]
+    shared += [
+        band(own.images[-1], own.stderr[-1]).ravel() for own in alike if own.stderr is not None
+    ]
     known = np.concatenate(shared)[np.isfinite(np.concatenate(shared))]
     if len(known):  # the lines of one scale get the same axis
         axes.update_datalim([(x[0], known.min()), (x[0], known.max())])

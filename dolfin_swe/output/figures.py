@@ -77,7 +77,7 @@ def curve(axes: "Axes", x: Array, mean: Array, interval: Array, label: str = "")
 def ticks_at(axes: "Axes", values: Array) -> None:
     """Mark these values on the horizontal axis, and no others."""
     exponents = np.log2(values) if (values > 0).all() else np.full(len(values), 0.5)
-    if np.allclose(exponents, exponents.round(), atol=1e-9) and np.abs(exponents).max() > 2:
+    if np.allclose(exponents, exponents.round(), atol=1e-9) and exponents.min() < -2:
         labels = [f"$2^{{{round(exponent)}}}$" for exponent in exponents]
     else:
         labels = [f"{value:.3g}" for value in values]

@@ -68,7 +68,7 @@ class Ensemble:
 
     def work(self, pause: Callable[[], bool]) -> None:
         """Step until `pause` holds on a rank of the group, or its share is done."""
-        began = time.perf_counter()
+        began, is_alone = time.perf_counter(), self.layout.comm.size == 1
         while self.batches or self._launch_next():
             batch = self.batches[-1]
             before = time.perf_counter()
@@ -76,7 +76,7 @@ class Ensemble:
             self.period_seconds = time.perf_counter() - before
             if batch.tick == self.loop.ticks:
                 self._mark_done(self.batches.pop().span)
-            if reduced(self.layout.comm, pause()):
+            if pause() if is_alone else reduced(self.layout.comm, pause()):
                 break
         for observer in self.observers if self.batches else ():
             observer.pause(self.batches[-1])

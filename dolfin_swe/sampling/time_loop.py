@@ -97,6 +97,8 @@ class TimeLoop:
             Request(p.level, p.increment_ticks, p.scheme.takes, p.scheme.name) for p in paths
         ]
         self._intervals = Intervals(hierarchy, requests, end / ticks)
+        self._is_plain = len(paths) == self.period == 1 and paths[0].scheme.takes == "increment"
+        self._comm = None if self.finest.space.comm.size == 1 else self.finest.space.comm
         self.watchers: list[Callable[[Batch, int], None]] = []  # called after every tick
         self.noise_watchers: list[Callable[[Batch, Array], None]] = []  # get each tick's ΔW
         self.chosen: Array | None = None
@@ -136,6 +138,12 @@ class TimeLoop:
 
     def advance(self, batch: Batch) -> None:
         """Move the batch on by one period."""
+        if self._is_plain and not (self.watchers or self.noise_watchers):
+            # On a small mesh, the bookkeeping below would be a good part of a step.
+            dW = batch.draws.increments(batch.tick, self.end / self.ticks).get(self.levels[0])
+            self._step(batch, 0, batch.tick + 1, [dW])
+            batch.tick += 1
+            return
         unfinished: dict[Slot, Interval] = {}
         waiting: list[list[Noise]] = [[] for _ in self.paths]
         for tick in range(batch.tick + 1, batch.tick + self.period + 1):
@@ -184,8 +192,8 @@ class TimeLoop:
 
     def out_of_range(self, u: Array, v: Array) -> Array | None:
         """The mask of the columns that are huge or not a number, if there are any."""
-        comm = self.finest.space.comm
-        if reduced(comm, np.vdot(u, u) + np.vdot(v, v)) < _LARGEST:
+        size2 = np.vdot(u, u) + np.vdot(v, v)
+        if (size2 if self._comm is None else reduced(self._comm, size2)) < _LARGEST:
             return None
-        blown = ~(reduced(comm, (u * u + v * v).sum(axis=0)) < _LARGEST)
+        blown = ~(reduced(self.finest.space.comm, (u * u + v * v).sum(axis=0)) < _LARGEST)
         return blown if blown.any() else None

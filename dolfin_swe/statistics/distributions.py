@@ -37,6 +37,8 @@ def quantiles(sketch: Sketch, levels: Sequence[float], independent: bool) -> Qua
     _, stderr, quantile = _shares(np.stack(below, axis=-1), totals, independent)
     wanted = np.array(levels)
     binomial = np.sqrt(wanted * (1 - wanted) / totals.sum())
+    # Quasi-random groups can agree in their counts, and yet each is uncertain by a part of one.
+    stderr = np.maximum(stderr, np.sqrt(totals.shape[1] / 6) / totals.sum())
     signs = np.array([[-1], [1]])
     ends = wanted + signs * quantile * (binomial if independent else stderr)
     # Beyond the most extreme of the values, nothing is known.

@@ -7,6 +7,7 @@ a small part of their periods, each projection varies as the average does, and i
 Their mean square then estimates its variance, with Student's t for the interval.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -70,7 +71,7 @@ def error_bar(
     """The error of the mean with these `shares`.
 
     `spread` is the variance of one term over the number of samples. It tells the correlation time
-    τ, and so how many cosines are slow enough for a series of length T: K ≤ T / 2πτ.
+    τ, and so how many cosines are slow enough for a series of length T: K ≤ T / 4πτ.
     """
     stretches, groups = shares.shape[:2]
     ladder = _ladder(stretches, groups, most_cosines)
@@ -79,9 +80,11 @@ def error_bar(
 
     chosen = np.full(shares.shape[2:], ladder[-1])
     with np.errstate(all="ignore"):
-        for cosines in reversed(ladder[:-1]):  # the last to be accepted has the most
-            variance = groups * powers[cosines] / degrees[cosines]
-            is_fast = spread is not None and math.pi * cosines * variance > spread
+        # The last to be accepted has the most. Each is judged by the larger of its own variance and
+        # that of the rung below, lest one be taken just because it happens to be small.
+        for fewer, cosines in itertools.pairwise(reversed(ladder)):
+            variance = groups * np.fmax(*(powers[k] / degrees[k] for k in (fewer, cosines)))
+            is_fast = spread is not None and 2 * math.pi * cosines * variance > spread
             is_refused = is_fast | _spectrum_falls(powers, degrees, cosines)
             chosen = np.where(is_refused, chosen, cosines)
         power = np.take_along_axis(powers, chosen[None], axis=0)[0]

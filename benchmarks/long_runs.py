@@ -1,0 +1,83 @@
+"""One long path, memory at ten times the samples or steps, and many paths in one file."""
+
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import dolfin_swe as swe
+from benchmarks.timing import command, side_by_side
+
+_STEP = 2**-5
+_AVERAGES: dict[str, Any] = {"after": 0, "probes": [0.5]}
+_CORRELATIONS = _AVERAGES | {"correlate": ["probe_0"], "max_lag": 4}
+_WITH_ALL = """
+import sys, warnings, dolfin_swe as swe
+warnings.simplefilter("ignore")
+swe.simulate(
+    swe.Problem(swe.meshes.interval(32), damping=1), int(sys.argv[2]) / 32, 1 / 32, int(sys.argv[1]),
+    probes=[0.5], after=0, correlate=["probe_0"], max_lag=1, histograms="probe_0", quantiles=0.5,
+    first_time={"far": "probe_0 > 1"}, field_series=True, lines={"cut": {"start": 0, "end": 1}},
+)
+"""
+
+
+def _cpu(work: Callable[[], object]) -> Callable[[], float]:
+    def rival() -> float:
+        began = time.process_time()
+        work()
+        return time.process_time() - began
+
+    return rival
+
+
+def _one_path(cells: int, steps: int) -> None:
+    problem = swe.Problem(swe.meshes.interval(cells), potential="u^4/4 - u^2/2", damping=1)
+
+    def run(**options: Any) -> Callable[[], float]:
+        return _cpu(lambda: swe.simulate(problem, steps * _STEP, _STEP, 1, scheme="strang", **options))
+
+    rivals = {
+        "alone": run(),
+        "time averages": run(**_AVERAGES),
+        "and a correlation": run(**_CORRELATIONS),
+        "a first time": run(first_time={"far": "u_norm2 > 99"}),
+    }
+    seconds = side_by_side(rivals, repeats=3)
+    shown = ", ".join(f"{name} {1e6 * each / steps:.0f}" for name, each in seconds.items())
+    print(f"one path on {cells} cells, µs per step: {shown}")
+
+
+def _memory() -> None:
+    for samples, steps in ((1024, 1024), (10_240, 1024), (1024, 10_240)):
+        peak = command("-c", _WITH_ALL, samples, steps)[2]
+        print(f"{samples:,} samples, {steps:,} steps, all statistics: {peak / 2**20:.0f} MiB")
+
+
+def _many_paths() -> None:
+    problem = swe.Problem(swe.meshes.interval(64), f="-sin(u)")
+    samples, replayed, time_grid = 2000, 10, {"end": 4, "step": 2**-7}
+    with tempfile.TemporaryDirectory() as folder:
+        options: dict[str, Any] = {"file": Path(folder, "paths.h5"), "overwrite": True, **time_grid}
+        rivals = {
+            "ensemble": _cpu(lambda: swe.simulate(problem, samples=samples, **time_grid)),
+            "paths": _cpu(lambda: swe.sample_paths(problem, range(samples), **options)),
+            "alone": _cpu(lambda: [swe.sample_path(problem, n, **time_grid) for n in range(replayed)]),
+        }
+        seconds = side_by_side(rivals, repeats=3)
+    together, alone = seconds["paths"], seconds["alone"] * samples / replayed
+    print(
+        f"{samples:,} paths of 104 frames take {together / seconds['ensemble']:.2f}× the time of the "
+        f"ensemble, and one by one {alone / seconds['ensemble']:.0f}×"
+    )
+
+
+def main() -> None:
+    """Times are CPU times, with the set-up."""
+    warnings.simplefilter("ignore", swe.ModelWarning)
+    for cells in (16, 256):
+        _one_path(cells, steps=8000)
+    _memory()
+    _many_paths()

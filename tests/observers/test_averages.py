@@ -1,0 +1,151 @@
+"""Time averages, correlations and spectra."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+from support import assert_same, dense, grid, wave_of
+
+import dolfin_swe as swe
+
+STRING = {"damping": 1}
+
+
+def stationary_u_norm2(problem, step):
+    """Of Strang's scheme with white noise, from each mode's Lyapunov equation."""
+    total = 0
+    for eigenvalue in scipy.linalg.eigvalsh(*dense(wave_of(problem))):
+        half = scipy.linalg.expm(step / 2 * np.array([[0, 1], [-eigenvalue, -problem.damping]]))
+        kick = step * np.outer(half[:, 1], half[:, 1])
+        total += scipy.linalg.solve_discrete_lyapunov(half @ half, kick)[0, 0]
+    return total
+
+
+def notes_of(*arguments, **options):
+    return " ".join(swe.simulate(*arguments, **options).warnings)
+
+
+@pytest.mark.parametrize("own", [{}, {"late": "t*probe_0"}], ids=["in blocks", "step by step"])
+@pytest.mark.parametrize(("samples", "stride"), [(1, 1), (3, 2), (70, 1)])
+def test_streamed_sums_are_those_of_the_whole_series(samples, stride, own):
+    problem = swe.Problem(grid(1, 6), f="-sin(u)", u0="3*x*(1 - x)", **STRING)
+    common = {"scheme": "strang", "probes": [0.3, 0.6], "observables": own}
+    common["lines"] = {"cut": {"start": 0.3, "end": 0.6, "points": 2}}
+    whole = swe.simulate(problem, 30, 0.125, samples, every=1, keep_values=True, **common)
+    result = swe.simulate(
+        problem,
+        30,
+        0.125,
+        samples,
+        every=50,
+        after=2.1,
+        stride=stride,
+        correlate=[["probe_0", "energy"], ["cut", "energy"]],
+        max_lag=2,
+        solver=swe.Solver(block=32),
+        **common,
+    )
+    values = {name: each.values[:, 17::stride] for name, each in whole.observables.items()}
+    for name, each in result.observables.items():
+        assert_same(each.time_average.mean, values[name].mean(axis=(0, 1)))
+        assert_same(each.time_average.variance, values[name].var(axis=(0, 1), ddof=1))
+
+    def covariance(a, b, lag):
+        earlier, later = values[a][:, : values[a].shape[1] - lag], values[b][:, lag:]
+        return (earlier * later).mean() - earlier.mean() * later.mean()
+
+    scalar, array = result.correlations
+    lags = range(16 // stride + 1)
+    forward = np.array([covariance("probe_0", "energy", lag) for lag in lags])
+    backward = np.array([covariance("energy", "probe_0", lag) for lag in lags])
+    assert_same(scalar.lags, 0.125 * stride * np.array(lags))
+    assert_same(scalar.mean, forward)
+    assert_same(array.mean[:, 0], forward)
+    assert_same(array.stderr[:, 0], scalar.stderr)
+    s, both = np.append(-scalar.lags[:0:-1], scalar.lags), np.append(backward[:0:-1], forward)
+    waves = np.exp(-1j * np.outer(scalar.spectrum.frequencies, s))
+    spectrum = waves @ (both * np.cos(np.pi * s / 4) ** 2) * 0.125 * stride
+    assert_same(scalar.spectrum.mean, spectrum.real)
+    assert_same(scalar.spectrum.imaginary, spectrum.imag)
+
+
+def test_covariances_of_a_damped_string():
+    problem = swe.Problem(grid(1, 40), damping=0.5)
+    options = {"probes": [0.3, 0.6], "correlate": [["probe_0", "probe_1"]], "max_lag": 1}
+    result = swe.simulate(problem, 60, 2**-5, 512, 1, scheme="strang", after=20, **options)
+    (found,) = result.correlations
+    mean, stderr = found.mean[:25:8], found.stderr[:25:8]
+    exact = np.array([0.1200, 0.1200, 0.0294, -0.0780])
+    assert (np.abs(mean - exact) < 4 * stderr + 1e-3).all()  # the mesh rounds the kinks off
+    assert (np.abs(mean - 1.2 * exact) > 4 * stderr + 1e-3).all()
+    assert "stationary" not in " ".join(result.warnings)
+
+
+def test_the_spectrum_of_one_mode_is_a_lorentzian():
+    problem = swe.Problem(grid(1, 2), damping=2)  # one dof, with mass 1/3 and eigenvalue 12
+    options = {"probes": [0.5], "correlate": ["probe_0"], "max_lag": 20}
+    result = swe.simulate(problem, 110, 2**-4, 256, 1, scheme="strang", after=10, **options)
+    spectrum = result.correlations[0].spectrum
+    omega, mean, stderr = spectrum.frequencies[:40], spectrum.mean[:40], spectrum.stderr[:40]
+    exact = 3 / ((12 - omega**2) ** 2 + 4 * omega**2)
+    assert (np.abs(mean - exact) < 4 * stderr + 0.02 * exact).all()  # the window smooths it
+    assert (np.abs(mean - 1.3 * exact) > 4 * stderr + 0.02 * exact).all()
+
+
+@pytest.mark.parametrize(
+    ("samples", "end", "reduction"),
+    [
+        (2, 110, "none"),
+        (200, 15, "none"),
+        pytest.param(1, 410, "none", marks=pytest.mark.full),
+        pytest.param(4, 110, "mirror", marks=pytest.mark.full),
+        pytest.param(200, 15, "sobol-mirror", marks=pytest.mark.full),
+    ],
+)
+def test_intervals_cover_over_100_seeds(samples, end, reduction):
+    problem = swe.Problem(grid(1, 3), **STRING)
+    exact = stationary_u_norm2(problem, 0.25)
+    options = {"scheme": "strang", "after": 10, "every": 10**6, "variance_reduction": reduction}
+    covered = naive = alarms = 0
+    for seed in range(100):
+        result = swe.simulate(problem, end, 0.25, samples, seed, **options)
+        average = result.observables["u_norm2"].time_average
+        covered += average.interval[0] < exact < average.interval[1]
+        readings = samples * (end - 10) / 0.25
+        naive += abs(average.mean - exact) < 1.96 * np.sqrt(average.variance / readings)
+        alarms += not average.stationary
+    print(covered, naive, alarms)
+    assert 90 <= covered <= 99 and naive < 80 and alarms <= 2
+
+
+def test_a_run_that_is_not_in_equilibrium_is_told_so():
+    damped, undamped = swe.Problem(grid(1, 8), damping=0.25), swe.Problem(grid(1, 8))
+    assert "not yet stationary" in notes_of(damped, 40, 0.125, 200, scheme="strang", after=4)
+    assert "stationary" not in notes_of(damped, 80, 0.125, 200, scheme="strang", after=40)
+    assert "not yet stationary" in notes_of(undamped, 40, 0.125, 2, after=20)
+    conserving = swe.Problem(grid(1, 8), g=0, u0="sin(pi*x)")
+    energy = swe.simulate(conserving, 8, 0.125, 3, after=0).observables["energy"]
+    assert energy.time_average.stationary and energy.time_average.stderr < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"after": 1}, "nothing to average"),
+        ({"after": -1}, "at least 0"),
+        ({"correlate": ["energy"], "max_lag": 0.5}, "needs `after`"),
+        ({"after": 0, "correlate": ["energy"]}, "need each other"),
+        ({"after": 0, "correlate": ["enrgy"], "max_lag": 0.5}, "did you mean 'energy'"),
+        ({"after": 0.5, "correlate": ["energy"], "max_lag": 0.75}, "end − after = 0.5"),
+        ({"after": 0, "first_time": {"a": "t > 0"}, "stop": "a"}, "no time average"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(swe.InputError, match=message):
+        swe.simulate(swe.Problem(grid(1, 2)), 1, 0.25, 2, **options)
+
+
+def test_a_value_that_is_not_a_number_between_two_records_is_reported():
+    problem = swe.Problem(grid(1, 2))
+    with pytest.raises(swe.BlowUp, match="'pole'") as raised:
+        swe.simulate(problem, 1, 0.125, 2, every=8, after=0, observables={"pole": "1/(t - 0.375)"})
+    assert raised.value.time == 0.375

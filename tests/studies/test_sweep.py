@@ -1,0 +1,66 @@
+"""Sweeps."""
+
+import csv
+
+import numpy as np
+import pytest
+from comparing import assert_equal
+from support import assert_same, command, grid, sets
+
+import dolfin_swe as swe
+
+
+def test_differences_have_the_error_of_paired_samples():
+    problem = swe.Problem(grid(1, 4), f="-a*sin(u)", parameters={"a": 7}, damping=1)
+    options = {"keep_values": True, "after": 1, "every": 1, "first_time": {"far": "u_norm2 > 0.1"}}
+    study = swe.sweep(problem, "a", [1, 1.1], 2, 0.125, 200, 3, **options)
+    assert problem.parameters == {"a": 7}
+    problem.parameters["a"] = 1.1
+    assert_equal(study.results[1], swe.simulate(problem, 2, 0.125, 200, 3, **options))
+    per_sample = {
+        "u_norm2": lambda result: result.observables["u_norm2"].values[:, -1],
+        "u_norm2 (time average)": lambda r: r.observables["u_norm2"].values[:, 8:].mean(axis=1),
+        "far (first time)": lambda result: np.fmin(result.first_times["far"].values, 2),
+    }
+    for name, read in per_sample.items():
+        values, response = np.array([read(result) for result in study.results]), study.table[name]
+        assert_same(response.mean, values.mean(axis=1))
+        assert_same(response.stderr, values.std(axis=1, ddof=1) / np.sqrt(200))
+        assert_same(response.difference_stderr, np.diff(values, axis=0).std(ddof=1) / np.sqrt(200))
+        assert response.difference_stderr < response.stderr[0] / 2
+    assert study.table["far (first time)"].is_bound.all()
+
+
+def test_an_argument_or_a_function_can_be_swept():
+    mesh = grid(1, 4)
+    study = swe.sweep(swe.Problem(mesh), "g", [1, 3], 1, 0.25, 5)
+    assert_same(study.table["energy"].mean, study.table["energy"].mean[0] * np.array([1, 9]))
+    made = swe.sweep(lambda g: swe.Problem(mesh, g=g), "g", [1, 3], 1, 0.25, 5)
+    assert_equal(made, study)
+    for parameter, values, options, message in (
+        ("dampign", [1], {}, "did you mean 'damping'"),
+        ("g", [1, 1], {}, "twice"),
+        ("g", [1], {"aftr": 0}, "did you mean 'after'"),
+    ):
+        with pytest.raises(swe.InputError, match=message):
+            swe.sweep(swe.Problem(mesh), parameter, values, 1, 0.25, 5, **options)
+
+
+def test_the_command_sweeps_resumes_and_follows_dependent_parameters(case, tmp_path):
+    common = sets("parameters.a=9", "parameters.b=2*a", "equation.g=b", "equation.f=")
+    common += sets("equation.potential=", "equation.u0=0", "sweep.parameter=a")
+    folder = tmp_path / "out"
+    command("sweep", case, "-o", folder, *common, *sets("sweep.values=[1]"))
+    more = (*common, *sets('sweep.values=[1, "1/2"]'))
+    assert "--resume" in command("sweep", case, "-o", folder, *more, status=2)[1]
+    assert "±" in command("sweep", case, "-o", folder, "--resume", *more)[0]
+    with open(folder / "sweep.csv", encoding="utf-8") as file:
+        first, second = csv.DictReader(file)
+    assert float(first["energy_mean"]) == pytest.approx(4 * float(second["energy_mean"]))
+    assert swe.load(folder).results[1].case["parameters"] == {"a": 0.5, "b": 1}
+
+    meshes = sets("sweep.parameter=mesh.cells", "sweep.values=[2, 3]")
+    command("sweep", case, "-o", folder, "--overwrite", *meshes)
+    assert [result.dofs for result in swe.load(folder).results] == [1, 4]
+    wrong = sets("sweep.parameter=damping", "sweep.values=[1]")
+    assert "equation.damping" in command("sweep", case, *wrong, status=2)[1]
