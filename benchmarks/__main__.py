@@ -11,6 +11,7 @@ NAMES = (
     "ranks",
     "traffic",
     "growth",
+    "long_runs",
     "startup",
     "peers",
     "answers",

@@ -16,8 +16,9 @@ _CORRELATIONS = _AVERAGES | {"correlate": ["probe_0"], "max_lag": 4}
 _WITH_ALL = """
 import sys, warnings, dolfin_swe as swe
 warnings.simplefilter("ignore")
+samples, steps = map(int, sys.argv[1:])
 swe.simulate(
-    swe.Problem(swe.meshes.interval(32), damping=1), int(sys.argv[2]) / 32, 1 / 32, int(sys.argv[1]),
+    swe.Problem(swe.meshes.interval(32), damping=1), steps / 32, 1 / 32, samples,
     probes=[0.5], after=0, correlate=["probe_0"], max_lag=1, histograms="probe_0", quantiles=0.5,
     first_time={"far": "probe_0 > 1"}, field_series=True, lines={"cut": {"start": 0, "end": 1}},
 )
@@ -37,7 +38,9 @@ def _one_path(cells: int, steps: int) -> None:
     problem = swe.Problem(swe.meshes.interval(cells), potential="u^4/4 - u^2/2", damping=1)
 
     def run(**options: Any) -> Callable[[], float]:
-        return _cpu(lambda: swe.simulate(problem, steps * _STEP, _STEP, 1, scheme="strang", **options))
+        return _cpu(
+            lambda: swe.simulate(problem, steps * _STEP, _STEP, 1, scheme="strang", **options)
+        )
 
     rivals = {
         "alone": run(),
@@ -64,12 +67,14 @@ def _many_paths() -> None:
         rivals = {
             "ensemble": _cpu(lambda: swe.simulate(problem, samples=samples, **time_grid)),
             "paths": _cpu(lambda: swe.sample_paths(problem, range(samples), **options)),
-            "alone": _cpu(lambda: [swe.sample_path(problem, n, **time_grid) for n in range(replayed)]),
+            "alone": _cpu(
+                lambda: [swe.sample_path(problem, n, **time_grid) for n in range(replayed)]
+            ),
         }
         seconds = side_by_side(rivals, repeats=3)
     together, alone = seconds["paths"], seconds["alone"] * samples / replayed
     print(
-        f"{samples:,} paths of 104 frames take {together / seconds['ensemble']:.2f}× the time of the "
+        f"{samples:,} paths take {together / seconds['ensemble']:.2f}× the time of the "
         f"ensemble, and one by one {alone / seconds['ensemble']:.0f}×"
     )
 
