@@ -13,10 +13,13 @@ type Operator = Callable[[Array], Array]
 type BlockOperator = Callable[..., tuple[Array, ...]]  # from several blocks to as many
 
 _CACHE_LINE = 64
+_SHORT = 4096  # rows
 
 
 def empty_block(rows: int, width: int, dtype: type = np.float64) -> Array:
     """An uninitialised block that starts on a cache line, so no vector load straddles two."""
+    if width == 1 and rows < _SHORT:  # finding a line costs more than it gains
+        return np.empty((rows, 1), dtype)
     size = rows * width
     raw: Array = np.empty(size + _CACHE_LINE // 4, dtype)
     start = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % _CACHE_LINE // raw.itemsize

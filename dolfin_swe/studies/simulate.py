@@ -150,7 +150,7 @@ def run(given: Run, paired: bool = False, label: str = "simulating") -> Outcome:
         job.begin(case)
         job.note(*prepared.observables.instruments.notes)
         integrands = prepared.observables.instruments.reading.integrands
-        job.note(*unresolved_integrands(loop.finest, integrands, loop.end))
+        job.note(*unresolved_integrands(recording.loop.finest, integrands, recording.loop.end))
         ensemble = Ensemble(recording.loop, recording.observers, job.layout)
         job.add("run", ensemble)
         job.run(ensemble, samples, label)
