@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANEL = (4.3, 3.5)  # inches
+_LETTER_POINTS_PER_INCH = 125  # the font size times the letters that fill an inch
 _LEFT, _BOTTOM, _RIGHT, _TOP = 0.85, 0.6, 0.25, 0.4
 
 
@@ -54,7 +55,9 @@ def write_png(path: Path, figure: "Figure") -> None:
 
 def title(axes: "Axes", text: str) -> None:
     """A title that is taken as plain text, whatever it holds."""
-    axes.set_title(text, parse_math=False, fontsize=11 if len(text) < 40 else 9, y=1.04)
+    inches = axes.get_position(original=True).width * axes.figure.bbox.width / axes.figure.dpi
+    size = min(10.0, _LETTER_POINTS_PER_INCH * (inches + _LEFT) / max(1, len(text)))
+    axes.set_title(text, parse_math=False, fontsize=size, y=1.04)
 
 
 def legend(axes: "Axes") -> None:

@@ -16,7 +16,7 @@ from dolfin_swe.runtime.parallel import reduced
 _PIXELS = {1: 1025, 2: 320}
 _FEWEST_PIXELS = 32
 _FLAT = 1e-9  # a cell's projection over its measure, below which it is seen edge-on
-_MUCH_EDGE_ON = 0.01  # of a surface; it is then seen at a slant
+_MUCH_EDGE_ON = 0.05  # of a surface; it is then seen at a slant
 _AZIMUTH, _TILT = 0.5, 0.9  # of that slant
 
 

@@ -50,7 +50,9 @@ def draw_errors(axes: "Axes", sizes: Array, errors: Errors, label: str) -> None:
     colour = _draw_bars(axes, sizes[shown], heights[shown], errors.stderr[shown], label)
     bounded = ~shown & (errors.stderr > 0)
     bounds = heights + NORMAL_QUANTILE * errors.stderr
-    axes.plot(sizes[bounded], bounds[bounded], "v", mfc="none", color=colour)
+    if bounded.any():
+        note = "upper bound; within the sampling error"
+        axes.plot(sizes[bounded], bounds[bounded], "v", mfc="none", color=colour, label=note)
     if (shown | bounded).any():
         axes.set_xscale("log", base=2)
         axes.set_yscale("log")
