@@ -2,7 +2,6 @@
 
 import dataclasses
 import shutil
-import zlib
 from argparse import Namespace
 from importlib import resources
 from pathlib import Path
@@ -11,9 +10,9 @@ from typing import TYPE_CHECKING
 from mpi4py import MPI
 
 from dolfin_swe import checks
-from dolfin_swe.cli import printing, reports, study_reports
+from dolfin_swe.cli import paths, printing, reports, study_reports
 from dolfin_swe.errors import InputError
-from dolfin_swe.output import figures, path_files, storage, tables, views
+from dolfin_swe.output import figures, storage, tables, views
 from dolfin_swe.paper import findings, pictures
 from dolfin_swe.paper.experiments import BEYOND, SECTION_5
 from dolfin_swe.results.convergence import Convergence
@@ -21,14 +20,12 @@ from dolfin_swe.results.ensemble import Result
 from dolfin_swe.results.estimate import Estimate
 from dolfin_swe.results.sweep import Sweep
 from dolfin_swe.runtime import files
-from dolfin_swe.runtime.parallel import on_root, together
+from dolfin_swe.runtime.parallel import on_root
 from dolfin_swe.sampling.checkpoint import Checkpoint, manifests
 from dolfin_swe.studies import check as studies_check
 from dolfin_swe.studies import converge as studies_converge
 from dolfin_swe.studies import estimate as studies_estimate
 from dolfin_swe.studies import simulate as studies_simulate
-from dolfin_swe.studies.paths import sample_paths
-from dolfin_swe.studies.simulate import Run
 from dolfin_swe.studies.sweep import swept
 
 if TYPE_CHECKING:
@@ -45,50 +42,13 @@ def run(options: Namespace) -> None:
     given = setup.run(checkpoint, progress=True)
     result = studies_simulate.run(given).result
     _finish(setup, result, folder)
-    if setup.case.output.paths:
-        _write_paths(setup, given, folder, checkpoint)
+    output = setup.case.output
+    is_plain = output.paths != "all" and not output.noise and not given.request.stops()
+    if output.paths and is_plain and result.fields.whole is None:
+        paths.replay(given, [int(index) for index in output.paths], folder)
+    elif output.paths:
+        paths.write(given, output, folder, checkpoint)
     _report(result, folder)
-
-
-def _write_paths(setup: "Setup", given: Run, folder: Path, checkpoint: Checkpoint) -> None:
-    """All into one file, and those that are listed by number for ParaView too."""
-    output, request = setup.case.output, given.request
-    listed = [] if output.paths == "all" else list(dict.fromkeys(output.paths))
-    numbers = listed or range(given.samples)
-    # Other paths may be asked for when a job is resumed, and must not meet this checkpoint.
-    choice = zlib.crc32(repr((numbers, output.noise)).encode())
-    own = checkpoint.within(f"paths-{choice:08x}")
-    paths = sample_paths(
-        given.problem,
-        numbers,
-        given.end,
-        given.step,
-        given.options.seed,
-        file=folder / storage.PATHS,
-        noise=output.noise,
-        overwrite=True,
-        scheme=request.scheme,
-        every=request.every,
-        probes=request.probes,
-        observables=request.observables,
-        first_time=request.first_time,
-        stop=request.stop,
-        variance_reduction=request.variance_reduction,
-        solver=setup.solver,
-        checkpoint=own,
-        progress=True,
-    )
-    on_root(_WORLD, lambda: _forget_paths(folder))
-    with together(_WORLD):
-        for position in range(_WORLD.rank, len(listed), _WORLD.size):
-            path = path_files.single(paths, position)
-            place = folder / "paths" / str(path.index)
-            storage.save(path, place, overwrite=True, pictures=False, comm=MPI.COMM_SELF)
-
-
-def _forget_paths(folder: Path) -> None:
-    for checkpoint in folder.glob("checkpoint/paths-*"):
-        shutil.rmtree(checkpoint)
 
 
 def sweep(options: Namespace) -> None:
@@ -246,7 +206,7 @@ def _claim(
             advice = "--resume continues them, and " if resumable else "they have no checkpoint; "
             raise InputError(f"{folder} holds earlier results: {advice}--overwrite replaces them")
         if not options.resume:
-            _forget_paths(folder)
+            paths.forget(folder)
 
     on_root(_WORLD, inspect)
     return Checkpoint(folder / "checkpoint", seconds, options.resume, options.overwrite, limit)
