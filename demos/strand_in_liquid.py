@@ -1,6 +1,6 @@
 """A strand in a liquid: how likely are two distant points of it to come close?
 
-Each of the three components of the strand's displacement obeys, independently,
+Each of the three components p, q, r of the strand's displacement u obeys, with its own noise,
 
     d(u_t) + 2 u_t dt − u_xx dt = 3 dW,   white noise,   u_x = 0 at both free ends.
 
@@ -19,19 +19,22 @@ import dolfin_swe as swe
 
 a, b, reach, samples = 0.25, 0.75, 0.3, 10_000
 cells = 16 if SMALL else 64
-problem = swe.Problem(swe.meshes.interval(cells), g=3, damping=2, dirichlet="none")
-components = [
-    swe.simulate(
-        problem, end=4.0, step=1 / (2 * cells), samples=samples, seed=seed, keep_values=True,
-        observables={"gap": lambda state: state.at(b) - state.at(a)},
-    )
-    for seed in (1, 2, 3)
-]  # fmt: skip
-times = components[0].times
-gaps = np.array([component.observables["gap"].values for component in components])
-gaps[0] += b - a
-touching = np.linalg.norm(gaps, axis=0) < reach
-now, so_far = touching.mean(axis=0), np.logical_or.accumulate(touching, axis=1).mean(axis=0)
+
+
+def touching(state):
+    gap = state.at(b) - state.at(a)  # a row for each field
+    gap[0] += b - a
+    return np.linalg.norm(gap, axis=0) < reach
+
+
+mesh = swe.meshes.interval(cells)
+problem = swe.Problem(mesh, fields=["p", "q", "r"], g=3, damping=2, dirichlet="none")
+result = swe.simulate(
+    problem, 4.0, 1 / (2 * cells), samples, observables={"touching": touching}, keep_values=True
+)
+times, contact = result.times, result.observables["touching"]
+now = contact.mean
+so_far = np.logical_or.accumulate(contact.values, axis=1).mean(axis=0)
 
 variance = 3**2 * (b - a) / (2 * 2)  # of each component in equilibrium: g²(b − a)/(2 damping)
 exact = scipy.stats.ncx2.cdf(reach**2 / variance, 3, (b - a) ** 2 / variance)

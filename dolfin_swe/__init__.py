@@ -10,7 +10,7 @@ from dolfin_swe.observables.state import State
 from dolfin_swe.output import views as _views
 from dolfin_swe.output.storage import load, save
 from dolfin_swe.planning.settings import Solver
-from dolfin_swe.problem import Problem
+from dolfin_swe.problem import Problem, Source
 from dolfin_swe.results.convergence import Convergence
 from dolfin_swe.results.ensemble import Result, SamplePath
 from dolfin_swe.results.estimate import Estimate
@@ -43,6 +43,7 @@ __all__ = [
     "Scheme",
     "Solver",
     "SolverError",
+    "Source",
     "State",
     "Sweep",
     "converge",

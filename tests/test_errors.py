@@ -20,7 +20,7 @@ def test_another_name_is_called_not_supported(name):
     assert "not supported" in unknown("key", name, KEYS)
 
 
-@pytest.mark.parametrize("text", ["u_t", "v", "u_x", "sech(u)", "cot(u)", "log2(u)"])
+@pytest.mark.parametrize("text", ["u_t", "v", "u_x", "sinc(u)", "erfi(u)"])
 def test_so_is_a_name_with_a_meaning_of_its_own(text):
     with pytest.raises(InputError, match="not supported"):
         parse(text, "uxt")

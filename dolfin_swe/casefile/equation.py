@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar
 
-from pydantic import PlainValidator
+from pydantic import PlainValidator, ValidationInfo
 
 from dolfin_swe import checks
 from dolfin_swe.casefile.values import (
@@ -13,6 +13,7 @@ from dolfin_swe.casefile.values import (
     Numbers,
     Positive,
     Table,
+    constant,
     formula_text,
     numeric,
     one_of,
@@ -21,12 +22,38 @@ from dolfin_swe.errors import InputError
 from dolfin_swe.runtime.files import Json
 
 
-def _speed(value: Json) -> Json:
-    return (
-        {tag: formula_text(c) for tag, c in value.items()}
-        if isinstance(value, dict)
-        else formula_text(value)
-    )
+def _formulas(value: Json) -> Json:
+    """One, or one for each field."""
+    return list(map(formula_text, value)) if isinstance(value, list) else formula_text(value)
+
+
+def _table(value: Json) -> Json:
+    if not isinstance(value, dict):
+        raise InputError(f'{KEY} must be a table, such as {{ name = "0.1" }}')
+    return {name: _formulas(each) for name, each in value.items()}
+
+
+def _by_tag(value: Json) -> Json:
+    if isinstance(value, list):
+        return [_by_tag(each) for each in value]
+    return _table(value) if isinstance(value, dict) else formula_text(value)
+
+
+def _damping(value: Json, info: ValidationInfo) -> Json:
+    """A formula that is a constant is taken as its number."""
+    if isinstance(value, dict):
+        return {tag: formula_text(each) for tag, each in value.items()}
+    try:
+        number = constant(formula_text(value), info.context or {})
+    except InputError:
+        return formula_text(value)
+    return checks.number(KEY, number, 0)
+
+
+def _names(value: Json) -> Json:
+    if not all(isinstance(name, str) for name in (value if isinstance(value, list) else [value])):
+        raise InputError(f'{KEY} must be a list of names in quotes, such as ["x"]')
+    return value
 
 
 def _boundary(value: Json) -> Json:
@@ -45,22 +72,34 @@ class Mesh(Table):
     file: str | None = None
 
 
+Formulas = Annotated[Json, PlainValidator(_formulas)]
+ByTag = Annotated[Json, PlainValidator(_by_tag)]
+Place = Annotated[Json, PlainValidator(_boundary)]
+Names = Annotated[Json, PlainValidator(_names)]
+
+
 class Equation(Table):
-    f: FormulaText = None
+    fields: Names = None
+    f: Formulas = None
     potential: FormulaText = None
-    g: FormulaText = 1
-    u0: FormulaText = 0
-    v0: FormulaText = 0
-    speed: Annotated[Json, PlainValidator(_speed)] = 1
-    damping: Annotated[float, numeric(checks.number, 0)] = 0.0
-    dirichlet: Annotated[Json, PlainValidator(_boundary)] = "all"
-    periodic: list[str] | str | None = None
+    g: Formulas = 1
+    u0: Formulas = 0
+    v0: Formulas = 0
+    speed: ByTag = 1
+    damping: Annotated[Json, PlainValidator(_damping)] = 0.0
+    viscosity: Annotated[float, numeric(checks.number, 0)] | None = None
+    dirichlet: Place = "all"
+    boundary_value: ByTag = None
+    flux: Annotated[Json, PlainValidator(_table)] = None
+    absorbing: Place = None
+    periodic: Names = None
+    jump: Annotated[Json, PlainValidator(_table)] = None
 
 
 class Source(Table):
     at: Numbers
-    f: FormulaText = 0
-    g: FormulaText = 0
+    f: Formulas = 0
+    g: Formulas = 0
 
 
 class Noise(Table):

@@ -32,6 +32,7 @@ def problem_of(case: schema.Case, folder: Path, comm: Comm) -> Problem:
             noise=wiener,
             u0_noise=u0_noise,
             v0_noise=v0_noise,
+            sources=[source.given() for source in case.sources or ()],
             parameters=case.parameters,
         )
 
@@ -42,6 +43,8 @@ def naming(name: str, table: Table) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if error.key and error.key.startswith("sources."):
+            raise
         if error.key is None or error.key.partition(".")[0] not in type(table).model_fields:
             raise InputError(f"[{name}] {error}") from None
         where = f"{name}." if str(error).startswith(error.key) else f"[{name}] "

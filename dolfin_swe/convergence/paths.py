@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dolfin_swe import checks
-from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.errors import InputError, UnstableStep
 from dolfin_swe.meshes.shapes import refuse_too_many
 from dolfin_swe.observers.errors import Comparison
@@ -15,7 +14,7 @@ from dolfin_swe.planning.plan import Demand
 from dolfin_swe.sampling.design import Design
 from dolfin_swe.sampling.job import Job
 from dolfin_swe.sampling.time_loop import Path, TimeLoop
-from dolfin_swe.schemes import Scheme
+from dolfin_swe.schemes import Scheme, stepper
 from dolfin_swe.schemes.exponential import Trigonometric
 
 
@@ -62,15 +61,17 @@ def in_time(job: Job, study: Study, steps: Sequence[float]) -> Paths:
     rotations = 1 + sum(s.rotations_per_step * ratio**-0.5 for s in schemes for ratio in ratios)
     samples = study.samples / len(job.layout.groups)
     demand = Demand(study.step, count, samples, rotations, 1 + len(schemes) * len(ratios))
-    wave = Wave(job.hierarchy.add_level(demand))
+    level = job.hierarchy.add_level(demand)
 
-    paths = [] if study.is_exact else [Path(0, reference(wave, end / count), parts)]
+    paths = [] if study.is_exact else [Path(0, stepper(reference, level, end / count), parts)]
     comparisons = []
     for scheme in schemes:
         own: list[int | None] = []
         for ratio in ratios:
             try:
-                paths.append(Path(0, scheme(wave, ratio * end / count), ratio * parts, vital=False))
+                paths.append(
+                    Path(0, stepper(scheme, level, ratio * end / count), ratio * parts, vital=False)
+                )
                 own.append(len(paths) - 1)
             except UnstableStep as refusal:
                 if study.is_exact and ratio == ratios[-1]:
@@ -91,14 +92,13 @@ def in_space(job: Job, study: Study, refinements: int) -> Paths:
     samples = study.samples / len(job.layout.groups)
     demand = Demand(study.step, count, samples, rotations, 3 * len(schemes))
     levels = [job.hierarchy.add_level(demand) for _ in range(refinements + 1)]
-    waves = [Wave(level) for level in levels]
     compared = range(refinements + study.is_exact)
     parts = math.lcm(*(scheme.increments for scheme in (*schemes, study.reference) if scheme))
 
     paths: list[Path] = []
 
     def add(scheme: type[Scheme], level: int, vital: bool) -> int:
-        paths.append(Path(level, scheme(waves[level], end / count), parts, vital))
+        paths.append(Path(level, stepper(scheme, levels[level], end / count), parts, vital))
         return len(paths) - 1
 
     shared = add(study.reference, refinements, vital=True) if study.reference else None

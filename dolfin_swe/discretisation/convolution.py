@@ -4,8 +4,9 @@ import functools
 
 import numpy as np
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.arrays import Array, BlockOperator
 from dolfin_swe.discretisation.discretisation import Discretisation
+from dolfin_swe.discretisation.linear import LinearPart
 from dolfin_swe.noise.samplers import CellWhite, Filtered
 from dolfin_swe.propagators import symbols
 from dolfin_swe.propagators.convolution import coefficients
@@ -13,17 +14,20 @@ from dolfin_swe.propagators.convolution import coefficients
 
 def obstacle(level: Discretisation) -> str | None:
     """Why the convolution is no function of Λ_h applied to increments, if it is not."""
-    g = level.problem.g
-    if g.constant is None:
-        return f"it needs additive noise with a constant g, and g = '{g.text}' is not"
-    if g.constant == 0 or isinstance(level.noise, CellWhite):
+    problem = level.problem
+    if any(source.g.constant != 0 for source in problem.sources):
+        return "a random point source does not drive the modes of Λ_h independently"
+    for g in problem.g.parts:
+        if g.constant is None:
+            return f"it needs additive noise with a constant g, and g = '{g.text}' is not"
+    if problem.g.constant == 0 or isinstance(level.noise, CellWhite):
         return None
     if not isinstance(level.noise, Filtered):
         return (
             "noise that is given by modes or by a kernel does not drive the modes of Λ_h "
             "independently, as white, laplacian and matern noise do"
         )
-    if not isinstance(level.pencil.conductivity, float):
+    if not all(isinstance(part.pencil.conductivity, float) for part in level.parts):
         return "where the speed varies, only white noise drives the modes of Λ_h independently"
     return None
 
@@ -37,14 +41,21 @@ class Convolution:
     def __init__(self, level: Discretisation, step: float, with_integral: bool) -> None:
         self._level = level
         self._step = step
-        table = functools.partial(coefficients, step, level.problem.damping, with_integral)
 
-        def operator(columns: list[int]) -> symbols.Symbol:
-            return symbols.Symbol(lambda eigenvalues: table(eigenvalues)[:, columns], (0, 0))
+        def on_field(columns: list[int], part: LinearPart) -> BlockOperator:
+            def entries(eigenvalues: Array) -> Array:
+                table = coefficients(step, part.damping, with_integral, eigenvalues, part.viscosity)
+                return table[:, columns]
 
-        self._first = level.route.operator(operator([0, 2]))
+            return level.route_of(part).operator(symbols.Symbol(entries, (0, 0)))
+
+        def operator(columns: list[int]) -> BlockOperator:
+            each = level.for_each_field(functools.partial(on_field, columns))
+            return level.system.each_of_several(each)
+
+        self._first = operator([0, 2])
         # Paired with ΔW's column, the small ones are judged by its size; it then gets zeros.
-        self._second = level.route.operator(operator([1 if with_integral else 0, 3]))
+        self._second = operator([1 if with_integral else 0, 3])
 
     def __call__(
         self, dW: Array, behind_integral: Array | None, others: tuple[Array, Array]
@@ -57,5 +68,5 @@ class Convolution:
         return self._step * (u + more_u), v + more_v
 
     def _projected(self, increment: Array) -> Array:
-        at_rest = np.zeros((self._level.space.size, increment.shape[1]))
+        at_rest = np.zeros((self._level.system.size, increment.shape[1]))
         return self._level.kick(at_rest, 0.0, 0.0, increment)

@@ -30,8 +30,15 @@ class Hierarchy:
         self.levels.append(level)
         return level
 
-    def prolonged(self, block: Array, level: int, target: int) -> Array:
-        """A block of `level` as the same functions on the finer level `target`."""
-        for transfer in self.transfers[level:target]:
-            block = transfer.prolong(block)
+    def prolonged(
+        self, block: Array, level: int, target: int, t: float | None = None, of: str = "u"
+    ) -> Array:
+        """A block of `level` as the same functions on the finer level `target`.
+
+        If it is "u" or "v" at the time `t`, it has the boundary values and jumps of that time.
+        """
+        for number in range(level, target):
+            coarse, fine = self.levels[number : number + 2]
+            extended = coarse.system.extended(block, None if t is None else coarse.offsets(t, of))
+            block = fine.system.joined(list(map(self.transfers[number].prolong_extended, extended)))
         return block

@@ -7,32 +7,42 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfin_swe.arrays import Array, empty_block
+from dolfin_swe.discretisation.lift import Lift
+from dolfin_swe.discretisation.linear import LinearPart
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.kernels.random import PROBING, Stream
 from dolfin_swe.runtime.parallel import reduced, together
-from dolfin_swe.solvers.pencil import Pencil
 from dolfin_swe.space import projection, quadrature
 from dolfin_swe.space.projection import Field
 
 _VANISHING = 1e-8  # on the Dirichlet boundary, relative to the largest value
+_CLOSED = 1e-3  # a smaller gap across a seam, such as a kink's tails leave, is not worth a note
 _NUDGE = 1e-4  # the step of a difference quotient, relative to the cell
 _MOST_POINTS = 100_000
 
 
 class InitialField:
-    """A formula, projected onto the pencil's space. Collective."""
+    """The formula for "u" or "v" of one `field`, projected onto its space. Collective."""
 
-    def __init__(self, name: str, given: Formula, pencil: Pencil, ritz: bool) -> None:
-        self.name = name
+    def __init__(
+        self, given: Formula, part: LinearPart, of: str, field: int, lift: Lift | None
+    ) -> None:
+        self.name = given.name
         self.given = given
-        self.pencil = pencil
-        self.space = pencil.space
+        self.of = of
+        self.field = field
+        self.pencil = part.pencil
+        self.space = part.space
         self.random = given.random
-        self.zero = given.constant == 0
-        self._is_displacement = ritz
+        self._part = part
+        offsets = lift.offsets(0.0, of) if lift else None
+        self._offsets = None if offsets is None else offsets[field]
+        self._jumps = lift.jumps[field, :, 0] if lift else 0.0
+        self.zero = given.constant == 0 and self._offsets is None
+        self._is_displacement = of == "u"
         self.notes: list[str] = []
-        self.ritz = ritz and not self.zero and self._suits_ritz()
+        self.ritz = of == "u" and not self.zero and self._suits_ritz()
         self._fixed = np.zeros((self.space.size, 1))
         if not (self.zero or self.random):
             self._fixed = self._projected(None)
@@ -53,9 +63,9 @@ class InitialField:
             return 0.0
         block = self.block(self._example)
         norm2, energy = self._true_sizes()
-        share = abs(1 - self.space.norm2(block)[0] / norm2) if norm2 else 0.0
+        share = abs(1 - self._part.norm2(block, self._offsets)[0] / norm2) if norm2 else 0.0
         if energy:
-            seen = self.space.dots(block, self.pencil.stiffness @ block)[0]
+            seen = self._part.strain2(block, self._offsets)[0]
             share = max(share, 1 - seen / energy)
         return float(share)
 
@@ -99,29 +109,56 @@ class InitialField:
     def _suits_ritz(self) -> bool:
         space, field = self.space, self._field(self._example)
         cells, centre = space.cells, quadrature.rule(space.cells.dimension, 2).barycentric
+        is_rim = space.row_numbers < 0
+        for seam in space.seams:
+            is_rim |= space.rows_on(seam.source | seam.target)
         with together(space.comm):
             inside = max(
                 (np.abs(field(chunk, centre)).max() for chunk in cells.chunks()), default=0
             )
-            touching = np.flatnonzero(space.dirichlet.any(axis=1))
-            fixed = space.cell_rows[touching] >= space.size + space.halo.count
-            rim = field(touching, np.eye(cells.dimension + 1))[fixed] if len(touching) else 0.0
-        inside, rim = reduced(space.comm, [inside, np.max(np.abs(rim), initial=0)], MPI.MAX)
+            values = self._at_rows(field, is_rim)
+        misses = values if self._offsets is None else values - self._offsets[:, 0]
+        rim = np.abs(misses[space.row_numbers < 0]).max(initial=0)
+        inside, rim = reduced(space.comm, [inside, rim], MPI.MAX)
+        gap = space.gap_across_seams(values - self._jumps)
+        instead = "so its L2 projection is used in place of the Ritz projection"
         if rim > _VANISHING * inside:
-            self.notes.append(
-                f"{self.name} does not vanish on the Dirichlet boundary (it reaches {rim:.3g} "
-                "there), so its L2 projection is used in place of the Ritz projection"
-            )
-        return bool(rim <= _VANISHING * inside)
+            fault = f"does not vanish on the Dirichlet boundary (it reaches {rim:.3g} there)"
+            if self._offsets is not None:
+                fault = f"differs from the Dirichlet values at t = 0 (by up to {rim:.3g})"
+            self.notes.append(f"{self.name} {fault}, {instead}")
+        if gap > _CLOSED * inside:
+            fault = f"misses the period or the jump of the periodic sides (by up to {gap:.3g})"
+            self.notes.append(f"{self.name} {fault}, {instead}")
+        return bool(max(rim, gap) <= _VANISHING * inside)
+
+    def _at_rows(self, field: Field, is_wanted: Array) -> Array:
+        """The values at these extended rows; the others may be left 0."""
+        space = self.space
+        touching = np.flatnonzero(is_wanted[space.cell_rows].any(axis=1))
+        values = np.zeros(len(space.points))
+        if len(touching):
+            corners = np.eye(space.cells.dimension + 1)
+            values[space.cell_rows[touching]] = field(touching, corners)[..., 0]
+        return values
 
     def _projected(self, stream: Stream | None) -> Array:
         space, pencil, field = self.space, self.pencil, self._field(stream)
         columns = stream.width if stream else 1
+
+        def l2_load() -> Array:
+            load = projection.l2_load(space, field, columns)
+            if self._offsets is not None:
+                load -= self._part.mass_coupling.load(self._offsets)
+            return load
+
         if not self.ritz:
-            return pencil.solve_mass(projection.l2_load(space, field, columns))
+            return pencil.solve_mass(l2_load())
         load = projection.ritz_load(space, field, columns, pencil.conductivity)
+        if self._offsets is not None:
+            load -= self._part.stiffness_coupling.load(self._offsets)
         if shift := self._shift:
-            load += shift * projection.l2_load(space, field, columns)
+            load += shift * l2_load()
         return pencil.solver(shift, 1.0, once=not self.random)(load, pencil.tolerance / 100)
 
     @cached_property

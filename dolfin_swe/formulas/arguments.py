@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dolfin_swe.errors import InputError
-from dolfin_swe.formulas.variables import COORDINATES, MEANINGS, not_an_input
+from dolfin_swe.formulas.variables import COORDINATES, GRADIENT, MEANINGS, not_an_input
 
 _VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 # A lone argument is the formula's main input under any name, but these names make one doubt it.
@@ -38,6 +38,10 @@ class Binding:
             rows = list(values["x"])
             rows += [0 * rows[0] for _ in COORDINATES]
             values = {**values, **dict(zip(COORDINATES, rows, strict=False))}
+        for name in self.inputs - values.keys():
+            axes = COORDINATES[: len(values["x"])]
+            field = name.removeprefix(GRADIENT)
+            values = {**values, name: np.stack([values[f"{field}_{axis}"] for axis in axes])}
         args = [values[s] if isinstance(s, str) else s.default for s in self.positional]
         return self.function(*args, **{name: values[source] for name, source in self.keywords})
 
@@ -47,31 +51,49 @@ def required_names(function: Callable[..., object]) -> list[str]:
     return [argument.name for argument in _arguments(function) or () if _is_required(argument)]
 
 
-def bind(function: Callable[..., object], inputs: Collection[str]) -> Binding:
-    """Match the arguments of `function` with the position and `inputs`."""
+def bind(
+    function: Callable[..., object], inputs: Collection[str], further: Collection[str] = ()
+) -> Binding:
+    """Match the arguments of `function` with the position and `inputs`.
+
+    The `further` inputs go only to an argument that has no default, and is not the only such one.
+    """
     main = "u" if "u" in inputs else "x"
-    valid = [*inputs, *COORDINATES]
     arguments = _arguments(function)
-    if arguments is None:
-        return Binding(function, (main,))
-    sources = {argument.name: argument.name for argument in arguments if argument.name in valid}
-    doubts = [_doubt(function, argument, valid) for argument in arguments]
+    names = [argument.name for argument in arguments or ()]
+    if arguments is None or (isinstance(function, np.vectorize) and names == ["x"]):
+        return Binding(function, (main,), doubts=_nameless(function, main))
     required = [argument.name for argument in arguments if _is_required(argument)]
+    valid = [
+        *inputs,
+        *COORDINATES,
+        *(name for name in required if name in further and required[1:]),
+    ]
+    offered = ", ".join([*inputs, *COORDINATES, *further])
+    sources = {argument.name: argument.name for argument in arguments if argument.name in valid}
+    doubts = [_doubt(function, argument, valid, further) for argument in arguments]
     if main == "u" and list(sources) == ["x"] == required:
         raise InputError("a lone argument x could mean u or the position; take (u) or (u, x)")
     for name in required:
         if name in valid:
             continue
         is_lone = len(required) == 1 and main not in sources
+        if name in further and not (is_lone and name in _SUGGESTIVE):
+            raise InputError(f"a lone argument {name} could mean u; take (u) or (u, {name})")
         if name in MEANINGS and not (is_lone and name in _SUGGESTIVE):
-            raise InputError(f"its argument {not_an_input(name, valid)}")
+            raise InputError(f"its argument {not_an_input(name, [offered])}")
         if not is_lone:
-            raise InputError(f"its argument '{name}' must be named one of {', '.join(valid)}")
+            raise InputError(f"its argument '{name}' must be named one of {offered}")
         sources[name] = main
-        if name.lower() in _SUGGESTIVE:
+        if name in further:
+            doubts.append(
+                f"its lone argument '{name}' is read as {MEANINGS[main]}; for {MEANINGS[name]}, "
+                f"take (u, {name})"
+            )
+        elif name.lower() in _SUGGESTIVE:
             doubts.append(
                 f"its lone argument '{name}' is read as {MEANINGS[main]}; arguments get their "
-                f"values by name, and the names here are {', '.join(valid)}"
+                f"values by name, and the names here are {offered}"
             )
     by_position = [a for a in arguments if a.kind == Parameter.POSITIONAL_ONLY or _leads(a)]
     by_keyword = [a.name for a in arguments if a.name in sources and not _is_among(a, by_position)]
@@ -83,10 +105,20 @@ def bind(function: Callable[..., object], inputs: Collection[str]) -> Binding:
     )
 
 
+def bind_by_name(function: Callable[..., object], inputs: Collection[str]) -> Binding:
+    """As `bind`, for a system: with several fields, no argument can stand for the main input."""
+    valid = [*inputs, *COORDINATES]
+    if _arguments(function) is None or set(required_names(function)) - set(valid):
+        raise InputError(f"in a system, its arguments must be named {', '.join(valid)}")
+    return bind(function, inputs)
+
+
 def _arguments(function: Callable[..., object]) -> list[Parameter] | None:
     """The named arguments that are still free; None if the function does not name any."""
     if isinstance(function, np.ufunc):
         return None
+    if isinstance(function, np.vectorize):
+        return _arguments(function.pyfunc)
     try:
         every = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
@@ -95,6 +127,16 @@ def _arguments(function: Callable[..., object]) -> list[Parameter] | None:
     named = [a for a in every if a.kind not in _VARIADIC and a.name not in taken]
     takes_any = any(argument.kind == Parameter.VAR_POSITIONAL for argument in every)
     return None if takes_any and not named else named
+
+
+def _nameless(function: Callable[..., object], main: str) -> tuple[str, ...]:
+    """The doubt about a function that takes only *args, and so may be hiding another."""
+    if not inspect.isfunction(function):
+        return ()
+    return (
+        f"it names no argument, so it gets {MEANINGS[main]} alone; if it is a decorator's wrapper, "
+        "let functools.wraps pass on the names",
+    )
 
 
 def _is_required(argument: Parameter) -> bool:
@@ -110,13 +152,17 @@ def _is_among(argument: Parameter, others: list[Parameter]) -> bool:
     return any(argument is other for other in others)  # == would compare arrays among defaults
 
 
-def _doubt(function: Callable[..., object], argument: Parameter, valid: list[str]) -> str | None:
+def _doubt(
+    function: Callable[..., object], argument: Parameter, valid: list[str], further: Collection[str]
+) -> str | None:
     """What is unclear about a default, which may be a placeholder or a value bound on purpose."""
     name, default = argument.name, argument.default
     if _is_required(argument) or name not in MEANINGS:
         return None
     is_placeholder = default is None or (isinstance(default, Real) and default == 0)
     if name not in valid:
+        if is_placeholder and name in further:
+            return f"its argument '{name}' keeps its default; without one it gets {MEANINGS[name]}"
         if is_placeholder and "u" in valid and name != "rng":
             return f"its argument {not_an_input(name, valid)}, so it keeps its default"
         return None

@@ -1,4 +1,4 @@
-"""The derivative of a tree with respect to u."""
+"""The derivative of a tree with respect to one of its variables."""
 
 import functools
 from collections.abc import Sequence
@@ -38,6 +38,9 @@ _PARTIALS = {
     "log10": ("1/(a*log(10))",),
     "sqrt": ("0.5/sqrt(a)",),
     "erf": ("2/sqrt(pi)*exp(-a^2)",),
+    "erfc": ("-2/sqrt(pi)*exp(-a^2)",),
+    "cbrt": ("1/(3*cbrt(a)^2)",),
+    "sech": ("-sech(a)*tanh(a)",),
     "abs": ("sign(a)",),
 }
 
@@ -61,13 +64,7 @@ def derivative(root: Node, variable: str = "u") -> Node:
 
 def substituted(text: str, args: Sequence[Node]) -> Node:
     """The tree of a formula in a and b, with `args` in their places."""
-
-    def replace(node: Node, inner: list[Node]) -> Node:
-        if node.op == "variable":
-            return args["ab".index(node.value)]
-        return apply(node.op, *inner) if inner else node
-
-    return tree.fold(_template(text), replace)
+    return tree.replaced(_template(text), dict(zip("ab", args, strict=False)))
 
 
 @functools.cache
@@ -79,6 +76,6 @@ def _product(node: Node, partial: Node, slope: Node) -> Node:
     """partial · slope. A root is infinitely steep at 0, which must not spoil (u²)^¾ at u = 0."""
     product = apply("*", partial, slope)
     exponent = node.args[-1].value if node.op == "pow" and node.args[-1].op == "number" else 1
-    if (node.op == "sqrt" or 0 < exponent < 1) and slope.op != "number":
+    if (node.op in ("sqrt", "cbrt") or 0 < exponent < 1) and slope.op != "number":
         return apply("where", apply("==", slope, tree.number(0)), tree.number(0), product)
     return product

@@ -4,15 +4,16 @@ Only this module's own text and the table of operations reach the compiler. Numb
 array at run time, so a sweep over a parameter compiles once.
 """
 
+from collections.abc import Sequence
+
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.tree import Node
 
-_ARGUMENTS = {name: name for name in "uvxyzt"}
 _LARGEST_EXPANDED_POWER = 16
 
 
-def c_function(name: str, root: Node, constants: list[float]) -> str:
-    """The source of `name(u, v, x, y, z, t, c)`. Appends the numbers it reads to `constants`."""
+def c_function(name: str, root: Node, variables: Sequence[str], constants: list[float]) -> str:
+    """The source of `name(variables…, c)`. Appends the numbers that it reads to `constants`."""
     temporaries: dict[str, str] = {}
 
     def named(code: str) -> str:
@@ -28,7 +29,7 @@ def c_function(name: str, root: Node, constants: list[float]) -> str:
 
     def write(node: Node, args: list[str]) -> str:
         if node.op == "variable":
-            return _ARGUMENTS[node.value]
+            return f"a{variables.index(node.value)}"
         if node.op == "number":
             constants.append(node.value)
             return f"c[{len(constants) - 1}]"
@@ -40,5 +41,5 @@ def c_function(name: str, root: Node, constants: list[float]) -> str:
 
     result = tree.fold(root, write)
     body = "".join(f"  const double {name} = {code};\n" for code, name in temporaries.items())
-    arguments = ", ".join(f"double {argument}" for argument in _ARGUMENTS)
+    arguments = ", ".join(f"double a{index}" for index in range(len(variables)))
     return f"INLINE double {name}({arguments}, const double *c) {{\n{body}  return {result};\n}}\n"

@@ -61,7 +61,7 @@ def _operation(node: Node, args: list[Bounds]) -> Bounds:
             either = _hull(*args[1], *b)
             bounds = zip(args[1], b, either, strict=True)
             return Bounds(*(np.where(surely, p, np.where(maybe, r, q)) for p, q, r in bounds))
-        case "abs" | "cosh":
+        case "abs" | "cosh" | "sech":
             return _at_corners(op, _magnitude(a))
         case "sin" | "cos":
             turns = Bounds(*(bound / (2 * np.pi) - (0.25 if op == "sin" else 0) for bound in a))

@@ -17,6 +17,7 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.tree import Node
+from dolfin_swe.formulas.variables import GRADIENT
 
 _OPERATIONS = {
     "Sum": "+",
@@ -87,23 +88,40 @@ class _Valueless:
 class _Uniform(_Valueless, ufl.Constant):
     """The same at every point, as t is."""
 
+    variable = "t"
+
 
 class _Varying(_Valueless, ufl.Coefficient):
     """Of a degree so high that UFL drops none of its derivatives."""
 
+    variable: str
+
 
 @functools.cache
-def symbols(dimension: int) -> dict[str, Expr]:
-    """UFL stand-ins for u, v, t and the position x in `dimension` coordinates."""
+def _space(dimension: int) -> ufl.FunctionSpace:
     cell = ("interval", "triangle", "tetrahedron")[dimension - 1]
     domain = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
-    space = ufl.FunctionSpace(domain, basix.ufl.element("Lagrange", cell, 2))
-    return {
-        "u": _Varying(space),
-        "v": _Varying(space),
-        "t": _Uniform(domain),
-        "x": ufl.SpatialCoordinate(domain),
-    }
+    return ufl.FunctionSpace(domain, basix.ufl.element("Lagrange", cell, 2))
+
+
+@functools.cache
+def symbol(dimension: int, name: str) -> Expr:
+    """UFL's stand-in for the input of that name, in `dimension` coordinates."""
+    space = _space(dimension)
+    if name == "x":
+        return ufl.SpatialCoordinate(space.ufl_domain())
+    if name == "t":
+        return _Uniform(space.ufl_domain())
+    if name.startswith(GRADIENT):
+        return ufl.grad(symbol(dimension, name.removeprefix(GRADIENT)))
+    varying = _Varying(space)
+    varying.variable = name
+    return varying
+
+
+def is_symbol(terminal: Expr, dimension: int) -> bool:
+    """Whether it is one of those stand-ins."""
+    return isinstance(terminal, _Valueless) or terminal is symbol(dimension, "x")
 
 
 def is_expression(value: object) -> bool:
@@ -111,18 +129,17 @@ def is_expression(value: object) -> bool:
     return isinstance(value, Expr)
 
 
-def converted(expression: Expr, dimension: int, held: Held) -> Node:
+def converted(expression: Expr, held: Held) -> Node:
     """The tree of a scalar expression in the stand-ins, coordinates and DOLFINx objects."""
     if expression.ufl_shape not in ((), (1,)):
         raise InputError(f"it has shape {expression.ufl_shape}, and must be a scalar")
-    names = {id(symbol): name for name, symbol in symbols(dimension).items()}
 
     def read(node: Expr, component: tuple[int, ...], indices: Mapping[ufl.Index, int]) -> Node:
         kind, operands = type(node).__name__, node.ufl_operands
         if kind == "SpatialCoordinate":
             return tree.variable("xyz"[component[0]])
-        if id(node) in names:
-            return tree.variable(names[id(node)])
+        if isinstance(node, _Uniform | _Varying):
+            return tree.variable(node.variable)
         if isinstance(node, dolfinx.fem.Constant):
             held.constant(node)
             return tree.number(float(node.value[component]))
@@ -131,8 +148,12 @@ def converted(expression: Expr, dimension: int, held: Held) -> Node:
         match kind:
             case "Zero" | "IntValue" | "FloatValue":
                 return tree.number(float(node) if kind != "Zero" else 0)
+            case "Grad" if isinstance(operands[0], _Varying):
+                return tree.variable(f"{operands[0].variable}_{'xyz'[component[0]]}")
             case "Grad":
-                raise InputError("derivatives of u, v or a DOLFINx function are not supported")
+                raise InputError(
+                    "second derivatives, and those of a DOLFINx function, are not supported"
+                )
             case "Identity":
                 return tree.number(component[0] == component[1])
             case "Variable" | "Conj" | "Real":

@@ -78,14 +78,15 @@ class ArrayFunction:
 
 
 class Force:
-    """−∂V/∂u of a potential without a tree.
+    """−∂V/∂u of a potential without a tree, where u is the `field` of that name.
 
     Often only x or t are in the way, as in `signal(t) * u**2`. Then u alone is a symbol in each
     call, and the derivative is exact. Otherwise it is taken by differences.
     """
 
-    def __init__(self, potential: ArrayFunction) -> None:
+    def __init__(self, potential: ArrayFunction, field: str) -> None:
         self._potential = potential
+        self._field = field
         self._is_traceable = True
 
     def __call__(self, inputs: Inputs) -> Array:
@@ -97,16 +98,17 @@ class Force:
             self._is_traceable = False
 
         def shifted(u: Array, points: Array) -> Array:
-            return self._potential.unchecked(_at(inputs, points) | {"u": u})
+            return self._potential.unchecked(_at(inputs, points) | {self._field: u})
 
-        return -differences.slope(shifted, np.broadcast_to(inputs["u"], values.shape))
+        return -differences.slope(shifted, np.broadcast_to(inputs[self._field], values.shape))
 
     def _traced_slope(self, inputs: Inputs, values: Array) -> Array | None:
         tables: dict[str, Array] = {}
         trace = Trace(len(inputs["x"]), tables)
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            root = trace.node(self._potential.binding(inputs | {"u": trace.symbol("u")}))
-            known = tables | {"u": inputs["u"]}
+            symbol = trace.symbol("u")
+            root = trace.node(self._potential.binding(inputs | {self._field: symbol}))
+            known = tables | {"u": inputs[self._field]}
             if trace.refusal is None and _agree(tree.evaluate(root, known), values, values):
                 slope = tree.evaluate(calculus.derivative(root), known)
                 return np.broadcast_to(np.ravel(slope), values.shape)

@@ -46,7 +46,23 @@ _OPERATORS: dict[type, str] = {
     ast.BitOr: "or",
 }
 # Functions in their own right, which a near spelling must not turn into another.
-_UNSUPPORTED = "sec csc cot sech csch coth sinc erfc erfi log2 exp2 cbrt mod sum mean grad div"
+_UNSUPPORTED = "sinc erfi sum mean grad div"
+# Functions that are written in others, in their arguments a, b and c.
+_COMPOSED = {
+    "sec": "1/cos(a)",
+    "csc": "1/sin(a)",
+    "cot": "cos(a)/sin(a)",
+    "csch": "1/sinh(a)",
+    "coth": "1/tanh(a)",
+    "log2": "log(a)/log(2)",
+    "exp2": "2^a",
+    "hypot": "sqrt(a^2 + b^2)",
+    "heaviside": "(1 + sign(a))/2",
+    "mod": "a - b*floor(a/b)",
+    "clip": "min(max(a, b), c)",
+}
+# A parameter may have any other name, and then wins over the built-in meaning.
+_RESERVED = {*"uxyzt", "pi", *FUNCTIONS} - {"sech", "erfc", "cbrt"}
 _DECIMAL_COMMA = "write decimals with a point, as in 0.5"
 _PRODUCT = "write products with *, as in 2*u or pi*x"
 _HINTS = (
@@ -87,7 +103,7 @@ def parse(
     return _Reader(source, names, known, special or {}).read(syntax, 0)
 
 
-def checked_parameters(parameters: Mapping[str, float]) -> dict[str, float]:
+def checked_parameters(parameters: Mapping[str, object]) -> dict[str, float]:
     """Named constants, whose names must be free and whose values finite."""
     checked = {}
     for name, value in parameters.items():
@@ -95,7 +111,7 @@ def checked_parameters(parameters: Mapping[str, float]) -> dict[str, float]:
         try:
             if not spelled.isidentifier() or keyword.iskeyword(spelled):
                 raise InputError(f"the parameter '{name}' needs a name like 'mass' or 'k_2'")
-            if spelled in (*"uvxyzt", "pi", *FUNCTIONS):
+            if spelled in _RESERVED:
                 raise InputError(f"the parameter '{name}' has a name that formulas use already")
             checked[name] = checks.number(f"the parameter {name}", value)
         except InputError as error:
@@ -110,6 +126,17 @@ def normalised(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).translate(_SYMBOLS)
     text = re.sub(r"\b(?:np|numpy|math|ufl)\.(?=[a-z])", "", text)
     return " ".join(re.sub(r"\blambda\b", "λ", text).split())
+
+
+def is_hidden(name: str, parameters: Collection[str]) -> bool:
+    """Whether a parameter answers to this name, as a longer one does in any letter case."""
+    spellings = {normalised(each) for each in parameters}
+    return name in spellings or (len(name) > 1 and name.lower() in map(str.lower, spellings))
+
+
+@functools.cache
+def _composed(function: str) -> Node:
+    return parse(_COMPOSED[function], ("a", "b", "c"))
 
 
 def _not_understood(source: str) -> InputError:
@@ -159,7 +186,11 @@ class _Reader:
             ):
                 return self.special[name.lower()](ast.get_source_segment(self.source, arg) or "")
             case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
-                return tree.apply(self._function(name, len(args)), *map(read, args))
+                function = self._function(name, len(args))
+                if function in _COMPOSED:
+                    inner = dict(zip("abc", map(read, args), strict=False))
+                    return tree.replaced(_composed(function), inner)
+                return tree.apply(function, *map(read, args))
             case ast.Tuple():
                 raise InputError(f"it holds a comma outside a function; {_DECIMAL_COMMA}")
         raise _not_understood(self.source)
@@ -183,12 +214,17 @@ class _Reader:
 
     def _function(self, name: str, arguments: int) -> str:
         function = _ALIASES.get(name.lower(), name.lower())
-        if function not in FUNCTIONS:
+        if function not in FUNCTIONS and function not in _COMPOSED:
             if name in (*self.names, *CONSTANTS, *self.parameters):
                 raise InputError(f"'{name}' is no function; write products with *")
             meaning = "this function" if function in _UNSUPPORTED.split() else None
-            raise InputError(unknown("function", name, [*FUNCTIONS, *self.special], meaning))
-        if arguments != (arity := FUNCTIONS[function].arity):
+            valid = [*FUNCTIONS, *_COMPOSED, *self.special]
+            raise InputError(unknown("function", name, valid, meaning))
+        if function in _COMPOSED:
+            arity = len(tree.variables(_composed(function)))
+        else:
+            arity = FUNCTIONS[function].arity
+        if arguments != arity:
             hint = f"; {_DECIMAL_COMMA}" if re.search(r"\d,\d", self.source) else ""
             raise InputError(f"{name} takes {arity} argument(s), not {arguments}{hint}")
         return function

@@ -14,7 +14,7 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.formulas import from_ufl, tree
 from dolfin_swe.formulas.calculus import substituted
 from dolfin_swe.formulas.tree import Node
-from dolfin_swe.formulas.variables import COORDINATES
+from dolfin_swe.formulas.variables import COORDINATES, GRADIENT
 
 # Larger trees take longer to compile than they save.
 _MOST_OPERATIONS = 400
@@ -65,7 +65,11 @@ class Trace:
 
     def symbol(self, name: str) -> "Symbol":
         """The stand-in for an input."""
-        return Position(self) if name == "x" else Symbol(self, tree.variable(name))
+        if name == "x":
+            return Vector(self, "")
+        if name.startswith(GRADIENT):
+            return Vector(self, f"{name.removeprefix(GRADIENT)}_")
+        return Symbol(self, tree.variable(name))
 
     def refuse(self, what: str) -> NoReturn:
         """End the trace, because the function does `what`."""
@@ -77,7 +81,7 @@ class Trace:
         if isinstance(value, Symbol):
             return value.node
         if from_ufl.is_expression(value):
-            return from_ufl.converted(value, self.dimension, self.held)
+            return from_ufl.converted(value, self.held)
         if isinstance(value, int | float | np.generic | np.ndarray):
             array = np.asarray(value)
             if array.dtype.kind in "biuf" and array.ndim == 0:
@@ -140,7 +144,7 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
     __ipow__ = _in_place(np.power)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: object, **options: Any) -> Any:
-        op = "erf" if ufunc.__name__ == "erf" else _UFUNCS.get(ufunc)
+        op = ufunc.__name__ if ufunc.__name__ in ("erf", "erfc") else _UFUNCS.get(ufunc)
         if ufunc in _BITWISE and all(map(_is_boolean, args)):
             is_plain_inversion = ufunc is np.invert and not self.is_array  # ~True is -2
             op = None if is_plain_inversion else _BITWISE[ufunc]
@@ -180,12 +184,13 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
         self._refuse("needs arrays")
 
 
-class Position(Symbol):
-    """x, with a row for each coordinate. Only a single row can enter arithmetic as a whole."""
+class Vector(Symbol):
+    """x or a gradient, with a row for each axis. Only a single row can enter arithmetic whole."""
 
-    def __init__(self, trace: Trace) -> None:
-        super().__init__(trace, tree.variable("x"))
-        self._rows = [Symbol(trace, tree.variable(axis)) for axis in COORDINATES[: trace.dimension]]
+    def __init__(self, trace: Trace, prefix: str) -> None:
+        super().__init__(trace, tree.variable(f"{prefix}x"))
+        axes = COORDINATES[: trace.dimension]
+        self._rows = [Symbol(trace, tree.variable(prefix + axis)) for axis in axes]
 
     @property
     def node(self) -> Node:

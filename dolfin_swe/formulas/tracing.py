@@ -48,7 +48,7 @@ def traced(binding: Binding, dimension: int) -> Traced:
 
 
 def _traced_by_ufl(binding: Binding, dimension: int) -> Traced:
-    symbols = from_ufl.symbols(dimension)
+    symbols = {name: from_ufl.symbol(dimension, name) for name in {*binding.inputs, "x"}}
     result = None
     with (
         contextlib.suppress(Exception),
@@ -56,13 +56,13 @@ def _traced_by_ufl(binding: Binding, dimension: int) -> Traced:
         _questioned() as expressions,
     ):
         result = binding(symbols)
-    terminals = {id(t) for each in expressions for t in traverse_unique_terminals(each)}
-    if terminals & set(map(id, symbols.values())):
+    terminals = [t for each in expressions for t in traverse_unique_terminals(each)]
+    if any(from_ufl.is_symbol(terminal, dimension) for terminal in terminals):
         return Traced(None, obstacle="tests a UFL expression with ==, != or if, or reduces one")
     if not from_ufl.is_expression(result):
         return Traced(None)
     held = from_ufl.Held()
-    return Traced(from_ufl.converted(result, dimension, held), held, needs_ufl=True)
+    return Traced(from_ufl.converted(result, held), held, needs_ufl=True)
 
 
 @contextlib.contextmanager

@@ -35,6 +35,12 @@ def _erf(values: Any) -> Any:
     return erf(values)
 
 
+def _erfc(values: Any) -> Any:
+    from scipy.special import erfc
+
+    return erfc(values)
+
+
 def _truth(test: Callable[..., Any], c: str, arity: int = 2) -> Operation:
     return Operation(lambda *args: 1.0 * test(*args), f"({c} ? 1.0 : 0.0)", arity)
 
@@ -43,12 +49,14 @@ FUNCTIONS: dict[str, Operation] = {
     name: Operation(getattr(np, name), name + "({0})")
     for name in (
         *("tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-        *("exp", "expm1", "log", "log1p", "log10", "sqrt", "floor", "ceil"),
+        *("exp", "expm1", "log", "log1p", "log10", "sqrt", "cbrt", "floor", "ceil"),
     )
 } | {
     "sin": Operation(np.sin, "inline_sin({0})"),
     "cos": Operation(np.cos, "inline_cos({0})"),
     "erf": Operation(_erf, "erf({0})"),
+    "erfc": Operation(_erfc, "erfc({0})"),
+    "sech": Operation(lambda values: 1 / np.cosh(values), "(1.0 / cosh({0}))"),
     "abs": Operation(np.abs, "fabs({0})"),
     "sign": Operation(np.sign, "({0} > 0 ? 1.0 : {0} < 0 ? -1.0 : {0})"),
     "atan2": Operation(np.arctan2, "atan2({0}, {1})", 2),
@@ -128,6 +136,17 @@ def variables(root: Node) -> frozenset[str]:
 
     def combine(node: Node, inner: list[frozenset[str]]) -> frozenset[str]:
         return frozenset([node.value] if node.op == "variable" else []).union(*inner)
+
+    return fold(root, combine)
+
+
+def replaced(root: Node, values: Mapping[str, Node]) -> Node:
+    """The tree with these trees in the places of its variables."""
+
+    def combine(node: Node, inner: list[Node]) -> Node:
+        if node.op == "variable":
+            return values[node.value]
+        return apply(node.op, *inner) if inner else node
 
     return fold(root, combine)
 

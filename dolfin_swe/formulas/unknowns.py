@@ -9,7 +9,7 @@ from typing import NamedTuple
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas import tree
-from dolfin_swe.formulas.variables import COORDINATES
+from dolfin_swe.formulas.variables import COORDINATES, GRADIENT
 
 _MOST_FIELDS = 64
 
@@ -38,9 +38,9 @@ class Unknowns:
         taken = {*COORDINATES, "t", "pi", "rng", *tree.FUNCTIONS, *parameters}
         for name in given:
             is_name = isinstance(name, str) and name.isascii() and name.isidentifier()
-            if not is_name or keyword.iskeyword(name):
+            if not is_name or keyword.iskeyword(name) or name.startswith(GRADIENT):
                 raise InputError(f"fields: {name!r} is no name like 'a' or 'phi_2'", "fields")
-            own = {name, f"grad_{name}", *(f"{name}_{part}" for part in "txyz")}
+            own = {name, GRADIENT + name, *(f"{name}_{part}" for part in "txyz")}
             if own & taken:
                 message = f"fields: the name '{min(own & taken)}' is in use already"
                 raise InputError(message, "fields")

@@ -7,6 +7,7 @@ taken for a parameter or for u.
 from collections.abc import Iterable
 
 COORDINATES = ("x", "y", "z")
+GRADIENT = "grad_"  # before a field's name, for a function that takes the whole vector
 MEANINGS = {
     "u": "the solution u",
     "v": "the velocity",

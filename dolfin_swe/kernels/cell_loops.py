@@ -11,6 +11,7 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.formulas.ccode import c_function
 from dolfin_swe.formulas.formula import Formula
+from dolfin_swe.formulas.unknowns import Quantity
 from dolfin_swe.kernels.compiler import library, pointer, source
 
 # Interleaves the quadrature points, whose chains of dependent operations are long.
@@ -18,8 +19,9 @@ _INTERLEAVE = ("-fschedule-insns", "-fsched-pressure")
 
 _LOOP = """
 EXPORT void cell_loop(long cells, long width, const int32_t *rows, const double *volumes,
-                      const double *root_volumes, const double *points, const double *numbers,
-                      double t, double duration, const double *u, const double *second,
+                      const double *root_volumes, const double *slopes, const double *points,
+                      long vertices, const double *numbers, double t, double duration,
+                      const double *u, const double *v, const double *noise,
                       const double *f_table, const double *g_table, double *out) {{
   FLUSH_SUBNORMALS;
   double c[{constants} + 1];
@@ -52,7 +54,14 @@ class CellLoop:
                 position = _dot(weights, (f"points[3 * r{j} + {axis}]" for j in self.vertices))
                 self._per_cell.append(f"const double {name}{q} = {position};")
         self._per_sample: list[str] = []
-        self.gather("u", "u")
+        compiled = [f for f in self.formulas.values() if f.root is not None]
+        quantities = sorted({f.unknowns.quantities[name] for f in compiled for name in f.reads})
+        self.needs_slopes = any(part in "xyz" for _, part in quantities)
+        for block, field in sorted({("v" if part == "v" else "u", n) for n, part in quantities}):
+            self.gather(f"{block}{field}_", f"({block} + {field} * vertices * width)")
+        for field, part in quantities:
+            if part in "xyz":
+                self._differentiate(field, part)
 
     def add(self, statement: str) -> None:
         """Append to the body of the loop over samples."""
@@ -67,16 +76,18 @@ class CellLoop:
         """A gathered block at point q."""
         return _dot(self.barycentric[q], (f"{name}{j}" for j in self.vertices))
 
-    def value(self, name: str, q: int, v: str = "0") -> str:
+    def value(self, name: str, q: int) -> str:
         """A formula at point q."""
-        if self.formulas[name].root is None:
+        formula = self.formulas[name]
+        if formula.root is None:
             return f"{name}_table[(cell * {len(self.barycentric)} + {q}) * width + l]"
-        return f"{name}({self.interpolated('u', q)}, {v}, x{q}, y{q}, z{q}, t, c)"
+        read = [self._quantity(formula.unknowns.quantities[each], q) for each in formula.reads]
+        return f"{name}({', '.join([*read, f'x{q}, y{q}, z{q}, t, c'])})"
 
     def compile(self) -> "CellLoop":
         """Make `function` and `numbers`."""
         functions = [
-            c_function(name, formula.root, self._constants)
+            c_function(name, formula.root, [*formula.reads, *"xyzt"], self._constants)
             for name, formula in self.formulas.items()
             if formula.root is not None
         ]
@@ -90,11 +101,20 @@ class CellLoop:
         self.numbers = pointer(np.array([*self._constants, 0.0]))
         return self
 
+    def _quantity(self, quantity: Quantity, q: int) -> str:
+        field, part = quantity
+        return self.interpolated(f"{part}{field}_", q) if part in "uv" else f"u{field}_{part}"
+
+    def _differentiate(self, field: int, axis: str) -> None:
+        first = f"(3 * cell + {'xyz'.index(axis)}) * {len(self.vertices)}"
+        terms = (f"slopes[{first} + {j}] * (u{field}_{j} - u{field}_0)" for j in self.vertices[1:])
+        self.add(f"const double u{field}_{axis} = {' + '.join(terms)};")
+
 
 def load_loop(
     barycentric: Array, weights: Array, f: Formula | None, g: Formula | None, basis: Array | None
 ) -> CellLoop:
-    """out_i += ∫ (duration · f(u) + g(u) W) φ_i, where `second` holds W.
+    """out_i += ∫ (duration · f + g W) φ_i, where `noise` holds W.
 
     With a `basis` of shape (points, slots), W is given by its coefficients in the cell's
     orthonormal polynomials; without one, by its values at the vertices.
@@ -102,9 +122,9 @@ def load_loop(
     loop = CellLoop(barycentric, {"f": f, "g": g})
     slots = range(0 if basis is None else basis.shape[1])
     for s in slots:
-        loop.add(f"const double w{s} = second[(cell * {len(slots)} + {s}) * width + l];")
+        loop.add(f"const double w{s} = noise[(cell * {len(slots)} + {s}) * width + l];")
     if g is not None and basis is None:
-        loop.gather("w", "second")
+        loop.gather("w", "noise")
     for q in range(len(weights)):
         terms = [f"duration * volume * {loop.value('f', q)}"] if f is not None else []
         if g is not None and basis is None:
@@ -121,10 +141,9 @@ def load_loop(
 
 
 def integral_loop(barycentric: Array, weights: Array, integrand: Formula) -> CellLoop:
-    """out += ∫ integrand(u, v) for each sample, where `second` holds v."""
+    """out += ∫ integrand for each sample."""
     loop = CellLoop(barycentric, {"f": integrand})
-    loop.gather("v", "second")
-    values = (loop.value("f", q, loop.interpolated("v", q)) for q in range(len(weights)))
+    values = (loop.value("f", q) for q in range(len(weights)))
     loop.add(f"out[l] += volume * {_dot(weights, values)};")
     return loop.compile()
 

@@ -5,7 +5,7 @@ IN_LIBMVEC double exp(double), log(double), pow(double, double);
 #if defined(HAS_LIBMVEC_2_35)
 IN_LIBMVEC double tan(double), asin(double), acos(double), atan(double), atan2(double, double),
     sinh(double), cosh(double), tanh(double), asinh(double), acosh(double), atanh(double),
-    expm1(double), log1p(double), log10(double), erf(double);
+    expm1(double), log1p(double), log10(double), erf(double), erfc(double), cbrt(double);
 #endif
 #endif
 

@@ -14,7 +14,7 @@ from dolfin_swe.multilevel.time_scales import TimeScales
 from dolfin_swe.noise import Sine, sines
 from dolfin_swe.noise.expansions import fixed_sides
 from dolfin_swe.sampling.draws import example_draws
-from dolfin_swe.theory import cautions
+from dolfin_swe.theory import cautions, friction
 from dolfin_swe.theory.rates import regularity
 from dolfin_swe.theory.weights import unresolved_integrands
 
@@ -47,7 +47,7 @@ class Guards:
             before, last = (rung.gap(field) for rung in rungs[-2:])
             if last > _UNRESOLVED_GAP or last > max(before, _CLOSED_GAP):
                 return f"{field} still differs by {last:.0%} between the finest two levels"
-        if too_fast := self._time_scales.unresolved(self._ladder.steps(top - 1)):
+        if too_fast := self._time_scales.unresolved(self._ladder.steps(top - 1), top - 1):
             return too_fast
         if self._missed_data(top - 1).max() > _UNRESOLVED_DATA:
             return "the meshes do not resolve the initial data"
@@ -115,6 +115,10 @@ class Guards:
         beta = regularity(self._problem)
         if beta is None:  # then the corrections must tell
             beta = min(self._problem.beta, order + 0.5)
+            if self._problem.uses("sources"):
+                beta = min(beta, 2 - self._problem.domain.cells.dimension / 2)
+        if order and self._problem.alpha and friction.splits(self._ladder.scheme):
+            return min(2.0, beta - order)  # kicks miss the waves above the frequency (αk)^-½
         return min(2.0, 2 * (beta - order))
 
     def _missed_data(self, level: int) -> Array:
@@ -130,9 +134,9 @@ class Guards:
         fields = []
         for number in levels:
             level = self._hierarchy.levels[number]
-            field = level.pencil.solve_mass(level.noise.load(increments[number]))
+            field = level.solve_mass(level.noise_load(increments[number]))
             fields.append(self._hierarchy.prolonged(field, number, top))
-        norm2 = self._hierarchy.levels[top].space.norm2
+        norm2 = self._hierarchy.levels[top].system.norm2
         before, last = norm2(fields[1] - fields[0]).mean(), norm2(fields[2] - fields[1]).mean()
         if last <= 1e-12 * norm2(fields[2]).mean():
             return math.inf

@@ -8,7 +8,6 @@ import numpy as np
 
 from dolfin_swe import checks
 from dolfin_swe.arrays import Array
-from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.multilevel.question import Question
 from dolfin_swe.observables.observables import Observables
 from dolfin_swe.observables.state import Reading
@@ -20,7 +19,7 @@ from dolfin_swe.sampling.draws import example_draws, is_random
 from dolfin_swe.sampling.ensemble import Ensemble
 from dolfin_swe.sampling.job import Job
 from dolfin_swe.sampling.time_loop import Path, TimeLoop
-from dolfin_swe.schemes import Scheme
+from dolfin_swe.schemes import Scheme, stepper
 from dolfin_swe.statistics.moments import Moments
 
 _FIRST_LEVEL_STREAMS = 100  # from here on; the corrections have those below
@@ -196,6 +195,6 @@ class Ladder:
     def _stepper(self, level: int, steps: int) -> Scheme:
         """Two neighbouring pairs share it, and so its factors."""
         if (level, steps) not in self._steppers:
-            wave = Wave(self.job.hierarchy.levels[level])
-            self._steppers[level, steps] = self.scheme(wave, self.end / steps)
+            own = self.job.hierarchy.levels[level]
+            self._steppers[level, steps] = stepper(self.scheme, own, self.end / steps)
         return self._steppers[level, steps]

@@ -95,7 +95,8 @@ def likely_mass(problem: Problem) -> str:
 
     Its error is of the same order as that of the consistent mass. In 1D it saves next to nothing.
     """
-    if problem.domain.cells.dimension == 1 or may_jump(problem.f) or may_jump(problem.g):
+    in_the_load = problem.formulas("f", "g", "damping", "flux")
+    if problem.domain.cells.dimension == 1 or any(map(may_jump, in_the_load)):
         return "consistent"
     return "lumped"
 
@@ -132,7 +133,7 @@ def _balance(ladder: Ladder, max_levels: int) -> _Trial | None:
         (
             n
             for n in range(_MOST_HALVINGS)
-            if not scales.unresolved(ladder.users_steps * 2 ** (n + 1))
+            if not scales.unresolved(ladder.users_steps * 2 ** (n + 1), 1)
         ),
         _MOST_HALVINGS,
     )
@@ -150,7 +151,7 @@ def _balance(ladder: Ladder, max_levels: int) -> _Trial | None:
             break
     if halvings or trial is None or ladder.users_steps % 2 or max_levels < 5:
         return trial
-    if trial.step_is_needlessly_short() and not scales.unresolved(ladder.users_steps):
+    if trial.step_is_needlessly_short() and not scales.unresolved(ladder.users_steps, 1):
         _try_longer_steps(ladder)
     return trial
 

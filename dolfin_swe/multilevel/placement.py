@@ -7,7 +7,6 @@ beside a vertex seems to converge to the value there. All calls are collective.
 import numpy as np
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.discretisation import medium
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.multilevel.ladder import Ladder
 from dolfin_swe.observables.state import may_jump
@@ -27,18 +26,18 @@ class Placement:
         self._ladder = ladder
         self._levels = ladder.job.hierarchy.levels
         problem, end = ladder.job.problem, ladder.end
-        during = [share * end for share in _TIMES]
+        self._during = during = [share * end for share in _TIMES]
         self._weights: list[tuple[Formula, list[float]]] = [
             (weight, during if weight.may_depend_on("t") else [0.0])
-            for formula in (problem.f, problem.g)
+            for formula in problem.formulas("f", "g", "damping")
             for weight in weights.weights(formula)
         ]
         for integrand in ladder.reading.integrands:
             self._weights += [(weight, [end]) for weight in weights.weights(integrand)]
-        speeds = [speed for speed, _ in medium.speeds(problem, problem.domain)]
-        self._jumps = np.array(
-            [*(may_jump(weight) for weight, _ in self._weights), any(map(may_jump, speeds))]
-        )
+        jumps = [may_jump(weight) for weight, _ in self._weights]
+        jumps.append(any(map(may_jump, problem.formulas("speed"))))
+        jumps.append(any(map(may_jump, problem.formulas("boundary_value", "flux"))))
+        self._jumps = np.array(jumps)
         self._shares: dict[int, Array] = {}
         self._spreads: dict[int, Array] = {}
 
@@ -51,7 +50,7 @@ class Placement:
         return _SENSITIVITY * float(shares.max())
 
     def remainders(self, top: int) -> Array:
-        """For each point that is read, its error of interpolation over the last change of that.
+        """For each probe or source, its error of interpolation over the last change of that.
 
         It is ⅓ where the error falls as h², and nearly 1 beside a vertex.
         """
@@ -63,7 +62,9 @@ class Placement:
         if number not in self._shares:
             level = self._levels[number]
             shares = [weights.misplaced(level, weight, times) for weight, times in self._weights]
-            self._shares[number] = np.array([*shares, weights.misplaced_speed(level)])
+            shares.append(weights.misplaced_speed(level))
+            shares.append(weights.misplaced_on_boundary(level, self._during))
+            self._shares[number] = np.array(shares)
         return self._shares[number]
 
     def _spread(self, number: int) -> Array:
@@ -71,7 +72,8 @@ class Placement:
         space = self._levels[number].space
         axes = space.cells.x.shape[1]
         probes = [coordinates(point, axes) for point in self._ladder.question.wanted.probes]
-        points = np.array([*probes, *self._ladder.reading.points])
+        sources = [source.at for source in self._ladder.job.problem.sources]
+        points = np.array([*probes, *sources, *self._ladder.reading.points])
         if not len(points):
             return np.zeros(0)
         if number not in self._spreads:

@@ -17,7 +17,7 @@ from dolfin_swe.noise.orthonormal import independent_columns
 from dolfin_swe.propagators import symbols
 from dolfin_swe.propagators.route import Route
 from dolfin_swe.runtime.parallel import Comm, reduced
-from dolfin_swe.space.integrals import Load
+from dolfin_swe.space.integrals import Load, Solution
 from dolfin_swe.space.space import Space
 from dolfin_swe.space.transfer import Transfer
 
@@ -47,12 +47,14 @@ class DiscreteLaplacian:
 class Directions(NamedTuple):
     """Independent standard normals within a source: `analysis.T @ source`, summed over `comm`.
 
-    Adding `synthesis @ c` to the source adds c to them, and leaves all others as they are.
+    Adding `synthesis @ c` to the source adds c to them, and leaves all others as they are. `driven`
+    holds the number of the mode that each one drives.
     """
 
     analysis: Array
     synthesis: Array
     comm: Comm
+    driven: Array
 
 
 class Sampler(ABC):
@@ -63,11 +65,21 @@ class Sampler(ABC):
     """
 
     slots = 0
+    is_its_source = False  # whether the increment is the source itself
     kept_trace: float | None = None  # the share of Tr Q that a truncated expansion holds
 
     def __init__(self, space: Space, amplitude: float) -> None:
         self.space = space
         self.amplitude = amplitude
+
+    @property
+    @abstractmethod
+    def rows(self) -> int:
+        """Those of an increment on this rank."""
+
+    @abstractmethod
+    def source_rows(self, space: Space) -> int:
+        """Those of a source on this rank, for this space or a refinement."""
 
     @abstractmethod
     def source(self, stream: Stream, tick: int, duration: float) -> Array:
@@ -89,14 +101,20 @@ class Sampler(ABC):
         """The increment, when no other space needs its source."""
         return self.from_source(self.source(stream, tick, duration))
 
+    def draw_source(self, stream: Stream, tick: int, duration: float, out: Array) -> None:
+        """Write the source into `out`."""
+        out[:] = self.source(stream, tick, duration)
+
     def for_load(self, increment: Array) -> Array:
         """The increment as `Load` reads it."""
         return increment
 
     def load(self, increment: Array) -> Array:
         """∫ increment φ_i."""
-        nothing = np.zeros((self.space.size, increment.shape[1]))
-        return self._unit_load(nothing, 0.0, 0.0, self.for_load(increment))
+        width = increment.shape[1]
+        out = self.space.zero_extended(width)
+        self._unit_load.add(Solution(None, None, 0.0, width), 0.0, self.for_load(increment), out)
+        return self.space.owned_sum(out)
 
     @cached_property
     def _unit_load(self) -> Load:
@@ -110,13 +128,25 @@ class CellWhite(Sampler):
     quadratic, and so degree 2 does.
     """
 
+    is_its_source = True
+
     def __init__(self, space: Space, amplitude: float, quadratic: bool) -> None:
         super().__init__(space, amplitude)
         vertices = space.cells.dimension + 1
         self.slots = math.comb(vertices + 1, 2) if quadratic and not space.lumped else vertices
 
+    @property
+    def rows(self) -> int:
+        return self.source_rows(self.space)
+
+    def source_rows(self, space: Space) -> int:
+        return self.slots * space.cells.count
+
     def source(self, stream: Stream, tick: int, duration: float) -> Array:
         return stream.normals(tick, self.space.cells.keys, self.slots, duration * self.amplitude**2)
+
+    def draw_source(self, stream: Stream, tick: int, duration: float, out: Array) -> None:
+        stream.normals(tick, self.space.cells.keys, self.slots, duration * self.amplitude**2, out)
 
     def coarsened(self, source: Array, transfer: Transfer) -> Array:
         return transfer.restrict(source, self.slots)
@@ -132,7 +162,7 @@ class CellWhite(Sampler):
         coefficients[:, : corners.shape[1]] = own * corners + shared * corners.sum(1, keepdims=True)
         coefficients *= space.root_volumes[:, None, None]
         columns = coefficients.reshape(-1, modes.shape[1])
-        return Directions(columns, columns, space.comm)
+        return Directions(columns, columns, space.comm, np.arange(modes.shape[1]))
 
     @cached_property
     def _root_of_mass(self) -> Array:
@@ -163,6 +193,13 @@ class Filtered(Sampler):
         self.root = root
         self.white = CellWhite(space, amplitude, quadratic=False)
 
+    @property
+    def rows(self) -> int:
+        return self.space.size
+
+    def source_rows(self, space: Space) -> int:
+        return self.white.source_rows(space) if space.lumped else space.size
+
     def source(self, stream: Stream, tick: int, duration: float) -> Array:
         if self.space.lumped:
             return self.white.source(stream, tick, duration)
@@ -179,7 +216,9 @@ class Filtered(Sampler):
     def directions(self, modes: Array) -> Directions:
         if self.space.lumped:
             return self.white.directions(modes)
-        return Directions(modes, self.space.mass @ modes, self.space.comm)
+        return Directions(
+            modes, self.space.mass @ modes, self.space.comm, np.arange(modes.shape[1])
+        )
 
     def increment(self, stream: Stream, tick: int, duration: float) -> Array:
         return self.root(self.white.direct_load(stream, tick, duration))
@@ -197,6 +236,13 @@ class Modal(Sampler):
         self.kept_trace = kept
         self._keys = np.arange(-(-modes.shape[1] // 4), dtype=np.uint64)
 
+    @property
+    def rows(self) -> int:
+        return len(self.modes)
+
+    def source_rows(self, space: Space) -> int:
+        return self.modes.shape[1]
+
     def source(self, stream: Stream, tick: int, duration: float) -> Array:
         normals = stream.normals(tick, self._keys, 4, duration * self.amplitude**2)
         return normals[: self.modes.shape[1]]
@@ -212,4 +258,4 @@ class Modal(Sampler):
         drive /= np.abs(drive).max() or 1
         # The first normals themselves fill up, where the modes are driven by too few.
         columns = independent_columns(np.hstack([drive, np.eye(*drive.shape)]), modes.shape[1])
-        return Directions(columns, columns, MPI.COMM_SELF)
+        return Directions(columns, columns, MPI.COMM_SELF, np.arange(columns.shape[1]))

@@ -49,23 +49,24 @@ class ErrorNorms:
         wanted = Wanted({f"{name} (norm)": given for name, given in own.items()})
         measured = hierarchy.levels if self.exact else hierarchy.levels[-1:]
         self._observables = [Observables(level, wanted) for level in measured if own]
+        for each in self._observables:
+            each.instruments.measures_errors = True
 
     def sizes2(self, reference: Blocks | None, t: float, width: int) -> list[Array]:
         """‖u‖² and ‖v‖² of the reference, or of the exact solution."""
         if reference is not None:
-            return [self._hierarchy.levels[-1].space.norm2(block) for block in reference]
+            return [self._hierarchy.levels[-1].system.norm2(block) for block in reference]
         assert self.exact is not None
-        space = self._hierarchy.levels[0].space
-        nothing = np.zeros((space.size, width))
-        return [self.exact.distance2(space, nothing, t, of) for of in "uv"]
+        level = self._hierarchy.levels[0]
+        return [self.exact.distance2(level, None, t, of).repeat(width) for of in "uv"]
 
     def distance2(self, level: int, u: Array, reference: Array | None, t: float) -> Array:
         """‖e‖² for a block u of that level."""
         if reference is not None:
-            error = self._hierarchy.prolonged(u, level, self._top) - reference
-            return self._hierarchy.levels[-1].space.norm2(error)
+            error = self._hierarchy.prolonged(u, level, self._top, t) - reference
+            return self._hierarchy.levels[-1].system.norm2(error)
         assert self.exact is not None
-        return self.exact.distance2(self._hierarchy.levels[level].space, u, t, "u")
+        return self.exact.distance2(self._hierarchy.levels[level], u, t, "u")
 
     def squares(
         self, level: int, state: Blocks, reference: Blocks | None, t: float
@@ -74,7 +75,7 @@ class ErrorNorms:
         if reference is None:
             squares, errors = self._against_exact(level, state, t)
         else:
-            squares, errors = self._against_reference(level, state, reference)
+            squares, errors = self._against_reference(level, state, reference, t)
         if "max" in self.names:
             largest = np.abs(errors[0]).max(axis=0, initial=0)
             squares["max"] = reduced(self._hierarchy.levels[0].space.comm, largest, MPI.MAX) ** 2
@@ -85,30 +86,31 @@ class ErrorNorms:
         return squares
 
     def _against_reference(
-        self, level: int, state: Blocks, reference: Blocks
+        self, level: int, state: Blocks, reference: Blocks, t: float
     ) -> tuple[dict[str, Array], Blocks]:
-        space = self._hierarchy.levels[-1].space
+        system = self._hierarchy.levels[-1].system
         u, v = (
-            self._hierarchy.prolonged(own, level, self._top) - wanted
-            for own, wanted in zip(state, reference, strict=True)
+            self._hierarchy.prolonged(own, level, self._top, t, of) - wanted
+            for own, wanted, of in zip(state, reference, "uv", strict=True)
         )
-        squares = {"u": space.norm2(u), "v": space.norm2(v)}
+        squares = {"u": system.norm2(u), "v": system.norm2(v)}
         if "h1" in self.names:
-            squares["h1"] = space.dots(u, self._plain_stiffness @ u)
+            loads = system.each([self._plain_stiffness.sweep] * system.count)(u)
+            squares["h1"] = system.space.dots(u, loads)
         return squares, (u, v)
 
     def _against_exact(
         self, level: int, state: Blocks, t: float
     ) -> tuple[dict[str, Array], Blocks]:
         assert self.exact is not None
-        space, (u, v) = self._hierarchy.levels[level].space, state
+        own, (u, v) = self._hierarchy.levels[level], state
         squares = {
-            "u": self.exact.distance2(space, u, t, "u"),
-            "v": self.exact.distance2(space, v, t, "v"),
+            "u": self.exact.distance2(own, u, t, "u"),
+            "v": self.exact.distance2(own, v, t, "v"),
         }
         if "h1" in self.names:
-            squares["h1"] = self.exact.gradient_distance2(space, u, t)
-        errors = u - self.exact.at_dofs(space, t, "u"), v - self.exact.at_dofs(space, t, "v")
+            squares["h1"] = self.exact.gradient_distance2(own, u, t)
+        errors = u - self.exact.at_dofs(own, t, "u"), v - self.exact.at_dofs(own, t, "v")
         return squares, errors
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from mpi4py import MPI
@@ -15,10 +15,10 @@ from dolfin_swe.discretisation.discretisation import Discretisation
 from dolfin_swe.errors import InputError, unknown
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.formula import Formula, FormulaLike, formula
-from dolfin_swe.formulas.unknowns import Quantity
+from dolfin_swe.formulas.unknowns import Quantity, Unknowns
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.parallel import reduced
-from dolfin_swe.space.integrals import Integral
+from dolfin_swe.space.integrals import Integral, Solution
 from dolfin_swe.space.probe import Probes, coordinate_rows, coordinates
 from dolfin_swe.space.space import Space
 
@@ -55,7 +55,6 @@ class Instruments:
         self.reading = Reading()
         self.measures_errors = False  # which have no boundary values
         problem, space = level.problem, level.space
-        self.potential = Integral(space, problem.potential) if problem.potential else None
         self.notes: list[str] = []  # on how the integrands were read
         self._checked: dict[FormulaLike, Formula] = {}
         # These caches do not refer to `self`, so that a dropped mesh is released at once.
@@ -72,15 +71,18 @@ class Instruments:
         """What boundary values and jumps add to the extended "u" or "v", if anything."""
         return None if self.measures_errors else self.level.offsets(t, of)
 
-    def formula(self, given: FormulaLike, u: Array, v: Array, t: float) -> Formula:
+    def formula(self, given: FormulaLike, solution: Callable[[Formula], Solution]) -> Formula:
         """`given`, whose trace is compared with the function itself on the first state it meets."""
         if given not in self._checked:
             read, space = self.read(given), self.level.space
             self.notes += [note for note in read.notes if note not in self.notes]
             if read.binding is not None and read.root is not None:
-                some = slice(0, space.size, 1 + space.size // _CHECKED_POINTS)
-                x = space.points[some].T[: space.cells.x.shape[1]]
-                is_wrong = space.size > 0 and read.contradicted(x, u=u[some, 0], v=v[some, 0], t=t)
+                some = np.arange(0, space.cells.count, 1 + space.cells.count // _CHECKED_POINTS)
+                points = space.rule.barycentric[:1]
+                inputs = solution(read).inputs(space, [read], some, points)
+                first = {name: np.asarray(inputs[name])[..., 0] for name in read.reads}
+                x = space.cells.points(some, points)
+                is_wrong = len(some) > 0 and read.contradicted(x, t=inputs["t"], **first)
                 read = read.untraced() if reduced(space.comm, is_wrong) else read
             if len(self._checked) == _CACHED_FORMULAS:
                 self._checked.clear()
@@ -105,6 +107,7 @@ class State:
         self._system = instruments.level.system
         self._unknowns = instruments.level.problem.unknowns
         self._views: dict[Quantity, Array] = {}
+        self._extended: dict[str, Array] = {}
         self._v = v
         self.u = u
         self.t = t
@@ -146,24 +149,32 @@ class State:
         """The sum over the rows or cells of all ranks, which is the last axis but one."""
         return reduced(self._space.comm, np.sum(values, axis=-2))
 
-    def norm2(self, block: Array) -> Array:
-        """‖block‖² in L2."""
-        self._instruments.reading.rough |= block is self._v
-        return self._space.norm2(block)
+    def norm2(self, block: Array | str) -> Array:
+        """‖block‖² in L2; of a whole system, the sum over its fields."""
+        block = self.field(block) if isinstance(block, str) else block
+        velocities = [self._v, *(view for (_, of), view in self._views.items() if of == "v")]
+        self._instruments.reading.rough |= any(block is each for each in velocities)
+        part = self._instruments.level.fastest
+        first, *others = (part.norm2(*own) for own in self._parts(block)[0])
+        return sum(others, first)
 
     def energy(self) -> Array:
         """½‖v‖² + ½‖speed ∇u‖² + ∫V(u); without a potential, the first two terms."""
-        stiffness = self._instruments.level.pencil.stiffness
-        total = (self.norm2(self.v) + self._space.dots(self.u, stiffness @ self.u)) / 2
-        if self._instruments.potential is not None:
-            total += self._instruments.potential(self.u, self.v, self.t)
+        level = self._instruments.level
+        total = self.norm2(self.v)
+        for part, own in zip(level.parts, self._parts(self.u)[0], strict=True):
+            total = total + part.strain2(*own)
+        total /= 2
+        if level.problem.potential is not None:
+            potential = level.problem.potential
+            total += self._instruments.integral(potential)(self._solution(potential))
         return total
 
     def integral(self, integrand: FormulaLike) -> Array:
-        """The integral over the domain of a formula in u, v, the position and t."""
-        read = self._instruments.formula(integrand, self.u, self._v, self.t)
+        """The integral over the domain of a formula in u, v, the gradient, the position and t."""
+        read = self._instruments.formula(integrand, self._solution)
         self._note_reading(read, is_integral=True)
-        return self._instruments.integral(read)(self.u, self._v, self.t)
+        return self._instruments.integral(read)(self._solution(read))
 
     def max(self, values: FormulaLike) -> Array:
         """The largest value of a formula at the vertices."""
@@ -231,21 +242,38 @@ class State:
         reading.extremes |= not is_integral
         if is_integral and len(reading.integrands) < _REMEMBERED:
             reading.integrands[read] = None
-        if not reading.rough and read.may_depend_on("v"):
-            reading.velocity = True
+        if not reading.rough and (read.may_depend_on("v") or read.may_depend_on("gradient")):
+            reading.velocity |= read.may_depend_on("v")
             reading.rough = read.root is not None and not (
-                is_integral and _degree_in_v(read.root) < 2
+                is_integral and _degree_in_derivatives(read.root, read.unknowns) < 2
             )
+
+    def _solution(self, read: Formula) -> Solution:
+        """With the extended blocks that this formula needs."""
+        for of, block in (("u", self.u), ("v", self._v)):
+            if of not in self._extended and read.may_depend_on(of):
+                offsets = self._instruments.offsets(self.t, of)
+                self._extended[of] = self._system.extended(block, offsets)
+        return Solution(self._extended.get("u"), self._extended.get("v"), self.t, self.u.shape[1])
 
     def _largest(self, given: FormulaLike, sign: float) -> Array:
         space = self._space
-        x = space.points.T[: space.cells.x.shape[1], :, None]
-        u = space.extended(self.u)
-        v = space.extended(self._v)
-        read = self._instruments.formula(given, self.u, self._v, self.t)
+        read = self._instruments.formula(given, self._solution)
         self._note_reading(read, is_integral=False)
-        values = sign * read(x, u=u, v=v, t=self.t)
-        largest = values.max(axis=0, initial=-np.inf)
+        solution = self._solution(read)
+        if read.may_depend_on("gradient"):  # each cell has its own at a vertex
+            corners = np.eye(space.cells.dimension + 1)
+            x = space.cells.points(slice(None), corners)[..., None]
+            inputs = solution.inputs(space, [read], slice(None), corners)
+        else:
+            x = space.points.T[: space.cells.x.shape[1], :, None]
+            inputs = {"t": self.t}
+            for name in read.reads:
+                field, of = self._unknowns.quantities[name]
+                inputs[name] = self._extended[of][field]
+        values = sign * read(x, **inputs)
+        largest = values.max(axis=tuple(range(values.ndim - 1)), initial=-np.inf)
+        largest = np.broadcast_to(largest, solution.width)
         # MPI's maximum may drop what is not a number, and infinity is reported just as well.
         return reduced(space.comm, np.where(np.isnan(largest), np.inf, largest), MPI.MAX)
 
@@ -261,11 +289,11 @@ def may_jump(read: Formula) -> bool:
 
 
 @functools.lru_cache(_CACHED_FORMULAS)
-def _degree_in_v(root: tree.Node) -> float:
+def _degree_in_derivatives(root: tree.Node, unknowns: Unknowns) -> float:
     def degree(node: tree.Node, inner: list[float]) -> float:
         match node.op:
             case "variable":
-                return float(node.value == "v")
+                return float(node.value in unknowns.of_parts("vxyz"))
             case "+" | "-" | "negative":
                 return max(inner)
             case "*":
@@ -284,4 +312,7 @@ def _probes(space: Space, points: bytes) -> Probes:
 
 
 def _integrand(problem: Problem, given: FormulaLike) -> Formula:
-    return formula("the integrand", given, "uvt", problem.mesh.geometry.dim, problem.parameters)
+    inputs, axes = ("u", "v", "gradient", "t"), problem.mesh.geometry.dim
+    return formula(
+        "the integrand", given, inputs, axes, problem.parameters, False, problem.unknowns
+    )

@@ -8,11 +8,10 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas import tree
-from dolfin_swe.formulas.parser import parse
+from dolfin_swe.formulas.parser import is_hidden, parse
 from dolfin_swe.observables.state import Instruments, State
 
 _REDUCTIONS = {"integral": State.integral, "max": State.max, "min": State.min}
-_FIELDS = ("u", "v")
 
 
 class TextObservable:
@@ -30,12 +29,15 @@ class TextObservable:
             return tree.variable(variable)
 
         special = {each: functools.partial(as_variable, each) for each in _REDUCTIONS}
-        parameters = instruments.level.problem.parameters
+        problem = instruments.level.problem
+        parameters = problem.parameters
+        fields = [name for name in problem.unknowns.quantities if not is_hidden(name, parameters)]
         try:
-            self._root = parse(text, ["t", *known, *_FIELDS], parameters, special)
+            self._root = parse(text, ["t", *known, *fields], parameters, special)
             variables = tree.variables(self._root)
-            if any(field in variables and field not in known for field in _FIELDS):
-                raise InputError("u and v are fields; put them in integral(…), max(…) or min(…)")
+            if variables.intersection(fields).difference(known):
+                names = " and ".join(problem.unknowns.fields or "uv")
+                raise InputError(f"{names} are fields; put them in integral(…), max(…) or min(…)")
         except InputError as error:
             raise InputError(f"the observable {name} = '{text[:60]}': {error}") from None
         self._reductions = reductions

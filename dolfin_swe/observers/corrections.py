@@ -84,20 +84,23 @@ class Corrections(Observer):
         self._note_sizes(batch, u, v)
         levels = loop.paths[coarse].level, loop.levels[-1]
         coarse_u, coarse_v = loop.state(batch, coarse)
-        u_gap = u - loop.hierarchy.prolonged(coarse_u, *levels)
-        self.feed("u_gap2", batch, loop.finest.space.norm2(u_gap)[None])
+        u_gap = u - loop.hierarchy.prolonged(coarse_u, *levels, loop.end)
+        self.feed("u_gap2", batch, loop.finest.system.norm2(u_gap)[None])
         self.feed("u_size2", batch, batch.history["u_size2"])
-        v_gap = v - loop.hierarchy.prolonged(coarse_v, *levels)
+        v_gap = v - loop.hierarchy.prolonged(coarse_v, *levels, loop.end, "v")
         self.feed("v_gap2", batch, self._weak_norm2(v_gap)[None])
         self.feed("v_size2", batch, batch.history["v_size2"])
 
     def _note_sizes(self, batch: Batch, u: Array, v: Array) -> None:
         """The larger of those at the start and at the end, since a wave passes through 0."""
-        sizes = {"u_size2": self._loop.finest.space.norm2(u), "v_size2": self._weak_norm2(v)}
+        sizes = {"u_size2": self._loop.finest.system.norm2(u), "v_size2": self._weak_norm2(v)}
         for name, size in sizes.items():
             batch.history[name] = np.maximum(batch.history.get(name, 0), size[None])
 
     def _weak_norm2(self, v: Array) -> Array:
-        pencil = self._loop.finest.pencil
-        load = pencil.mass @ v
-        return pencil.space.dots(load, smoothing_solver(pencil)(load, 1e-6))
+        level = self._loop.finest
+        total = np.zeros(v.shape[1])
+        for part, own in zip(level.parts, level.system.split(v), strict=True):
+            load = part.pencil.mass @ own
+            total += level.space.dots(load, smoothing_solver(part.pencil)(load, 1e-6))
+        return total

@@ -130,7 +130,7 @@ class PathWriter(Observer):
                 os.fsync(file.fileno())
 
     def _add_noise(self, batch: Batch, increment: Array) -> None:
-        load = self._loop.finest.noise.load(increment)
+        load = self._loop.finest.noise_load(increment)
         if "stopped" in batch.history:
             load[:, batch.history["stopped"]] = 0
         batch.blocks["noise"] += load

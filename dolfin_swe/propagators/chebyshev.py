@@ -56,7 +56,9 @@ class Chebyshev(Route):
         return found or plain
 
     def operator(self, symbol: Symbol) -> BlockOperator:
-        oscillates = isinstance(symbol, Flow) and symbol.damping * symbol.step <= _NO_WAVES_LEFT
+        oscillates = (
+            isinstance(symbol, Flow) and symbol.decay(self.pencil.largest) <= _NO_WAVES_LEFT
+        )
         found = polynomial.checked(
             symbol, self.pencil, _MOST_DEGREE if oscillates else _MODERATE_DEGREE
         )

@@ -71,7 +71,7 @@ class _Column:
         self.degree = known.degree
         self.expected = 4  # the dimension that the last call needed
         self.may_stall = not (
-            isinstance(symbol, Flow) and symbol.damping * symbol.step < _LIGHT_DAMPING
+            isinstance(symbol, Flow) and symbol.decay(pencil.largest) < _LIGHT_DAMPING
         )
         if self.may_stall:
             self._tabulate()

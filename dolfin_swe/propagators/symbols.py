@@ -8,6 +8,8 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 
+type Damping = Array | float  # one for all eigenvalues, or one for each
+
 _GAUSS = np.polynomial.legendre.leggauss(16)
 _CANCELLING = 1.0  # damping · step, from which v's own entry is much smaller than u's
 _CREEPING = 1e4  # damping · step, from which u moves by only v/damping
@@ -40,6 +42,11 @@ class Flow(Symbol):
 
     step: float
     damping: float
+    viscosity: float = 0.0
+
+    def decay(self, largest: float) -> float:
+        """The damping of the fastest mode, times the step."""
+        return (self.damping + self.viscosity * largest) * self.step
 
     def norm_ratios(self, eigenvalues: Array) -> Array:
         ratios = super().norm_ratios(eigenvalues)
@@ -75,28 +82,29 @@ def require_finite(entries: Array, eigenvalues: Array) -> None:
         raise InputError(f"a function of the Laplacian is not finite at the eigenvalue {where:.6g}")
 
 
-def rotation(step: float, damping: float) -> Flow:
-    """The flow of u″ + damping · u′ + λu = 0 over one step, acting on (u, u′)."""
+def rotation(step: float, damping: float, viscosity: float = 0.0) -> Flow:
+    """The flow of u″ + (damping + viscosity · λ) u′ + λu = 0 over one step, acting on (u, u′)."""
 
     def entries(eigenvalues: Array) -> Array:
-        cosine, sine = _damped_waves(eigenvalues, step, damping)
-        half = damping / 2 * sine
+        own = damping + viscosity * eigenvalues if viscosity else damping
+        cosine, sine = _damped_waves(eigenvalues, step, own)
+        half = own / 2 * sine
         velocity = cosine - half
-        if damping * step >= _CANCELLING:  # that difference cancels where a mode is overdamped
-            rate = _decay_rate(eigenvalues, damping)
-            creeping = np.exp((rate - damping) * step) - rate * sine
-            velocity = np.where(eigenvalues < damping**2 / 4, creeping, velocity)
+        if np.any(own * step >= _CANCELLING):  # that difference cancels where a mode is overdamped
+            rate = _decay_rate(eigenvalues, own)
+            creeping = np.exp((rate - own) * step) - rate * sine
+            velocity = np.where(eigenvalues < own**2 / 4, creeping, velocity)
         return np.array([[cosine + half, sine], [-eigenvalues * sine, velocity]])
 
-    return Flow(entries, (1, 0), step, damping)
+    return Flow(entries, (1, 0), step, damping, viscosity)
 
 
-def impulse_response(step: float, damping: float, eigenvalues: Array) -> Array:
+def impulse_response(step: float, damping: Damping, eigenvalues: Array) -> Array:
     """u after one step from u = 0, u′ = 1; undamped, sin(kω)/ω."""
     return _damped_waves(eigenvalues, step, damping)[1]
 
 
-def step_response(step: float, damping: float, eigenvalues: Array) -> Array:
+def step_response(step: float, damping: Damping, eigenvalues: Array) -> Array:
     """u after one step from rest under a unit force; undamped, (1 − cos(kω))/ω²."""
     slow = eigenvalues * step**2 < 1 + damping * step
     cosine, sine = _damped_waves(eigenvalues, step, damping)
@@ -104,22 +112,24 @@ def step_response(step: float, damping: float, eigenvalues: Array) -> Array:
     # For slow modes that formula cancels, so the impulse response is integrated instead. It rises
     # within 1/damping, and the panels double in length from there.
     nodes, weights = _GAUSS
-    edges = np.append(0, step * 0.5 ** np.arange(int(np.log2(1 + damping * step)), -1, -1))
+    halvings = int(np.log2(1 + np.max(damping, initial=0) * step))
+    edges = np.append(0, step * 0.5 ** np.arange(halvings, -1, -1))
     times = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
     weights = (np.diff(edges)[:, None] * weights / 2).ravel()
-    result[slow] = _damped_waves(eigenvalues[slow][:, None], times, damping)[1] @ weights
+    own = np.broadcast_to(damping, slow.shape)[slow][:, None]
+    result[slow] = _damped_waves(eigenvalues[slow][:, None], times, own)[1] @ weights
     return result
 
 
-def _decay_rate(eigenvalues: Array, damping: float) -> Array | float:
+def _decay_rate(eigenvalues: Array, damping: Damping) -> Array | float:
     """γ/2 if a mode oscillates; else the slower rate γ/2 − √(γ²/4 − λ), free of cancellation."""
-    if damping == 0:
+    if not np.any(damping):
         return 0.0
     root = np.sqrt((damping**2 / 4 - eigenvalues).clip(0))
-    return np.minimum(eigenvalues / (damping / 2 + root), damping / 2)
+    return np.minimum(eigenvalues / np.maximum(damping / 2 + root, 1e-300), damping / 2)
 
 
-def _damped_waves(eigenvalues: Array, t: Array | float, damping: float) -> tuple[Array, Array]:
+def _damped_waves(eigenvalues: Array, t: Array | float, damping: Damping) -> tuple[Array, Array]:
     """e^(−γt/2) cos(μt) and e^(−γt/2) sin(μt)/μ with μ² = λ − γ²/4, which may be negative."""
     square = eigenvalues - damping**2 / 4
     phase = np.sqrt(np.abs(square)) * t

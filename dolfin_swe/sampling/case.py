@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dolfin_swe.formulas.formula import Formula
+from dolfin_swe.formulas.formula import Formula, PerField
 from dolfin_swe.observables.observables import Observable, Wanted
 from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
@@ -41,9 +41,16 @@ class Case:
         keys: dict[str, Json] = {}
         for name in FORMULAS:
             keys[f"equation.{name}"] = _text(getattr(problem, name))
-        keys["equation.damping"] = problem.damping
-        if problem.periodic:
-            keys["equation.periodic"] = problem.periodic
+        keys["equation.damping"] = (
+            _text(problem.damping) if problem.damping_varies else problem.uniform_damping
+        )
+        keys |= _within(
+            "equation", {key: value for key, value in _optional(problem).items() if value}
+        )
+        if problem.sources:
+            keys["sources"] = [
+                {"at": at, "f": _text(f), "g": _text(g)} for at, f, g in problem.sources
+            ]
         keys |= _within("parameters", problem.parameters)
         for name in COVARIANCES:
             covariance = getattr(problem, name)
@@ -69,7 +76,10 @@ class Case:
             tables["observables"] = {}
         for dotted, value in keys.items():
             table, _, key = dotted.partition(".")
-            tables.setdefault(table, {})[key] = value
+            if key:
+                tables.setdefault(table, {})[key] = value
+            else:  # a list of tables
+                tables[table] = value
         return tables
 
 
@@ -80,6 +90,23 @@ def label(observable: Observable) -> str:
     return f"<{getattr(observable, '__name__', type(observable).__name__)}>"
 
 
+def _optional(problem: Problem) -> dict[str, Json]:
+    """The keys that are stored only if they are used."""
+    return {
+        "fields": list(problem.unknowns.fields),
+        "periodic": problem.periodic if problem.periodic == "mesh" else list(problem.periodic),
+        "jump": _text(problem.jump),
+        "boundary_value": problem.uses("boundary_value") and _text(problem.boundary_value),
+        "flux": _text(problem.flux),
+        "absorbing": problem.absorbs and _place(problem.absorbing),
+        "viscosity": problem.alpha,
+    }
+
+
+def _place(given: object) -> Json:
+    return "all" if isinstance(given, Formula) and given.constant else _text(given)
+
+
 def _within(table: str, values: Mapping[str, Json]) -> dict[str, Json]:
     return {f"{table}.{key}": value for key, value in values.items()}
 
@@ -88,7 +115,9 @@ def _text(given: object) -> Json:
     if isinstance(given, dict):
         return {str(tag): _text(value) for tag, value in given.items()}
     if isinstance(given, list):
-        return [str(tag) for tag in given]
+        return [_text(each) if isinstance(each, Formula | dict) else str(each) for each in given]
+    if isinstance(given, PerField):
+        return [part.text for part in given.parts]
     if isinstance(given, Formula):
         return given.text
     return None if given is None else "<Function>"

@@ -7,6 +7,7 @@ import numpy as np
 
 from dolfin_swe.arrays import Array, empty_block, padded_width
 from dolfin_swe.discretisation.hierarchy import Hierarchy
+from dolfin_swe.discretisation.loads import SOURCES
 from dolfin_swe.kernels.random import (
     FURTHER,
     INITIAL_FORCE,
@@ -16,7 +17,7 @@ from dolfin_swe.kernels.random import (
     WIENER,
     Stream,
 )
-from dolfin_swe.noise import correlated
+from dolfin_swe.noise import correlated, joint
 from dolfin_swe.noise.samplers import Sampler
 from dolfin_swe.problem import Problem
 from dolfin_swe.sampling.design import INDEPENDENT, Design
@@ -28,7 +29,7 @@ _INITIAL = (INITIAL_U, INITIAL_V)
 def is_random(problem: Problem) -> bool:
     """Whether samples can differ."""
     random_start = any(getattr(given, "random", False) for given in (problem.u0, problem.v0))
-    return bool(problem.g.constant != 0 or problem.u0_noise or problem.v0_noise or random_start)
+    return bool(problem.is_noisy or problem.u0_noise or problem.v0_noise or random_start)
 
 
 class Randomness:
@@ -53,10 +54,14 @@ class Randomness:
         self.samplers: dict[int, dict[int, Sampler]] = {}
         for number in levels:
             level = hierarchy.levels[number]
-            wiener = None if hierarchy.problem.g.constant == 0 else level.noise
-            by_purpose = dict(zip(_INITIAL, level.initial_noises, strict=True))
-            by_purpose[INITIAL_FORCE] = wiener if hierarchy.problem.noise.correlation_time else None
-            by_purpose[WIENER] = wiener
+            fields = range(level.system.count)
+            by_purpose = {
+                purpose: sampler and joint.joined(level.space, dict.fromkeys(fields, sampler))
+                for purpose, sampler in zip(_INITIAL, level.initial_noises, strict=True)
+            }
+            is_correlated = level.problem.noise.correlation_time and level.problem.g.constant != 0
+            by_purpose[INITIAL_FORCE] = level.wiener if is_correlated else None
+            by_purpose[WIENER] = level.wiener
             for purpose, sampler in by_purpose.items():
                 if sampler is not None:
                     self.samplers.setdefault(purpose, {})[number] = sampler
@@ -65,6 +70,8 @@ class Randomness:
         self.responses: dict[int, dict[int, Array]] = {}  # to a unit in each such direction
         finest, taken = levels[-1], 0
         for purpose, samplers in self.samplers.items() if design.sobol else ():
+            if not samplers[finest].amplitude:
+                continue
             own_ticks = ticks if purpose == WIENER else 1
             self.leading[purpose] = LeadingDirections(
                 hierarchy.levels[finest], samplers[finest], end, own_ticks, taken
@@ -113,7 +120,7 @@ class Draws:
     def increments(self, tick: int, duration: float) -> dict[int, Array]:
         """On each level, ΔW over the interval number `tick`, or ∫η dt for correlated noise.
 
-        It is empty if g = 0.
+        It is empty if there is no noise.
         """
         if WIENER not in self._randomness.samplers:
             return {}
@@ -149,8 +156,14 @@ class Draws:
                 self._force[level], integrals[level] = correlated.advanced(
                     self._force[level], dW, others[level], duration, tau
                 )
+                self._keep_sources_white(level, integrals[level], dW)
         self._force_tick = tick + 1
         return integrals
+
+    def _keep_sources_white(self, level: int, integral: Array, dW: Array) -> None:
+        sampler = self._randomness.samplers[WIENER][level]
+        if SOURCES in (parts := joint.split(sampler, integral)):
+            parts[SOURCES][:] = joint.split(sampler, dW)[SOURCES]
 
     @cached_property
     def _wiener_steering(self) -> Steering | None:
@@ -165,15 +178,16 @@ class Draws:
     def _initial(self, component: int) -> dict[int, Array]:
         purpose, levels = _INITIAL[component], self._randomness.hierarchy.levels
         own = self._stream.for_purpose(purpose)
-        blocks = {
-            n: levels[n].initial_fields[component].block(own) for n in self._randomness.levels
-        }
+        blocks = {n: levels[n].initial("uv"[component], own) for n in self._randomness.levels}
         if purpose in self._randomness.samplers:
             stream = self._source_stream.for_purpose(purpose)
             fields = self._coupled(purpose, stream, self._steering(purpose, stream), 0, 1.0)
             for number, field in fields.items():
-                load = self._randomness.samplers[purpose][number].load(field)
-                blocks[number] += levels[number].pencil.solve_mass(load)
+                level, sampler = levels[number], levels[number].initial_noises[component]
+                assert sampler is not None
+                parts = joint.split(self._randomness.samplers[purpose][number], field)
+                loads = [sampler.load(part) for part in parts.values()]
+                blocks[number] += level.solve_mass(level.system.joined(loads))
         return blocks
 
     def _coupled(

@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation.boundary import Boundary
 from dolfin_swe.discretisation.hierarchy import Hierarchy
+from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.runtime import files
 from dolfin_swe.runtime.files import Json
 from dolfin_swe.runtime.parallel import Comm
-from dolfin_swe.sampling.case import COVARIANCES, FORMULAS, Case
+from dolfin_swe.sampling.case import COVARIANCES, Case
 from dolfin_swe.sampling.contents import described, digest
 from dolfin_swe.sampling.draws import example_draws
 
@@ -44,11 +46,11 @@ class Identity:
         self.case = case
         self._world = world
         cells = hierarchy.levels[0].space.cells
-        dirichlet = hierarchy.levels[0].space.dirichlet
         self.keys: dict[str, Json] = files.plain(case.fixed_keys())
         self.keys["mesh"] = cells.fingerprint()
-        labels = dirichlet @ 2 ** np.arange(dirichlet.shape[1])
-        self.keys["dirichlet (facets)"] = cells.fingerprint(labels)
+        for name, mask in _facets(hierarchy.levels[0].boundary).items():
+            labels = mask @ 2 ** np.arange(mask.shape[1])
+            self.keys[f"{name} (facets)"] = cells.fingerprint(labels)
         self._corners: Json = [cells.lower.tolist(), cells.upper.tolist()]
         self._contents = self._present_contents()
         self._sums = world.bcast(_sums(hierarchy, case))
@@ -82,11 +84,8 @@ class Identity:
         """As rank 0 sees them, since a function may hold its own rank."""
         case, problem = self.case, self.case.problem
         contents: dict[str, Json] = {}
-        for name in FORMULAS:
-            given = getattr(problem, name)
-            parts = given if isinstance(given, dict) else {"": given}
-            for tag, part in parts.items():
-                contents[f"{name} {tag}".strip()] = _of_formula(part)
+        for formula in problem.formulas():
+            contents[formula.name] = _of_formula(formula)
         for name in COVARIANCES:
             contents[name] = _of_covariance(getattr(problem, name))
         for scheme in case.schemes:
@@ -112,9 +111,14 @@ def differing_keys(then: dict[str, Json], now: dict[str, Json]) -> Iterator[Diff
             yield Difference(name, then.get(name), now.get(name))
 
 
-def _of_formula(given: object) -> Json:
-    if not isinstance(given, Formula):
-        return described(given)
+def _facets(boundary: Boundary) -> dict[str, Array]:
+    """The masks of the conditions, since a tag or a function may have come to mean others."""
+    masks = {"dirichlet": boundary.dirichlet}
+    masks |= {f"periodic {seam.name}": seam.source | seam.target for seam in boundary.seams}
+    return masks | {data.name: mask for mask, data in (*boundary.values, *boundary.fluxes)}
+
+
+def _of_formula(given: Formula) -> Json:
     if isinstance(given.given, str):
         return None  # the text is among the keys
     if given.root is None or given.fields:
@@ -141,15 +145,21 @@ def _sums(hierarchy: Hierarchy, case: Case) -> dict[str, Json]:
     """For some blocks on level 0: a sum with random signs, and the size that it is judged by."""
     level, problem = hierarchy.levels[0], case.problem
     space, draws = level.space, example_draws(hierarchy)
-    weights = (space.keys / 2.0**63 - 1)[:, None]
+    weights = (level.system.keys / 2.0**63 - 1)[:, None]
     u, v = draws.start()[0]
-    blocks: dict[str, Array] = {"u0": u, "v0": v, "speed": level.pencil.stiffness @ weights**2}
+    wave = Wave(level)
+    blocks: dict[str, Array] = {"u0": u, "v0": v, "speed": wave.stiffness @ weights**2}
+    if "friction" in wave.terms:
+        blocks["damping and absorbing"] = wave.damped(weights**2)
     dW = draws.increments(0, case.step).get(0)
     if dW is not None:
-        blocks["noise"] = level.noise.load(dW)
-    if problem.f.root is None or problem.g.root is None:
-        for t in case.end * np.arange(_SAMPLED_TIMES) / _SAMPLED_TIMES:
-            blocks[f"f and g at t = {t:.6g}"] = level.load(u, t, case.step, dW)
+        blocks["noise"] = level.noise_load(dW)
+    for t in case.end * np.arange(_SAMPLED_TIMES) / _SAMPLED_TIMES:
+        if any(each.root is None for each in problem.formulas("f", "g", "flux", "sources")):
+            blocks[f"f and g at t = {t:.6g}"] = level.load(u, t, case.step, dW, v)
+        if level.lift and any(each.root is None for each in problem.formulas("boundary_value")):
+            lift = level.lift.harmonic(t)[:, : space.size]
+            blocks[f"boundary_value at t = {t:.6g}"] = lift.reshape(-1, 1)
     return {
         f"{name} (values)": files.plain([space.dots(weights, x)[0], np.sqrt(space.dots(x, x)[0])])
         for name, x in blocks.items()

@@ -33,7 +33,7 @@ class Interval(NamedTuple):
 
 
 def taken(interval: Interval | None, takes: str) -> Noise:
-    """The `dW` of a scheme. There is no interval if g = 0."""
+    """The `dW` of a scheme. There is no interval without noise."""
     if takes == "time integral":
         return (interval.increment, interval.time_integral) if interval else (None, None)
     if interval is None:
@@ -52,7 +52,7 @@ class Intervals:
         self._summands = _summands(requests)
         self._convolutions: dict[int, convolution.Convolution] = {}
         self._flows: dict[Slot, BlockOperator] = {}  # over a summand of that slot
-        for request in requests if hierarchy.problem.g.constant != 0 else ():
+        for request in requests if hierarchy.problem.is_noisy else ():
             if request.takes == "convolution":
                 self._prepare_convolution(hierarchy, request.level, request.ticks)
 

@@ -41,15 +41,18 @@ class LeadingDirections:
         self.amplitude = sampler.amplitude
         self.ticks = ticks
         self._bins = min(ticks, _MOST_BINS)
-        eigenvalues = modes.eigenvalues[: self.in_space.analysis.shape[1]]
+        eigenvalues = modes.eigenvalues[self.in_space.driven]
         each = min(self._bins, _MOST_COORDINATES // len(eigenvalues))
         edges = -(-np.arange(self._bins + 1) * ticks // self._bins)
-        shapes = [_shapes(edges, end, value, level.problem.damping, each) for value in eigenvalues]
+        decays = np.broadcast_to(level.fastest.decay(eigenvalues), eigenvalues.shape)
+        shapes = [
+            _shapes(edges, end, *mode, each) for mode in zip(eigenvalues, decays, strict=True)
+        ]
         self._shapes = np.array(shapes) / np.sqrt(np.diff(edges))[:, None]
 
         # The first coordinates of a Sobol point are the most even, so they go to the first shapes
         # of the lowest modes.
-        unimportance = np.outer(np.arange(1, len(eigenvalues) + 1), np.arange(1, each + 1))
+        unimportance = np.outer(self.in_space.driven + 1, np.arange(1, each + 1))
         self.coordinates = first + np.argsort(np.argsort(unimportance.ravel(), kind="stable"))
         self.count = len(self.coordinates)
 
@@ -84,7 +87,7 @@ class Steering:
         chunk, within = divmod(tick, _CHUNK)
         if chunk != self._chunk:
             self._hold(chunk, *self._plain(chunk))
-        analysis, _, comm = self._directions.in_space
+        analysis, _, comm, _ = self._directions.in_space
         scale = self._directions.amplitude * math.sqrt(duration)
         present = reduced(comm, analysis.T @ source)
         return scale * self._rest[:, within] - present, scale * self._leading[:, within]

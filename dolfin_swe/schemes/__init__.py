@@ -13,7 +13,8 @@ from dolfin_swe.schemes.classical import (
     Verlet,
 )
 from dolfin_swe.schemes.exponential import DriftPreserving, Strang, Trigonometric
-from dolfin_swe.schemes.scheme import Scheme
+from dolfin_swe.schemes.lifted import Lifted
+from dolfin_swe.schemes.scheme import TERMS, Scheme
 
 SCHEMES: dict[str, type[Scheme]] = {
     scheme.name: scheme
@@ -42,4 +43,12 @@ def scheme_class(given: str | type[Scheme]) -> type[Scheme]:
 
 def stepper(scheme: type[Scheme], level: Discretisation, step: float) -> Scheme:
     """What advances the states of `level` by that scheme. Collective."""
-    return scheme(Wave(level), step)
+    wave = Wave(level)
+    for term in sorted(wave.terms.difference(scheme.supports)):
+        is_own = scheme not in SCHEMES.values()
+        hint = f', or handle it and list "{term}" in {scheme.__name__}.supports' if is_own else ""
+        raise InputError(
+            f"the scheme {scheme.name} cannot be used with {TERMS[term]}; take strang{hint}"
+        )
+    inner = scheme(wave, step)
+    return Lifted(inner, level.lift, level.system.count * level.space.dofs) if level.lift else inner

@@ -1,10 +1,7 @@
 """The accelerated exponential scheme of Wang, Gan and Tang (2014)."""
 
-import functools
-
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.wave import Wave
-from dolfin_swe.propagators import symbols
 from dolfin_swe.schemes.scheme import Noise, Scheme
 
 
@@ -18,21 +15,19 @@ class Accelerated(Scheme):
     name = "accelerated"
     takes = "convolution"
     rotations_per_step = 8.0
+    supports = ("viscosity", "velocity")
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)
         self.rotate = wave.rotation(step)
-        self.displace = wave.function(functools.partial(symbols.step_response, step, wave.damping))
-        self.accelerate = wave.function(
-            functools.partial(symbols.impulse_response, step, wave.damping)
-        )
+        self.displace, self.accelerate = wave.responses(step)
 
     @staticmethod
     def order(beta: float) -> float:
         return min(2 * beta, 1.0)
 
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
-        force = self.wave.kick(u, t, 1.0)
+        force = self.wave.kick(u, t, 1.0, v=v)
         u, v = self.rotate(u, v)
         u += self.displace(force)
         v += self.accelerate(force)

@@ -3,18 +3,19 @@
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.errors import UnstableStep
-from dolfin_swe.schemes.scheme import Noise, Scheme
+from dolfin_swe.schemes.scheme import TERMS, Noise, Scheme
 
 
 class _Theta(Scheme):
     """X⁺ = X + kA(θX⁺ + (1 − θ)X) + kF(X) + G(X)ΔW, as one solve for w = θv⁺ + (1 − θ)v."""
 
     theta: float
+    supports = TERMS
     rotations_per_step = 0.0
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)
-        self.solve = wave.solver(1 + self.theta * step * wave.damping, (self.theta * step) ** 2)
+        self.solve = wave.solver(1.0, (self.theta * step) ** 2, self.theta * step)
 
     @staticmethod
     def order(beta: float) -> float:
@@ -22,7 +23,8 @@ class _Theta(Scheme):
 
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave, k, theta = self.wave, self.step, self.theta
-        w = self.solve(wave.mass @ v + theta * (wave.load(u, t, k, dW) - k * (wave.stiffness @ u)))
+        load = wave.load(u, t, k, dW, v) - k * (wave.stiffness @ u)
+        w = self.solve(wave.mass @ v + theta * load)
         return u + k * w, v + (w - v) / theta
 
 
@@ -48,12 +50,19 @@ class BackwardEuler(_Theta):
     """X⁺ = X + kAX⁺ + kF(X⁺) + G(X)ΔW, by fixed-point iteration."""
 
     name = "backward-euler"
+    supports = TERMS
     theta = 1.0
 
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave, k = self.wave, self.step
-        free = u + k * self.solve(wave.mass @ v + wave.load(u, t, 0, dW) - k * (wave.stiffness @ u))
-        new = wave.fixed_point(lambda x: free + k * self.solve(wave.load(x, t + k, k)), free)
+        known = wave.mass @ v + wave.load(u, t, 0, dW, v) - k * (wave.stiffness @ u)
+        free = u + k * self.solve(known)
+
+        def update(x: Array) -> Array:
+            velocity = (x - u) / k if "velocity" in wave.terms else None
+            return free + k * self.solve(wave.load(x, t + k, k, v=velocity))
+
+        new = wave.fixed_point(update, free)
         return new, (new - u) / k
 
 
@@ -61,17 +70,20 @@ class Euler(Scheme):
     """X⁺ = X + kAX + kF(X) + G(X)ΔW. It is unstable for every step, so no order is uniform in h."""
 
     name = "euler"
+    supports = TERMS
     rotations_per_step = 0.0
 
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave, k = self.wave, self.step
-        return u + k * v, v - k * (wave.laplacian(u) + wave.damping * v) + wave.kick(u, t, k, dW)
+        drag = wave.solver(1.0, 0.0)(wave.damped(v)) if wave.terms else wave.damping * v
+        return u + k * v, v - k * (wave.laplacian(u) + drag) + wave.kick(u, t, k, dW, v)
 
 
 class Verlet(Scheme):
     """Half a drift, a full kick with −Λ_h u + f and the noise, and half a drift."""
 
     name = "verlet"
+    supports = TERMS
     rotations_per_step = 0.0
 
     def __init__(self, wave: Wave, step: float) -> None:
@@ -82,13 +94,17 @@ class Verlet(Scheme):
                 f"{step * wave.max_frequency:.4g} exceeds 2; the largest stable step is "
                 f"{2 / wave.max_frequency * (1 - 1e-5):.6g}"
             )
-        self.solve = wave.solver(1 + step * wave.damping / 2, 0.0)
+        self.solve = wave.solver(1.0, 0.0, step / 2)
 
     order = staticmethod(CrankNicolson.order)
 
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave, k = self.wave, self.step
         u = u + k / 2 * v
+        if wave.terms:
+            rest = -k * (wave.stiffness @ u + wave.damped(v))
+            v = v + wave.response(self.solve, rest, u, v, t + k / 2, k, dW)
+            return u + k / 2 * v, v
         friction = k * wave.damping / (1 + k * wave.damping / 2)  # by the trapezoidal rule
         v = (1 - friction) * v + self.solve(
             wave.load(u, t + k / 2, k, dW) - k * (wave.stiffness @ u)

@@ -1,14 +1,14 @@
 """Schemes that follow the linear flow exactly."""
 
 import functools
+from collections.abc import Collection
 
 import numpy as np
 
 from dolfin_swe.arrays import Array, BlockOperator
 from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.errors import NotConverged
-from dolfin_swe.propagators import symbols
-from dolfin_swe.schemes.scheme import Noise, Scheme, StaggeredScheme
+from dolfin_swe.schemes.scheme import TERMS, Noise, Scheme, StaggeredScheme
 
 _GAUSS_POINTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 
@@ -17,6 +17,7 @@ class Trigonometric(Scheme):
     """A kick, v ← v + P_h(k f(u) + g(u)ΔW), and then the exact rotation."""
 
     name = "trigonometric"
+    supports: Collection[str] = TERMS
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)
@@ -28,7 +29,7 @@ class Trigonometric(Scheme):
         return min(beta, 1.0)
 
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
-        kicked = self.wave.kick(u, t, self.step, dW)
+        kicked = self.wave.impulse(u, v, t, self.step, dW)
         kicked += v
         u, v = self.rotate(u, kicked)
         return u, v
@@ -42,6 +43,7 @@ class Strang(StaggeredScheme):
     """
 
     name = "strang"
+    supports = TERMS
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)
@@ -58,7 +60,7 @@ class Strang(StaggeredScheme):
         self, u: Array, v: Array, t: float, dW: Noise, was_lagging: bool
     ) -> tuple[Array, Array]:
         u, v = self.rotate(u, v) if was_lagging else self.rotate_half(u, v)
-        v += self.wave.kick(u, t + self.step / 2, self.step, dW)
+        v += self.wave.impulse(u, v, t + self.step / 2, self.step, dW)
         return u, v
 
     def catch_up(self, u: Array, v: Array) -> tuple[Array, Array]:
@@ -77,13 +79,11 @@ class DriftPreserving(Trigonometric):
     name = "drift-preserving"
     increments = 2
     rotations_per_step = 3.0
+    supports = ("viscosity",)
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)
-        self.displace = wave.function(functools.partial(symbols.step_response, step, wave.damping))
-        self.accelerate = wave.function(
-            functools.partial(symbols.impulse_response, step, wave.damping)
-        )
+        self.displace, self.accelerate = wave.responses(step)
         self.rule = 0  # an index into _GAUSS_POINTS, which only grows
 
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:

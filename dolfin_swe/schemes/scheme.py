@@ -1,12 +1,19 @@
 """What a time integrator is."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import Any
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.wave import Wave
 
 TAKES = ("increment", "time integral", "convolution")
+# What an equation may have that a scheme has to know of, with the words for a message.
+TERMS = {
+    "viscosity": "viscosity",
+    "friction": "damping that is no function of Λ_h, as where it varies or a boundary absorbs",
+    "velocity": "an f or g that reads the velocity",
+}
 
 # What a scheme `takes`, or a tuple of such for a scheme with several `increments`.
 type Noise = Any
@@ -22,9 +29,14 @@ class Scheme(ABC):
     increments = 1  # if more, `dW` is a tuple: the increments over that many parts of a step
     takes = "increment"  # with "time integral", `dW` is the pair ΔW, ∫(s − t) dW(s)
     rotations_per_step = 1.0  # for the cost model
+    supports: Collection[str] = ()  # of the `TERMS`; a problem with any other is refused
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)
+        # A step of one's own may leave out what the step that it replaces took care of.
+        deciding = {"supports", "__init__", "advance", "advance_lagging", "catch_up"}
+        nearest = next(vars(base) for base in cls.__mro__ if vars(base).keys() & deciding)
+        cls.supports = nearest.get("supports", ())
 
     def __init__(self, wave: Wave, step: float) -> None:
         self.wave, self.step = wave, step
@@ -38,7 +50,7 @@ class Scheme(ABC):
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         """The blocks u and v at t + step. It must not change its arguments. Collective.
 
-        `dW` is the Wiener increment, for `wave.kick` and `wave.load`; it is None if g = 0.
+        `dW` is the Wiener increment, for `wave.kick` and `wave.load`; it is None without noise.
         Increments may be added and scaled, and their rows mean nothing else to a scheme.
         """
 

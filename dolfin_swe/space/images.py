@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from mpi4py import MPI
+
 import dolfinx
 import numpy as np
 import scipy.sparse
@@ -9,6 +11,7 @@ import scipy.sparse
 from dolfin_swe.arrays import Array
 from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.seams import Seam, paired
+from dolfin_swe.runtime.parallel import reduced
 
 
 class Images:
@@ -46,6 +49,15 @@ class Images:
             np.add.at(totals, self._class[self._is_owned], values[self._dofs[self._is_owned]])
             values[self._dofs] = np.sum(self._comm.allgather(totals), axis=0)[self._class]
         return values
+
+    def largest_gap(self, values: Array) -> float:
+        """Between the values of two local dofs in one class, on any ranks. Collective."""
+        if not self._classes:
+            return 0.0
+        ends = np.full((2, self._classes), -np.inf)
+        for end, sign in zip(ends, (1, -1), strict=True):
+            np.maximum.at(end, self._class, sign * values[self._dofs])
+        return float(reduced(self._comm, ends, MPI.MAX).sum(axis=0).max())
 
 
 def _classes(cells: Cells, seams: Sequence[Seam], labels: Array) -> tuple[Array, Array, Array]:

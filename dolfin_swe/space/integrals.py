@@ -1,4 +1,7 @@
-"""Integrals of formulas in u over the mesh, for a block of samples."""
+"""Integrals of formulas in the solution over the mesh, for a block of samples."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +14,33 @@ from dolfin_swe.space.quadrature import noise_basis
 from dolfin_swe.space.space import Space
 
 
+class Solution(NamedTuple):
+    """u and v at all local vertices, as (fields, vertices, samples); None if nothing reads it."""
+
+    u: Array | None
+    v: Array | None
+    t: float
+    width: int
+
+    def inputs(
+        self, space: Space, formulas: Iterable[Formula], cells: slice | Array, barycentric: Array
+    ) -> dict[str, Array | float]:
+        """What the formulas read at these points of the cells, as (cells, points, samples)."""
+        rows = space.cell_rows[cells]
+        inputs: dict[str, Array | float] = {"t": self.t}
+        quantities = {name: f.unknowns.quantities[name] for f in formulas for name in f.reads}
+        for name, (field, part) in quantities.items():
+            block = self.v if part == "v" else self.u
+            assert block is not None
+            weights = barycentric
+            if part not in "uv":
+                weights = space.slopes[cells, "xyz".index(part), None]
+            inputs[name] = weights @ block[field][rows]
+        return inputs
+
+
 class Load:
-    """b_i = ∫ (duration · f(u) + g(u) W) φ_i in one pass over the cells. Either may be None.
+    """b_i = ∫ (duration · f + g W) φ_i in one pass over the cells. f or g may be None.
 
     With `slots`, W has that many rows of coefficients for each cell. Without, it is extended.
     """
@@ -26,66 +54,64 @@ class Load:
             basis = vertex_basis if space.lumped else noise_basis(space.rule.barycentric, slots)
         self._run = _Runner(space, load_loop(*space.rule, f, g, basis), self.slots)
 
-    def __call__(self, u: Array, t: float, duration: float, noise: Array | None) -> Array:
-        """The load for the block `u`. Collective."""
-        width = u.shape[1]
-        out = self.space.zero_extended(width)
+    def add(self, solution: Solution, duration: float, noise: Array | None, out: Array) -> None:
+        """Add this rank's part to an extended block."""
         if noise is not None:
             rows = self.slots * self.space.cells.count if self.slots else len(out)
             noise = as_block(noise)
-            if noise.shape != (rows, width):
-                raise ValueError(f"the noise has shape {noise.shape}, not {(rows, width)}")
-        self._run(self.space.extended(u), noise, t, duration, out)
-        return self.space.owned_sum(out)
+            if noise.shape != (rows, solution.width):
+                raise ValueError(f"the noise has shape {noise.shape}, not {(rows, solution.width)}")
+        self._run(solution, noise, duration, out)
 
 
 class Integral:
-    """∫ integrand(u, v, x, t) for each sample, by the same rule as the load."""
+    """∫ integrand for each sample, by the same rule as the load."""
 
     def __init__(self, space: Space, integrand: Formula) -> None:
         self.space = space
-        self._needs_v = integrand.may_depend_on("v")
-        self._run = _Runner(space, integral_loop(*space.rule, integrand), 0, self._needs_v)
+        self._run = _Runner(space, integral_loop(*space.rule, integrand), 0)
 
-    def __call__(self, u: Array, v: Array, t: float) -> Array:
+    def __call__(self, solution: Solution) -> Array:
         """Collective."""
-        out = np.zeros(u.shape[1])
-        position = self.space.extended(u)
-        self._run(position, self.space.extended(v) if self._needs_v else position, t, 0.0, out)
+        out = np.zeros(solution.width)
+        self._run(solution, None, 0.0, out)
         return reduced(self.space.comm, out)
 
 
 class _Runner:
-    def __init__(self, space: Space, loop: CellLoop, slots: int, second_is_v: bool = False) -> None:
+    def __init__(self, space: Space, loop: CellLoop, slots: int) -> None:
         self.space = space
         self.loop = loop
         self.slots = slots
-        self.second_is_v = second_is_v
         self.tabulated = {name: f for name, f in loop.formulas.items() if f.root is None}
         self.everywhere = self._geometry(slice(None))
 
-    def _geometry(self, chunk: slice) -> list[Pointer]:
+    def _geometry(self, chunk: slice) -> list[Pointer | int]:
         space = self.space
-        by_cell = (space.cell_rows, space.cells.volumes, space.root_volumes)
-        return [*(pointer(a[chunk]) for a in by_cell), pointer(space.points), self.loop.numbers]
+        by_cell = [
+            pointer(a[chunk]) for a in (space.cell_rows, space.cells.volumes, space.root_volumes)
+        ]
+        slopes = pointer(space.slopes[chunk]) if self.loop.needs_slopes else NULL
+        return [*by_cell, slopes, pointer(space.points), len(space.points), self.loop.numbers]
 
     def __call__(
-        self, u: Array, second: Array | None, t: float, duration: float, out: Array
+        self, solution: Solution, noise: Array | None, duration: float, out: Array
     ) -> None:
         cells = self.space.cells
-        width = u.shape[1]
+        u, v, t, width = solution
         barycentric = self.loop.barycentric
         if not self.tabulated:
-            blocks = (pointer(u), pointer(second), NULL, NULL, pointer(out))
+            blocks = (pointer(u), pointer(v), pointer(noise), NULL, NULL, pointer(out))
             self.loop.function(cells.count, width, *self.everywhere, t, duration, *blocks)
             return
         for chunk in cells.chunks(4 * width * len(barycentric)):
-            rows = self.space.cell_rows[chunk]
             x = cells.points(chunk, barycentric)[..., None]
-            inputs = {"u": barycentric @ u[rows], "t": t}
-            if second is not None and self.second_is_v:
-                inputs["v"] = barycentric @ second[rows]
-            tables = {name: as_block(f(x, **inputs)) for name, f in self.tabulated.items()}
-            part = None if second is None else second[chunk.start * self.slots :]
-            arrays = map(pointer, (u, part, tables.get("f"), tables.get("g"), out))
-            self.loop.function(len(rows), width, *self._geometry(chunk), t, duration, *arrays)
+            inputs = solution.inputs(self.space, self.tabulated.values(), chunk, barycentric)
+            shape = (*x.shape[1:-1], width)
+            tables = {
+                name: as_block(np.broadcast_to(f(x, **inputs), shape))
+                for name, f in self.tabulated.items()
+            }
+            part = None if noise is None else noise[chunk.start * self.slots :]
+            arrays = map(pointer, (u, v, part, tables.get("f"), tables.get("g"), out))
+            self.loop.function(shape[0], width, *self._geometry(chunk), t, duration, *arrays)

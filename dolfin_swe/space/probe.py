@@ -21,13 +21,14 @@ class Probes:
     """Interpolates at `points`, of shape (points, axes). All calls are collective.
 
     `weights` has a row for each point and a column for each row of an extended block. A point's
-    row is empty on all ranks but the one that holds its cell.
+    row is empty on all ranks but the one that holds its cell. This rank has the `cells` of the
+    points with the numbers `held`.
     """
 
     def __init__(self, space: Space, points: Array, what: str = "probe") -> None:
         self.space = space
         self.count = len(points)
-        self._held, self._cells, barycentric = _located(space.cells, points, what)
+        self.held, self.cells, barycentric = _located(space.cells, points, what)
         self.weights = self._matrix(barycentric)
 
         # Each free vertex of a cell is read by the rank that owns it, which needs no halo.
@@ -54,12 +55,12 @@ class Probes:
 
     @cached_property
     def _slopes(self) -> list[scipy.sparse.csr_array]:
-        gradients = self.space.cells.gradients(self._cells)
+        gradients = self.space.cells.gradients(self.cells)
         return [self._matrix(along) for along in np.moveaxis(gradients, -1, 0)]
 
     def _matrix(self, by_vertex: Array) -> scipy.sparse.csr_array:
-        rows = self.space.cell_rows[self._cells]
-        places = np.repeat(self._held, rows.shape[1]), rows.ravel()
+        rows = self.space.cell_rows[self.cells]
+        places = np.repeat(self.held, rows.shape[1]), rows.ravel()
         shape = self.count, len(self.space.points)
         return scipy.sparse.csr_array((by_vertex.ravel(), places), shape)
 

@@ -71,7 +71,10 @@ class Space:
         self.points[self.cell_rows] = domain.mesh.geometry.x[self.cells.nodes]
         self.root_volumes = np.sqrt(self.cells.volumes)
         # Summing over the cells around a vertex tells apart the two sides of a slit.
-        keys = total(cell_dofs, self.cells.keys.view(np.int64)[:, None])
+        shares = self.cells.keys.view(np.int64)[:, None]
+        if seams:  # on a ring of two cells, both vertices have the same cells around them
+            shares = shares * (2 * np.arange(self.cells.dimension + 1) + 1)
+        keys = total(cell_dofs, shares)
         self.keys = keys[owned].view(np.uint64)
 
     @cached_property
@@ -80,6 +83,14 @@ class Space:
         vertices = self.cells.dimension + 1
         shares = np.repeat(self.cells.volumes / vertices, vertices)
         return np.bincount(self.cell_rows.ravel(), shares, len(self.points)).astype(float)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The gradients of each cell's basis functions, as (cells, 3 axes, vertices)."""
+        slopes = np.zeros((self.cells.count, 3, self.cells.dimension + 1))
+        for chunk in self.cells.chunks():
+            slopes[chunk, : self.cells.x.shape[1]] = self.cells.gradients(chunk).transpose(0, 2, 1)
+        return slopes
 
     @cached_property
     def mass(self) -> BlockMatrix:
@@ -163,6 +174,10 @@ class Space:
         dofs = self.row_dofs[self.cell_rows[_vertices_of(facets)]]
         counts = summed_over_ranks(self.function_space.dofmap.index_map, dofs, 1)
         return (self._images.summed(counts) if with_images else counts)[self.row_dofs] > 0
+
+    def gap_across_seams(self, values: Array) -> float:
+        """The most by which values at the extended rows differ between a vertex and its images."""
+        return self._images.largest_gap(values[np.argsort(self.row_dofs)])
 
     def extended(self, block: Array, out: Array | None = None) -> Array:
         """The values of a block at all local vertices."""

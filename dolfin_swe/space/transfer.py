@@ -38,6 +38,10 @@ class Transfer:
         """The same functions as a block of the fine space. Collective."""
         return self._prolongation @ self.coarse.extended(block)
 
+    def prolong_extended(self, extended: Array) -> Array:
+        """Likewise, from the values at all local vertices, which may hold offsets."""
+        return self._prolongation @ extended
+
     def restrict_load(self, load: Array) -> Array:
         """∫ξφ_i for the coarse φ_i, from that for the fine ones. Collective."""
         return self.coarse.owned_sum(self._transposed @ load)

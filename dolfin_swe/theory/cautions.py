@@ -9,6 +9,7 @@ from dolfin_swe.noise import Laplacian
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.schemes import SCHEMES, Scheme
+from dolfin_swe.theory import friction
 from dolfin_swe.theory.drift import forces_differ, trees_differ
 from dolfin_swe.theory.resolution import unresolved
 from dolfin_swe.theory.states import Visited, at_load_points
@@ -35,6 +36,18 @@ def about_problem(problem: Problem) -> list[str]:
     """What follows from the problem alone."""
     cells = problem.domain.cells
     notes = [*problem.domain.notes, *problem.notes]
+    if cells.dimension > 1 and any(source.g.constant != 0 for source in problem.sources):
+        notes.append(
+            f"a random point source is as rough as white noise, which in {cells.dimension}D has "
+            f"β < {1 - cells.dimension / 2:g}: near it, the variance of u grows without bound as "
+            "the mesh is refined; spread it out by g and a mode of the noise, if that matters"
+        )
+    reads_derivatives = problem.g.may_depend_on("v") or problem.g.may_depend_on("gradient")
+    if reads_derivatives and problem.beta <= 1:
+        notes.append(
+            "g reads the velocity or the gradient, which under noise this rough have no limit in "
+            "L2, so results hold for this mesh alone; take noise with β > 1"
+        )
     if problem.beta <= 0:
         notes.append(
             f"the noise has β < {problem.beta:g} in {cells.dimension}D, so the solution has no "
@@ -64,6 +77,8 @@ def about_data(level: Discretisation) -> list[str]:
         "u0_noise": level.initial_noises[0],
         "v0_noise": level.initial_noises[1],
     }
+    for point in level.loads.sources.idle if level.loads.sources else ():
+        notes.append(f"the source at {point} lies on the Dirichlet boundary, and moves nothing")
     for name, covariance in level.problem.covariances().items():
         if isinstance(covariance, Laplacian) and covariance.s and level.space.has_zero_mode:
             notes.append(
@@ -84,14 +99,17 @@ def about_run(
     """What the step and the states of an ensemble add, once it has run."""
     problem = level.problem
     notes = _about_damping(problem, scheme.name, step)
+    if friction.splits(scheme):
+        notes += [f"the step is too long: {why}" for why in friction.too_long_for(level, step)]
+        notes += _about_viscosity(level, step)
     if forces_differ(level, visited) and not trees_differ(problem):
         notes.append(_NOT_THE_FORCE)
     return notes + _about_traces(level, visited)
 
 
 def _about_damping(problem: Problem, scheme: str, step: float) -> list[str]:
-    a = problem.damping * step
-    is_noisy = problem.g.constant != 0
+    a = problem.uniform_damping * step
+    is_noisy = problem.is_noisy
     if not a or scheme not in _STATIONARY or not (is_noisy or problem.f.constant != 0):
         return []
 
@@ -105,7 +123,7 @@ def _about_damping(problem: Problem, scheme: str, step: float) -> list[str]:
     harmless = a
     while abs(bias(scheme, harmless)) > 0.01:
         harmless *= 0.9
-    cure = f"a step of {harmless / problem.damping:.2g} brings that to 1%"
+    cure = f"a step of {harmless / problem.uniform_damping:.2g} brings that to 1%"
     if "strang" in SCHEMES and abs(bias("strang", a)) < abs(found) / 2:
         cure += f", and the scheme 'strang' to {abs(bias('strang', a)):.1%} at this step"
     what = "the stationary variance of v" if is_noisy else "the velocity that a force sustains"
@@ -115,16 +133,29 @@ def _about_damping(problem: Problem, scheme: str, step: float) -> list[str]:
     ]
 
 
+def _about_viscosity(level: Discretisation, step: float) -> list[str]:
+    """A kick's velocity is gone before the step ends, in the modes that viscosity damps most."""
+    decay = step * max(part.viscosity * part.pencil.largest for part in level.parts)
+    is_rough = level.problem.beta < 3  # then these modes hold much of ‖v‖²
+    if not (is_rough and decay > 1):
+        return []
+    return [
+        f"viscosity damps the shortest waves within 1/{decay:.2g} of a step, so the variance that "
+        "noise gives their velocity is biased, and with it v_norm2 and the energy; u is hardly "
+        "affected, and the scheme 'accelerated' has no such bias"
+    ]
+
+
 def _about_traces(level: Discretisation, visited: Visited) -> list[str]:
     """Traces were checked at the start of the run. Here they are checked along it."""
     problem = level.problem
-    traced = [f for f in (problem.f, problem.g, problem.potential) if f and f.binding and f.root]
+    traced = [f for f in problem.formulas("f", "g", "potential") if f.binding and f.root]
     if not traced:
         return []
-    states = list(at_load_points(level, visited))
+    states = list(at_load_points(level, traced, visited))
     notes = []
     for each in traced:
-        is_wrong = any(each.contradicted(x, u=u, t=t) for t, x, u in states)
+        is_wrong = any(each.contradicted(x, **inputs) for x, inputs in states)
         if reduced(level.space.comm, is_wrong):
             notes.append(
                 f"{each.name} gives other values on arrays than on the symbols from which it was "

@@ -4,6 +4,7 @@ A fine rule gives the means. If the formula has a tree, interval arithmetic then
 could hold much more than the rule saw, and those are bisected until they cannot.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,18 +27,20 @@ _BISECTIONS = 16  # for each dimension
 
 @dataclass(frozen=True)
 class Integrand:
-    """formula^power on the cells of a domain, at a time and with one value of u for each cell."""
+    """formula^power on a domain, at a time and with the solution's values in each cell."""
 
     formula: Formula
     power: int
     domain: Domain
-    u: Array | None = None
+    u: Mapping[str, Array] | None = None
     t: float = 0.0
 
     def values(self, corners: Array, cells: Array, barycentric: Array) -> Array:
         """At these points of simplices that lie in `cells`; 0 where it is not finite."""
         x = np.moveaxis(barycentric @ corners, -1, 0)
-        inputs = {} if self.u is None else {"u": self.u[cells, None], "t": self.t}
+        inputs: dict[str, Array | float] = {}
+        if self.u is not None:
+            inputs = {"t": self.t, **{name: own[cells, None] for name, own in self.u.items()}}
         with np.errstate(all="ignore"):
             values = self.formula(x, self.domain.ancestors[cells, None], **inputs) ** self.power
         return np.where(np.isfinite(values), values, 0)
@@ -50,7 +53,8 @@ class Integrand:
         upper = by_coordinate(corners.max(axis=1).T)
         box = {name: Bounds(np.asarray(lower[name]), np.asarray(upper[name])) for name in lower}
         if self.u is not None:
-            box |= {"u": exactly(self.u[cells]), "t": exactly(self.t)}
+            box |= {name: exactly(own[cells]) for name, own in self.u.items()}
+            box["t"] = exactly(self.t)
         power = tree.Node("pow", (self.formula.root, tree.number(self.power)))
         return enclosure(power, box)
 

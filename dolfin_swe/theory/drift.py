@@ -15,17 +15,29 @@ _AGREEMENT = 1e-6  # leaves room for constants that were typed with seven digits
 
 
 def expected_drift(level: Discretisation, trace: float, visited: Visited) -> float | None:
-    """½ g² Tr(P_h Q P_h), if the trace formula applies to the energy as measured. Collective."""
+    """½ g² Tr(P_h Q P_h), if the trace formula applies to the energy as measured. Collective.
+
+    A system has the sum over its fields. A random source adds ½ g² φ(x₀)ᵀM⁻¹φ(x₀).
+    """
     problem = level.problem
-    g = problem.g.constant
+    factors = [problem.g, *(source.g for source in problem.sources)]
+    is_damped = problem.uniform_damping or problem.alpha or level.fastest.friction
+    is_driven = problem.uses("flux") or (level.lift and level.lift.moves)
     if (
-        g is None
-        or problem.damping
-        or problem.noise.correlation_time
+        is_damped
+        or is_driven
+        or any(g.constant is None for each in factors for g in each.parts)
+        or any(source.f.constant != 0 for source in problem.sources)
+        or (problem.noise.correlation_time and problem.g.constant != 0)
         or not _is_conservative(level, visited)
     ):
         return None
-    return g**2 * trace / 2
+    squares = [sum((g.constant or 0.0) ** 2 for g in each.parts) for each in factors]
+    traces = [trace]
+    if level.loads.sources:
+        loads = level.loads.sources.unit_loads()
+        traces += level.space.dots(loads, level.pencil.solve_mass(loads)).tolist()
+    return float(np.dot(squares, traces)) / 2
 
 
 def trees_differ(problem: Problem) -> bool:
@@ -35,22 +47,24 @@ def trees_differ(problem: Problem) -> bool:
     """
     if problem.potential is None or problem.f.derived:
         return False
-    f, force = problem.f.root, problem.potential.force().root
-    if f is None or force is None:
-        return False
+    if problem.f.may_depend_on("v") or problem.f.may_depend_on("gradient"):
+        return True
     cells = problem.domain.cells
     sizes = 10.0 ** np.linspace(-30, 30, 400)
     u = np.concatenate([sizes, -sizes])
     spread = np.arange(len(u)) * np.sqrt([[2], [3]]) % 1
     differ = False
-    if cells.count:
+    for f, force in zip(problem.f.parts, problem.potential.force().parts, strict=True):
+        if f.root is None or force.root is None or not cells.count:
+            continue
         x = cells.corners((spread[0] * cells.count).astype(int)).mean(axis=1).T
-        inputs = by_coordinate(x) | {"u": u, "t": problem.end * spread[1]}
+        inputs = by_coordinate(x) | {"t": problem.end * spread[1]}
+        inputs |= {name: u * (-0.7) ** n for n, name in enumerate(problem.unknowns.names)}
         known = {name: exactly(values) for name, values in inputs.items()}
-        first = enclosure(f, known, _AGREEMENT)
-        second = enclosure(force, known, _AGREEMENT)
+        first = enclosure(f.root, known, _AGREEMENT)
+        second = enclosure(force.root, known, _AGREEMENT)
         gap = np.maximum(first.lower - second.upper, second.lower - first.upper)
-        differ = (gap > 1e-290).any()
+        differ |= bool((gap > 1e-290).any())
     return bool(reduced(cells.comm, differ))
 
 
@@ -61,9 +75,11 @@ def forces_differ(level: Discretisation, visited: Visited) -> bool:
         return False
     force = problem.potential.force()
     squares = np.zeros(2)
-    for t, x, u in at_load_points(level, visited):
+    for x, inputs in at_load_points(level, [problem.f, force], visited):
         with together(comm), np.errstate(all="ignore"):
-            given, wanted = problem.f(x, u=u, t=t), force(x, u=u, t=t)
+            given, wanted = (
+                np.array([part(x, **inputs) for part in each.parts]) for each in (problem.f, force)
+            )
             squares += np.nansum((given - wanted) ** 2), np.nansum(given**2)
     difference2, size2 = reduced(comm, squares)
     return bool(difference2 > (10 * _AGREEMENT) ** 2 * size2)

@@ -17,7 +17,7 @@ from dolfin_swe.noise import Covariance, Kernel, Matern, Modes
 from dolfin_swe.runtime.parallel import reduced, together
 from dolfin_swe.space import quadrature
 from dolfin_swe.theory.cell_means import Integrand, examined, true_means
-from dolfin_swe.theory.states import Visited
+from dolfin_swe.theory.states import Visited, at_centres
 
 # Shares of an integral that may be wrong: in all, and summed without sign over the cells.
 _NET_ERROR = 0.03
@@ -32,12 +32,14 @@ _TIMES = (0.0, 0.0437, 0.2361, 0.4721, 0.7639, 0.9443)  # shares of the run, in 
 def unresolved(level: Discretisation, end: float, visited: Visited) -> list[str]:
     """A note for each of f, g, the speed and the noises that the mesh does not resolve."""
     problem = level.problem
-    causes = {
-        "f": _load(level, problem.f, 1, end, visited),
-        "g": _load(level, problem.g, 2, end, visited),
-    }
-    for speed, mask in medium.speeds(problem, level.space.domain):
-        causes[speed.name] = _speed(level, speed, np.flatnonzero(mask))
+    causes = {f.name: _load(level, f, 1, end, visited) for f in problem.formulas("f")}
+    causes |= {g.name: _load(level, g, 2, end, visited) for g in problem.formulas("g")}
+    domain = level.space.domain
+    for part in dict.fromkeys(level.parts):
+        for speed, mask in medium.Coefficient("speed", part.speed, domain).parts:
+            causes[speed.name] = _speed(level, speed, np.flatnonzero(mask))
+    if isinstance(problem.damping, Formula):
+        causes["damping"] = _load(level, problem.damping, 1, end, visited)
     for name, covariance in problem.covariances().items():
         causes[name] = _noise(level, name, covariance)
     return [
@@ -75,20 +77,19 @@ def _load(
 
 def _states(
     level: Discretisation, formula: Formula, end: float, visited: Visited
-) -> Iterator[tuple[float, Array]]:
+) -> Iterator[tuple[float, dict[str, Array]]]:
     """Times of the run, each with the cell means of the u that was visited nearest to it."""
-    space = level.space
     if not formula.may_depend_on("u"):
-        visited = [(0.0, np.zeros((space.size, 1)))]
+        visited = [(0.0, np.zeros((level.system.size, 1)))]
     elif not visited:
-        visited = [(0.0, level.initial_fields[0].block(Stream(0, np.arange(1), PROBING)))]
+        visited = [(0.0, level.initial("u", Stream(0, np.arange(1), PROBING)))]
     if formula.may_depend_on("t"):
         times = [share * end for share in _TIMES]
     else:
         times = sorted({visited[index][0] for index in (0, len(visited) // 2, -1)})
     for t in times:
-        _, block = min(visited, key=lambda state: abs(state[0] - t))
-        yield t, space.extended(block)[space.cell_rows, 0].mean(axis=1)
+        nearest = min(visited, key=lambda state: abs(state[0] - t))
+        yield t, at_centres(level, formula, nearest)
 
 
 def _speed(level: Discretisation, speed: Formula, where: Array) -> str | None:

@@ -4,10 +4,13 @@ If a function behaves like |distance|^α across a surface, then s = α + ½: a j
 Its fourth differences over a spacing h then fall like h^α. So α is measured by zooming in on the
 largest such difference along short segments: through each cell, and across each facet. Beyond the
 boundary the function is continued as the eigenfunctions are, oddly at a Dirichlet facet and evenly
-at a natural one, which turns a mismatch with the boundary condition into a jump or a kink.
+at a natural one, which turns a mismatch with the boundary condition into a jump or a kink. Across
+a periodic side it goes on from the other.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -17,6 +20,7 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.meshes.domain import Domain
+from dolfin_swe.meshes.seams import along_axes
 from dolfin_swe.runtime.parallel import reduced, together
 
 _MOST_FACETS = 1500  # inside, and as many on the boundary
@@ -37,20 +41,29 @@ class _Segments(NamedTuple):
     parity: Array  # the sign of the continuation to s < 0; 0 if the mesh goes on there
 
 
-def smoothness(formula: Formula, domain: Domain, dirichlet: Array | None, **inputs: float) -> float:
-    """Infinite if it is 3 or more. Without the mask `dirichlet`, the boundary is ignored.
+class Sides(NamedTuple):
+    """The mask of the `dirichlet` facets, and the jump along each periodic axis, by its name."""
+
+    dirichlet: Array | None  # without one, the boundary is ignored
+    jumps: dict[str, float]
+
+
+def smoothness(formula: Formula, domain: Domain, sides: Sides, **inputs: float) -> float:
+    """Infinite if it is 3 or more.
 
     Singularities at single points of a 2D or 3D mesh are not seen. Collective.
     """
-    segments = _segments(domain, dirichlet)
+    segments = _segments(domain, sides)
     least = math.inf
     with together(domain.mesh.comm):
         if len(segments.cell):
-            least = _least_exponent(formula, domain, segments, inputs)
+            least = _least_exponent(
+                functools.partial(_values, formula, domain, sides, inputs), domain, segments
+            )
     return float(reduced(domain.mesh.comm, least, MPI.MIN)) + 0.5
 
 
-def _segments(domain: Domain, dirichlet: Array | None) -> _Segments:
+def _segments(domain: Domain, sides: Sides) -> _Segments:
     cells, boundary = domain.cells, domain.cells.boundary
     kinds = [np.flatnonzero(boundary), np.flatnonzero(~boundary)]
     chosen = np.concatenate([_some(facets) for facets in kinds])
@@ -72,9 +85,13 @@ def _segments(domain: Domain, dirichlet: Array | None) -> _Segments:
     on_boundary = boundary[cell, opposite]
     parity = 1.0 * on_boundary
     crosses = ~on_boundary & (cells.dimension == cells.x.shape[1])
-    if dirichlet is not None:
-        parity[dirichlet[cell, opposite]] = -1
+    if sides.dirichlet is not None:
+        parity[sides.dirichlet[cell, opposite]] = -1
         crosses |= on_boundary
+    for seam in along_axes(domain, list(sides.jumps)) if sides.jumps else ():
+        on_seam = (seam.source | seam.target)[cell, opposite]
+        parity[on_seam] = 0
+        crosses |= on_seam
     through = _Segments(cell, origin, normal, 1e-3 * depth, 0.999 * depth, parity)
     across = _Segments(cell, origin, normal, -0.93 * reach, reach, parity)
     pairs = zip(through, across, strict=True)
@@ -88,7 +105,7 @@ def _some(facets: Array) -> Array:
 
 
 def _least_exponent(
-    formula: Formula, domain: Domain, segments: _Segments, inputs: dict[str, float]
+    values_on: Callable[[_Segments, Array], Array], domain: Domain, segments: _Segments
 ) -> float:
     cells = domain.cells
     start, spacing = segments.start.copy(), (segments.stop - segments.start) / _INTERVALS
@@ -98,7 +115,7 @@ def _least_exponent(
     active = np.arange(len(start))
     for zoom in range(_ZOOMS):
         s = start[active, None] + spacing[active, None] * np.arange(_INTERVALS + 1)
-        values = _values(formula, domain, _Segments(*(a[active] for a in segments)), s, inputs)
+        values = values_on(_Segments(*(a[active] for a in segments)), s)
         if zoom == 0:
             size = np.abs(values).max()
             offset = max(1.0, np.abs(cells.x).max() / cells.extent)
@@ -125,12 +142,24 @@ def _least_exponent(
 
 
 def _values(
-    formula: Formula, domain: Domain, segments: _Segments, s: Array, inputs: dict[str, float]
+    formula: Formula,
+    domain: Domain,
+    sides: Sides,
+    inputs: dict[str, float],
+    segments: _Segments,
+    s: Array,
 ) -> Array:
     is_mirrored = (s < 0) & (segments.parity[:, None] != 0)
     x = segments.origin.T[..., None] + np.where(is_mirrored, -s, s) * segments.normal.T[..., None]
+    added = np.zeros(s.shape)
+    for name, jump in sides.jumps.items():
+        axis = "xyz".index(name)
+        lower, upper = domain.cells.lower[axis], domain.cells.upper[axis]
+        turns = 1.0 * (x[axis] > upper) - (x[axis] < lower)
+        x[axis] -= turns * (upper - lower)
+        added += turns * jump
     x = x.clip(domain.cells.lower[:, None, None], domain.cells.upper[:, None, None])
     generator = {"rng": np.random.default_rng(0)} if formula.random else {}
     values = formula(x, domain.ancestors[segments.cell, None], **inputs, **generator)
-    values = np.where(np.isfinite(values), values, 0)
+    values = np.where(np.isfinite(values), values, 0) + added
     return np.where(is_mirrored, segments.parity[:, None] * values, values)

@@ -5,6 +5,7 @@ be examined without knowing the solution. All calls that take a level are collec
 """
 
 import dataclasses
+import itertools
 from collections.abc import Iterable
 
 import numpy as np
@@ -17,11 +18,13 @@ from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.formulas.variables import COORDINATES
 from dolfin_swe.runtime.parallel import reduced, together
 from dolfin_swe.space import quadrature
+from dolfin_swe.space.facets import Facets
 from dolfin_swe.space.space import Space
 from dolfin_swe.theory.cell_means import Integrand, examined, true_means
 
 _MISPLACED = 0.12  # of the integral of the absolute value
 _INSIDE = 0.02  # a jump along the sides of a cell is met from within
+_FACET_DEGREE = 20
 _UNSEEN = 0.3  # of the integral of the square
 
 
@@ -30,7 +33,7 @@ def weights(formula: Formula) -> list[Formula]:
     if not formula.varies_in_space or formula.fields:
         return []
     if formula.root is None:
-        return [] if formula.may_depend_on("u") or formula.may_depend_on("v") else [formula]
+        return [] if formula.may_depend_on("u") else [formula]
 
     def parts(node: tree.Node, inner: list[list[tree.Node]]) -> list[tree.Node]:
         names = tree.variables(node)
@@ -60,7 +63,8 @@ def misplaced_speed(level: Discretisation) -> float:
     space = level.space
     rule = quadrature.rule(space.cells.dimension, medium.SPEED_DEGREE)
     sums = np.zeros(2 + space.cells.x.shape[1])
-    for speed, mask in medium.speeds(level.problem, space.domain):
+    speeds = [medium.Coefficient("speed", each.speed, space.domain) for each in level.parts]
+    for speed, mask in (part for each in speeds for part in each.parts):
         if not speed.varies_in_space:
             continue
         with together(space.comm):
@@ -70,6 +74,26 @@ def misplaced_speed(level: Discretisation) -> float:
             used = 1 / squares.means(space.cells.corners(cells), cells, rule)[0]
             sums += _moments(space, cells, counts, used, true_means(integrand, cells, counts))
     return _largest_share(space, sums)
+
+
+def misplaced_on_boundary(level: Discretisation, times: Iterable[float]) -> float:
+    """The same for Dirichlet values, which are interpolated, and for fluxes."""
+    space, boundary = level.space, level.boundary
+    dimension = space.cells.dimension - 1
+    fine = quadrature.rule(dimension, _FACET_DEGREE)
+    data = [(*each, quadrature.load_rule(dimension, lumped=True)) for each in boundary.values]
+    data += [(*each, quadrature.load_rule(dimension, space.lumped)) for each in boundary.fluxes]
+    shares = [0.0]
+    for mask, formula, rule in data if dimension else ():
+        used, true = Facets(space, mask, rule), Facets(space, mask, fine)
+        sums = np.zeros(2)
+        with together(space.comm):
+            for part, t in itertools.product(formula.parts if len(true.cells) else (), times):
+                values = part(true.points, t=t)
+                errors = used.integrals(part(used.points, t=t)) - true.integrals(values)
+                sums += true.integrals(np.abs(values)).sum(), np.abs(errors).sum()
+        shares.append(_largest_share(space, sums))
+    return max(shares)
 
 
 def unresolved_integrands(
@@ -108,7 +132,7 @@ def _unseen(level: Discretisation, weight: Formula, t: float) -> float:
 
 
 def _at_time(space: Space, weight: Formula, power: int, t: float) -> Integrand:
-    return Integrand(weight, power, space.domain, np.zeros(space.cells.count), t)
+    return Integrand(weight, power, space.domain, {}, t)
 
 
 def _moments(space: Space, cells: Array, counts: Array, used: Array, true: Array) -> Array:

@@ -63,7 +63,7 @@ def by_numpy(text, u=U):
 
 def by_c(text, u=U):
     constants = []
-    code = c_function("f", formula("f", text, "ut", 1).root, constants) + (
+    code = c_function("f", formula("f", text, "ut", 1).root, "uvxyzt", constants) + (
         "EXPORT void tabulate(const double *u, const double *x, const double *c, double *out) {"
         "SIMD for (int i = 0; i < 64; i++) out[i] = f(u[i], 0, x[i], 0, 0, 0.5, c); }"
     )
@@ -207,7 +207,8 @@ def test_text_ufl_and_numpy_give_the_same_ensemble():
     [
         (lambda u, w: u, "must be named"),
         (lambda x: x, "could mean"),
-        ([1], "text, a number"),
+        ({1}, "text, a number"),
+        ([1], "needs the names of a system"),
         (lambda u: np.ones(3), "one real number for each"),
         (lambda u: np.sqrt(u + 0j), "one real number"),
     ],
@@ -215,3 +216,20 @@ def test_text_ufl_and_numpy_give_the_same_ensemble():
 def test_unusable_functions_are_refused(given, cause):
     with pytest.raises(swe.InputError, match=cause):
         swe.simulate(swe.Problem(grid(1, 4), f=given), 1, 1, 2)
+
+
+def test_the_functions_that_are_written_in_others():
+    from scipy.special import erfc
+
+    wanted = {
+        "sech(400*u)": 2 * np.exp(-400 * abs(U)) / (1 + np.exp(-800 * abs(U))),
+        "sec(u) + 2*csc(u) + 3*cot(u)": 1 / np.cos(U) + 2 / np.sin(U) + 3 / np.tan(U),
+        "csch(u) + 2*coth(u)": 1 / np.sinh(U) + 2 / np.tanh(U),
+        "log2(3 + u) + exp2(x) + cbrt(u)": np.log2(3 + U) + np.exp2(X) + np.cbrt(U),
+        "hypot(u, x) + erfc(u)": np.hypot(U, X) + erfc(U),
+        "heaviside(u) + heaviside(0) + mod(u, 0.7)": (U > 0) + 0.5 + np.mod(U, 0.7),
+        "clip(u, -1, 0.5)": U.clip(-1, 0.5),
+    }
+    for text, values in wanted.items():
+        assert_same(by_numpy(text), values, 1e-14)
+    assert np.isfinite(formula("V", "sech(900*u)", "ut", 1).force()(X[None], u=U)).all()

@@ -69,7 +69,7 @@ GENERATOR = np.random.default_rng(0)
         (lambda u: math.sin(u), "module math"),
         (lambda u: u - np.mean(u), "point by point"),
         (lambda u: u / u.max(), "point by point"),
-        (lambda u: u.dx(0), "derivatives"),
+        (lambda u: u.dx(0), "derivative u_x"),
         (lambda u: ufl.div(ufl.grad(u**2)), "derivatives"),
         (lambda u: np.random.randn() * u, "rng"),
         (lambda u: random.choice([1, 1]) * u, "rng"),
@@ -179,3 +179,17 @@ def test_differences_stay_inside_a_table():
 def test_a_root_has_a_force_at_zero():
     force = formula("V", lambda u: (u**2) ** 0.75, "ut", 1).force()
     assert force(X[None, :2], u=np.array([0.0, 4.0])).tolist() == [0, -3]
+
+
+def test_a_wrapped_function_is_read_by_its_names_or_gets_a_note():
+    def read(function):
+        return swe.Problem(swe.meshes.interval(2), f=function).frozen(1)
+
+    inputs = {"u": np.array([2.0]), "t": 0.5}
+    x = np.zeros((1, 1))
+    assert read(np.vectorize(lambda t: 5 * t)).f(x, **inputs) == 2.5
+    assert read(np.vectorize(lambda u, t: -u if t > 0.2 else 0.0)).f(x, **inputs) == -2
+    assert read(np.vectorize(lambda x: 3 * x)).f(x, **inputs) == 6
+    hidden = read(lambda *args: 5 * args[0])
+    assert hidden.f(x, **inputs) == 10 and "functools.wraps" in hidden.notes[0]
+    assert not read(np.sin).notes

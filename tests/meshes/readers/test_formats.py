@@ -43,6 +43,8 @@ def test_what_gmsh_exports(tmp_path, name, options, dimension, order):
         gmsh.option.setNumber(f"Mesh.{option}", value)
     gmsh.write(str(tmp_path / name))
     gmsh.finalize()
+    if name == "a.mesh" and order == 2 and "P2" not in (tmp_path / name).read_text():
+        pytest.skip("gmsh 4.13 writes curved cells under the keywords of straight ones")
     mesh = clean(read(tmp_path / name))
     assert mesh.points.shape[1] == dimension
     assert measures(mesh.points[mesh.cells]).sum() == pytest.approx(6, rel=1e-5)
