@@ -7,6 +7,7 @@ import numpy as np
 from dolfin_swe.arrays import Array, BlockOperator
 from dolfin_swe.discretisation.discretisation import Discretisation
 from dolfin_swe.discretisation.linear import LinearPart
+from dolfin_swe.noise.lumped import VertexWhite
 from dolfin_swe.noise.samplers import CellWhite, Filtered
 from dolfin_swe.propagators import symbols
 from dolfin_swe.propagators.convolution import coefficients
@@ -20,7 +21,7 @@ def obstacle(level: Discretisation) -> str | None:
     for g in problem.g.parts:
         if g.constant is None:
             return f"it needs additive noise with a constant g, and g = '{g.text}' is not"
-    if problem.g.constant == 0 or isinstance(level.noise, CellWhite):
+    if problem.g.constant == 0 or isinstance(level.noise, CellWhite | VertexWhite):
         return None
     if not isinstance(level.noise, Filtered):
         return (

@@ -17,7 +17,8 @@ from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.kernels.random import Stream
 from dolfin_swe.meshes.domain import Domain
 from dolfin_swe.noise import Covariance, joint
-from dolfin_swe.noise.samplers import DiscreteLaplacian, Filtered, Sampler
+from dolfin_swe.noise.lumped import VertexWhite
+from dolfin_swe.noise.samplers import CellWhite, DiscreteLaplacian, Filtered, Sampler
 from dolfin_swe.planning.plan import Demand, Plan, cost_model, plan
 from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
@@ -96,7 +97,11 @@ class Discretisation:
     def noise(self) -> Sampler:
         """Draws the increments of one field's W."""
         is_multiplicative = any(g.constant is None for g in self.problem.g.parts)
-        return self._sampler(self.problem.noise, is_multiplicative)
+        sampler = self._sampler(self.problem.noise, is_multiplicative)
+        is_pointwise = not any(g.may_depend_on("gradient") for g in self.problem.g.parts)
+        if self.space.lumped and is_pointwise and isinstance(sampler, CellWhite):
+            return VertexWhite(sampler)
+        return sampler
 
     @cached_property
     def wiener(self) -> Sampler | None:

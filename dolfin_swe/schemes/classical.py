@@ -1,8 +1,9 @@
 """The Euler–Maruyama family and Störmer–Verlet."""
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.arrays import Array, as_block
 from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.errors import UnstableStep
+from dolfin_swe.kernels.linear import combine
 from dolfin_swe.schemes.scheme import TERMS, Noise, Scheme
 
 
@@ -100,13 +101,14 @@ class Verlet(Scheme):
 
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave, k = self.wave, self.step
-        u = u + k / 2 * v
+        v = as_block(v)
+        u = combine([1, k / 2], [as_block(u), v])
         if wave.terms:
             rest = -k * (wave.stiffness @ u + wave.damped(v))
             v = v + wave.response(self.solve, rest, u, v, t + k / 2, k, dW)
             return u + k / 2 * v, v
         friction = k * wave.damping / (1 + k * wave.damping / 2)  # by the trapezoidal rule
-        v = (1 - friction) * v + self.solve(
-            wave.load(u, t + k / 2, k, dW) - k * (wave.stiffness @ u)
-        )
-        return u + k / 2 * v, v
+        load = wave.load(u, t + k / 2, k, dW)
+        change = self.solve(combine([1, -k], [load, wave.stiffness @ u], out=load))
+        v = combine([1 - friction, 1], [v, as_block(change)])
+        return combine([1, k / 2], [u, v], out=u), v

@@ -10,8 +10,10 @@ from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.kernels.cell_loops import CellLoop, integral_loop, load_loop
 from dolfin_swe.kernels.compiler import NULL, Pointer, pointer
 from dolfin_swe.runtime.parallel import reduced
-from dolfin_swe.space.quadrature import noise_basis
+from dolfin_swe.space.quadrature import Rule, noise_basis
 from dolfin_swe.space.space import Space
+
+_ONE_POINT = Rule(np.ones((1, 1)), np.ones(1))
 
 
 class Solution(NamedTuple):
@@ -52,7 +54,11 @@ class Load:
         if self.slots:
             vertex_basis = np.sqrt(slots) * np.eye(slots)
             basis = vertex_basis if space.lumped else noise_basis(space.rule.barycentric, slots)
-        self._run = _Runner(space, load_loop(*space.rule, f, g, basis), self.slots)
+        self._run: _Runner | _VertexRunner
+        if not self.slots and _suits_vertices(space, [f, g]):
+            self._run = _VertexRunner(space, load_loop(*_ONE_POINT, f, g, None))
+        else:
+            self._run = _Runner(space, load_loop(*space.rule, f, g, basis), self.slots)
 
     def add(self, solution: Solution, duration: float, noise: Array | None, out: Array) -> None:
         """Add this rank's part to an extended block."""
@@ -76,6 +82,34 @@ class Integral:
         out = np.zeros(solution.width)
         self._run(solution, None, 0.0, out)
         return reduced(self.space.comm, out)
+
+
+def _suits_vertices(space: Space, formulas: Iterable[Formula | None]) -> bool:
+    """Whether the rule is the vertex rule, and the formulas have one value at each vertex."""
+    return space.lumped and all(
+        each.root is not None and not each.may_depend_on("gradient") for each in formulas if each
+    )
+
+
+class _VertexRunner:
+    """Runs a loop for cells of one point over the vertices, so each is evaluated only once."""
+
+    def __init__(self, space: Space, loop: CellLoop) -> None:
+        self.loop = loop
+        self.count = len(space.points)
+        rows, weights = (
+            pointer(np.arange(self.count, dtype=np.int32)),
+            pointer(space.vertex_weights),
+        )
+        points = pointer(space.points)
+        self.geometry = rows, weights, weights, NULL, points, self.count, loop.numbers
+
+    def __call__(
+        self, solution: Solution, noise: Array | None, duration: float, out: Array
+    ) -> None:
+        u, v, t, width = solution
+        blocks = (pointer(u), pointer(v), pointer(noise), NULL, NULL, pointer(out))
+        self.loop.function(self.count, width, *self.geometry, t, duration, *blocks)
 
 
 class _Runner:

@@ -13,6 +13,7 @@ from dolfin_swe.discretisation.hierarchy import Hierarchy
 from dolfin_swe.kernels import random
 from dolfin_swe.kernels.compiler import library, source
 from dolfin_swe.kernels.random import Stream, philox
+from dolfin_swe.noise.samplers import CellWhite
 from dolfin_swe.planning.plan import Demand
 from dolfin_swe.sampling.draws import example_draws
 
@@ -102,7 +103,7 @@ def test_white_load_on_a_graded_mesh_has_covariance_k_m(dimension, cells, mass):
     stderr = np.sqrt((exact**2 + np.outer(exact.diagonal(), exact.diagonal())) / count)
     assert (np.abs(load @ load.T / count - exact) / stderr).max() < 4
     assert (np.abs(1.05**2 * load @ load.T / count - exact) / stderr).max() > 4
-    assert_same(wave.noise.direct_load(stream, 0, k), load, 1e-13)
+    assert_same(CellWhite(wave.space, 1.0, False).direct_load(stream, 0, k), load, 1e-13)
 
 
 @pytest.mark.parametrize(("dimension", "cells"), [(1, 6), (2, 3), (3, 3)])
