@@ -132,10 +132,8 @@ class Wave:
         uses = self._pencil.costs.uses * share
 
         def flow(part: LinearPart) -> BlockOperator:
-            route = level.route_of(part)
-            if part.viscosity:
-                return route.operator(symbols.rotation(step, part.damping, part.viscosity))
-            return route.rotation(step, part.damping, uses * level.parts.count(part))
+            own_uses = uses * level.parts.count(part)
+            return level.route_of(part).rotation(step, part.damping, own_uses, part.viscosity)
 
         return self._system.each_of_several(level.for_each_field(flow))
 

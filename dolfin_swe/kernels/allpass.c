@@ -1,15 +1,15 @@
 /* The stages of the rational rotation. With the complex y = A^-1 M (c0 u + c1 v + i u), each is
 
-       u <- c2 u + Re y,   v <- c2 v + c3 u + c4 Re y + c5 Im y.
+       u <- c2 u + Re y,   v <- c6 v + c3 u + c4 Re y + c5 Im y.
 
    A = L D L^T is complex. The product with M is fused into the forward substitution, and the
    update into the backward one. */
-#define NUMBERS 6
+#define NUMBERS 7
 
 #define UPDATE(re, im, old_u, old_v, new_u, new_v) \
   do { \
     const part was_u = old_u, was_v = old_v; \
-    new_u = c[2] * was_u + re, new_v = (c[2] * was_v + c[3] * was_u) + c[4] * re + c[5] * im; \
+    new_u = c[2] * was_u + re, new_v = (c[6] * was_v + c[3] * was_u) + c[4] * re + c[5] * im; \
   } while (0)
 
 #if !CHAIN

@@ -9,6 +9,9 @@ Each factor, or stage, has modulus one there (it is "all-pass"), so it conserves
 In partial fractions it is 1 − (4 Re σ/Im σ) Im[σ (σ − Z)⁻¹], and (σ − Z)⁻¹ takes one complex solve
 with σ² + L, for u and v together. A polynomial as accurate takes four to five times as many real
 solves. `poles` finds the σ_j, `design` checks them against the exact flow, and `AllPass` factors.
+
+A viscosity α makes Z(u, w) = (w, −Lu − kαΛ_h w), and takes k²γαΛ_h/2 from L. A stage still needs
+one solve, but the eigenvalues leave the axis, so that only a small kαλ_max is within reach.
 """
 
 import functools
@@ -38,6 +41,7 @@ class Design(NamedTuple):
     tolerance: float
     parts: int
     poles: Array
+    viscosity: float = 0.0
 
 
 def substeps(phase: float) -> int:
@@ -69,28 +73,41 @@ def poles(phase: float, stages: int) -> Array:
     return roots[np.argsort(-roots.imag)[:stages]]
 
 
+def stage_matrix(
+    pole: complex, step: float, damping: float, viscosity: float
+) -> tuple[complex, complex]:
+    """The a and b of the stage's solve with a + bΛ_h, which without viscosity is σ² + L."""
+    viscous = step * viscosity * (pole - step * damping / 2)
+    return pole**2 - (step * damping / 2) ** 2, step**2 + viscous
+
+
 def stage_numbers(
-    pole: complex, step: float, damping: float, share: float
+    pole: complex, step: float, damping: float, viscosity: float, share: float
 ) -> tuple[Array, Array, Array]:
     """The input row, the output column and the real matrix of one stage.
 
-    It maps x = (u, v) to matrix · x + Re[column (σ² + L)⁻¹ row · x], and takes its `share` of the
+    It maps x = (u, v) to matrix · x + Re[column (a + bΛ_h)⁻¹ row · x], and takes its `share` of the
     decay e^(−γk/2).
     """
     change = np.array([[1, 0], [step * damping / 2, step]])
     back = np.linalg.inv(change) * math.exp(-share * step * damping / 2)
     output = 4j * pole.real / pole.imag * np.array([pole, pole**2])
-    direct = np.array([[1, 0], [4 * pole.real, 1]])
-    return np.array([pole, 1]) @ change, back @ output, back @ direct @ change
+    # The viscous force on u is a multiple of (a + bΛ_h)u, which the solve undoes, less one of u.
+    a, b = stage_matrix(pole, step, damping, viscosity)
+    undone = step * viscosity / b
+    direct = np.array([[1, 0], [4 * pole.real, 1]]) + np.outer((undone * output).real, [1, 0])
+    return np.array([pole - undone * a, 1]) @ change, back @ output, back @ direct @ change
 
 
 @functools.lru_cache(maxsize=256)
-def design(step: float, damping: float, largest: float, tolerance: float) -> Design | None:
+def design(
+    step: float, damping: float, largest: float, tolerance: float, viscosity: float = 0.0
+) -> Design | None:
     """The substeps and the fewest poles that meet the tolerance on [0, largest], if any do."""
     phase = step * math.sqrt(largest)
     parts = substeps(phase)
     step /= parts
-    symbol = symbols.rotation(step, damping)
+    symbol = symbols.rotation(step, damping, viscosity)
     grid = largest * np.linspace(0.002, 1, 500) ** 2
     exact = symbol.entries(grid)
     with np.errstate(all="ignore"):  # strong damping may leave nothing on this grid
@@ -103,11 +120,12 @@ def design(step: float, damping: float, largest: float, tolerance: float) -> Des
             continue
         flow = np.eye(2)
         for pole in found:
-            row, column, direct = stage_numbers(pole, step, damping, 1 / stages)
-            resolvent = 1 / (pole**2 + step**2 * (grid - damping**2 / 4))
+            row, column, direct = stage_numbers(pole, step, damping, viscosity, 1 / stages)
+            a, b = stage_matrix(pole, step, damping, viscosity)
+            resolvent = 1 / (a + b * grid)
             flow = (direct + (resolvent[:, None, None] * np.outer(column, row)).real) @ flow
         if parts * np.abs(weights * (flow.transpose(1, 2, 0) - exact)).max() <= tolerance:
-            return Design(step, damping, tolerance, parts, found)
+            return Design(step, damping, tolerance, parts, found, viscosity)
     return None
 
 
@@ -117,19 +135,19 @@ class AllPass:
     def __init__(
         self, design: Design, mass: BlockMatrix, stiffness: BlockMatrix, order: Array
     ) -> None:
-        step, damping, tolerance, parts, found = design
+        step, damping, tolerance, parts, found, viscosity = design
         self.size = mass.size
         self.chain = _is_tridiagonal(stiffness.rows, order)
         factors: list[Array | Packed] = []
         numbers: list[float] = []
         for pole in found:
-            row, column, direct = stage_numbers(pole, step, damping, 1 / len(found))
+            row, column, direct = stage_numbers(pole, step, damping, viscosity, 1 / len(found))
             # Scaling the matrix gives the input row and the output column the kernel's form.
-            matrix = (pole**2 - (step * damping / 2) ** 2) * mass.rows + step**2 * stiffness.rows
-            matrix = matrix / (row[0].imag * column[0])
+            a, b = stage_matrix(pole, step, damping, viscosity)
+            matrix = (a * mass.rows + b * stiffness.rows) / (row[0].imag * column[0])
             ratio = column[1] / column[0]
             numbers.extend(row.real / row[0].imag)
-            numbers.extend([direct[0, 0], direct[1, 0], ratio.real, -ratio.imag])
+            numbers.extend([direct[0, 0], direct[1, 0], ratio.real, -ratio.imag, direct[1, 1]])
             if self.chain:
                 factors.append(_links(matrix, mass.rows, order))
             else:

@@ -25,7 +25,9 @@ class Chebyshev(Route):
         super().__init__(pencil)
         self._fallback = Fallback(pencil)
 
-    def rotation(self, step: float, damping: float, uses: float) -> BlockOperator:
+    def rotation(
+        self, step: float, damping: float, uses: float, viscosity: float = 0.0
+    ) -> BlockOperator:
         """By the polynomial, or by a rational interpolant where factors make that cheaper."""
         pencil = self.pencil
         tolerance = pencil.tolerance
@@ -37,10 +39,10 @@ class Chebyshev(Route):
             has_shortcut = phase > 2 * _MOST_DEGREE and pencil.costs.affords_eigenpairs()
         design = None
         if not has_shortcut and pencil.costs.prefers_rational(phase, uses):
-            design = allpass.design(step, damping, pencil.largest, tolerance)
+            design = allpass.design(step, damping, pencil.largest, tolerance, viscosity)
         if design and pencil.comm.size == 1:
             return allpass.AllPass(design, pencil.mass, pencil.stiffness, pencil.elimination_order)
-        plain = super().rotation(step, damping, uses)
+        plain = super().rotation(step, damping, uses, viscosity)
         if design is None:
             return plain
 

@@ -22,9 +22,11 @@ class Route(ABC):
     def operator(self, symbol: Symbol) -> BlockOperator:
         """The map from the blocks x_j to the blocks Σ_j entries[i, j](Λ_h) x_j."""
 
-    def rotation(self, step: float, damping: float, uses: float) -> BlockOperator:
+    def rotation(
+        self, step: float, damping: float, uses: float, viscosity: float = 0.0
+    ) -> BlockOperator:
         """The linear flow (u, v) ↦ (u, v) over a step, which about `uses` samples will take."""
-        return self.operator(symbols.rotation(step, damping))
+        return self.operator(symbols.rotation(step, damping, viscosity))
 
     def power(self, shift: float, exponent: float) -> Operator:
         """b ↦ (shift + Λ_h)^-exponent M⁻¹b, for any real exponent."""
