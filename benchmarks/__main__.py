@@ -7,6 +7,7 @@ import sys
 NAMES = (
     "stepping",
     "lumping",
+    "features",
     "routes",
     "ranks",
     "traffic",

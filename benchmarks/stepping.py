@@ -13,7 +13,7 @@ from benchmarks.baselines import BatchedNumpy, DolfinxScript
 from benchmarks.timing import clocked, side_by_side
 
 # The functions in which each part of a step runs.
-_PARTS = {"noise": "increments", "load": "load", "kick": "kick", "step": "advance", "all": "work"}
+_PARTS = {"noise": "increments", "load": "_loads", "kick": "kick", "step": "advance", "all": "work"}
 
 
 def _interval(graded: bool) -> tuple[Any, Any]:
