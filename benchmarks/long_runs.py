@@ -54,7 +54,7 @@ def _one_path(cells: int, steps: int) -> None:
 
 
 def _memory() -> None:
-    for samples, steps in ((1024, 1024), (10_240, 1024), (1024, 10_240)):
+    for samples, steps in ((1024, 256), (10_240, 256), (1024, 2560)):
         peak = command("-c", _WITH_ALL, samples, steps)[2]
         print(f"{samples:,} samples, {steps:,} steps, all statistics: {peak / 2**20:.0f} MiB")
 

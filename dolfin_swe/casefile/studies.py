@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
+from dolfin_swe.casefile.equation import Formulas
 from dolfin_swe.casefile.values import (
     KEY,
     Count,
-    FormulaText,
     Number,
     Numbers,
     Positive,
@@ -51,7 +51,7 @@ class Convergence(Table):
     steps: Annotated[list[Positive], as_list] | None = None
     refinements: Count | None = None
     reference: SchemeName | None = None
-    exact: FormulaText = None
+    exact: Formulas = None
     norms: Annotated[list[str], as_list] | None = None
     weak: Annotated[list[str], as_list] | None = None
     schemes: Annotated[list[SchemeName], as_list] | None = None

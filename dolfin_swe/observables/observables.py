@@ -159,7 +159,7 @@ def require_finite(name: str, values: Array, samples: Array, t: float) -> None:
 
 def _energy_may_depend_on_time(level: Discretisation) -> bool:
     potential = level.problem.potential
-    return level.offsets(0.0) is not None or bool(potential and potential.may_depend_on("t"))
+    return bool((level.lift and level.lift.moves) or (potential and potential.may_depend_on("t")))
 
 
 def _of_state(function: Callable[[State], ArrayLike]) -> _Measure:

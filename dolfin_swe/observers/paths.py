@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.errors import SolverError
+from dolfin_swe.errors import InputError, SolverError
 from dolfin_swe.observers.fields import state_at_vertices
 from dolfin_swe.results.ensemble import path_names
 from dolfin_swe.results.fields import whole_mesh
@@ -24,6 +24,7 @@ from dolfin_swe.sampling.schedule import Schedule
 from dolfin_swe.sampling.time_loop import Batch, TimeLoop
 
 _BUFFERED_VALUES = 2**22
+_OTHER_ARRAYS = ("samples", "times", "points", "cells")
 _NUMBER = np.dtype("<f8")
 
 
@@ -44,6 +45,8 @@ class PathWriter(Observer):
         system = level.problem.unknowns.fields
         self.noise_names = ([f"W_{name}" for name in system] or ["W"]) if noise else []
         self.names = path_names(system) + self.noise_names
+        for name in sorted({*self.noise_names, *_OTHER_ARRAYS} & set(system)):
+            raise InputError(f"the file of paths needs the name {name}; rename that field")
         if noise:
             loop.noise_watchers.append(self._add_noise)
 

@@ -17,7 +17,7 @@ from dolfin_swe.sampling.time_loop import Batch
 from dolfin_swe.sampling.window import Window
 from dolfin_swe.statistics.accumulator import Accumulator
 
-_CHUNK_VALUES = 2**17
+_CHUNK_VALUES = 2**19
 _JOINED_COLUMNS = 128
 _JOINED_VALUES = 2**17  # in a block; a larger one would leave the cache
 

@@ -83,15 +83,17 @@ class GroupSums(Accumulator):
     def add(self, samples: Array, values: Array, stretch: int = 0, terms: int = 1) -> None:
         """The samples are successive, and each value is a sum of that many `terms`."""
         dealing, row = self.cells.dealing, self.cells.row(stretch)
-        turns, starts, sizes = np.unique(
-            samples // dealing.run, return_index=True, return_counts=True
-        )
-        by_turn = np.add.reduceat(np.moveaxis(values, -1, 0), starts, dtype=float)
-        for first in range(0, len(turns), dealing.count):
-            one_round = slice(first, first + dealing.count)
-            groups = turns[one_round] % dealing.count
-            self.sums[row, groups] += by_turn[one_round]
-            self.counts[row, groups] += terms * sizes[one_round]
+        first = int(samples[0])
+        self.counts[row] += terms * np.bincount(dealing.of(samples), minlength=self.cells.groups)
+        if dealing.run > 1:
+            turns = np.unique(samples // dealing.run, return_index=True)[1]
+            values = np.add.reduceat(values, turns, axis=-1, dtype=float)
+        dealt = values[..., : dealing.count].astype(float)
+        for start in range(dealing.count, values.shape[-1], dealing.count):
+            one_round = values[..., start : start + dealing.count]
+            dealt[..., : one_round.shape[-1]] += one_round
+        groups = (first // dealing.run + np.arange(dealt.shape[-1])) % dealing.count
+        self.sums[row, groups] += np.moveaxis(dealt, -1, 0)
 
     def scatter(self) -> Scatter:
         """Of the mean of all terms."""

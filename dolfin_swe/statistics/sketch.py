@@ -34,9 +34,9 @@ class Sketch(Accumulator):
         """All `values` count; their last axis runs over the samples."""
         self._widen(values.min(), values.max())
         rows = self._rows_for(_ordered(values) >> self.dropped, self.dropped)
-        np.add.at(
-            self.counts[:, self.cells.row(stretch)], (rows, self.cells.dealing.of(samples)), 1
-        )
+        table = self.counts[:, self.cells.row(stretch)]
+        places = rows * self.cells.groups + self.cells.dealing.of(samples)
+        table += np.bincount(places.ravel(), minlength=table.size).reshape(table.shape)
 
     def total(self, layout: Layout) -> Self:
         result = copy.copy(self)
@@ -101,16 +101,25 @@ class Sketch(Accumulator):
     def _rows_for(self, keys: Array, dropped: int) -> Array:
         """Make room for keys that lack that many bits, and give their rows."""
         now = max(dropped, self.dropped)
-        joined = np.union1d(self.keys >> (now - self.dropped), keys >> (now - dropped))
+        both = np.append(self.keys >> (now - self.dropped), keys >> (now - dropped))
+        joined = _distinct(np.sort(both))
         while len(joined) > _MOST_BINS:
-            joined = np.unique(joined >> 1)
+            joined = _distinct(joined >> 1)
             now += 1
         if now != self.dropped or len(joined) != len(self.keys):
             counts = np.zeros((len(joined), *self.counts.shape[1:]))
             rows = np.searchsorted(joined, self.keys >> (now - self.dropped))
-            np.add.at(counts, rows, self.counts)
+            if now == self.dropped:
+                counts[rows] = self.counts
+            else:
+                np.add.at(counts, rows, self.counts)
             self.keys, self.counts, self.dropped = joined, counts, now
         return np.searchsorted(self.keys, keys >> (now - dropped))
+
+
+def _distinct(rising: Array) -> Array:
+    """Several times faster than NumPy's search for unique numbers, which hashes them."""
+    return rising[np.diff(rising, prepend=rising[:1] - 1) != 0]
 
 
 def _ordered(values: Array) -> Array:

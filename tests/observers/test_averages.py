@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.stats
 from support import assert_same, dense, grid, wave_of
 
 import dolfin_swe as swe
@@ -115,6 +116,32 @@ def test_intervals_cover_over_100_seeds(samples, end, reduction):
         alarms += not average.stationary
     print(covered, naive, alarms)
     assert 90 <= covered <= 99 and naive < 80 and alarms <= 2
+
+
+@pytest.mark.full
+def test_intervals_of_two_paths_cover_for_correlations_and_distributions():
+    problem = swe.Problem(grid(1, 2), damping=1)  # one dof, with mass 1/3 and eigenvalue 12
+    half = scipy.linalg.expm(np.array([[0, 1], [-12, -1]]) / 8)
+    kick = 3 / 4 * np.outer(half[:, 1], half[:, 1])
+    stationary = scipy.linalg.solve_discrete_lyapunov(half @ half, kick)
+    covariance = (np.linalg.matrix_power(half, 8) @ stationary)[0, 0]  # at the lag 1
+    law = scipy.stats.norm(scale=np.sqrt(stationary[0, 0]))
+    options = {"scheme": "strang", "probes": [0.5], "after": 10, "quantiles": 0.9, "bins": 4}
+    options |= {"correlate": ["probe_0"], "max_lag": 4, "histograms": {"probe_0": [0, 1]}}
+    exact = np.array([covariance, 4 * (law.cdf(0.25) - 0.5), law.ppf(0.9)])
+    covered = np.zeros((2, 3))
+    for seed in range(100):
+        result = swe.simulate(problem, 210, 0.25, 2, seed, **options)
+        lower, upper = np.transpose(
+            [
+                result.correlations[0].interval[:, 4],
+                result.histograms["probe_0"].interval[:, 0],
+                result.quantiles["probe_0"].interval[:, 0],
+            ]
+        )
+        covered += [(lower < value) & (value < upper) for value in (exact, 1.3 * exact)]
+    print(covered)
+    assert (covered[0] >= 90).all() and (covered[0] <= 99).all() and (covered[1] < 70).all()
 
 
 def test_a_run_that_is_not_in_equilibrium_is_told_so():

@@ -24,7 +24,8 @@ def interrupt(job, folder, saves, monkeypatch):
 @pytest.mark.parametrize(
     ("ranks", "mesh_ranks", "saves"),
     [
-        (4, 2, 9),
+        (2, 1, 9),
+        pytest.param(4, 2, 9, marks=pytest.mark.full),
         pytest.param(3, 1, 1, marks=pytest.mark.full),
         pytest.param(3, 3, 22, marks=pytest.mark.full),
     ],
