@@ -60,7 +60,12 @@ def in_time(job: Job, study: Study, steps: Sequence[float]) -> Paths:
     )
     rotations = 1 + sum(s.rotations_per_step * ratio**-0.5 for s in schemes for ratio in ratios)
     samples = study.samples / len(job.layout.groups)
-    demand = Demand(study.step, count, samples, rotations, 1 + len(schemes) * len(ratios))
+    # A polynomial's degree grows with the step, so each path spends alike on these.
+    functions = reference.functions_per_step + len(ratios) * sum(
+        s.functions_per_step for s in schemes
+    )
+    at_once = 1 + len(schemes) * len(ratios)
+    demand = Demand(study.step, count, samples, rotations, at_once, functions=functions)
     level = job.hierarchy.add_level(demand)
 
     paths = [] if study.is_exact else [Path(0, stepper(reference, level, end / count), parts)]
@@ -90,7 +95,8 @@ def in_space(job: Job, study: Study, refinements: int) -> Paths:
     refuse_too_many("refinements", cells.total * 2.0 ** (cells.dimension * refinements), cells.comm)
     rotations = sum(scheme.rotations_per_step for scheme in schemes)
     samples = study.samples / len(job.layout.groups)
-    demand = Demand(study.step, count, samples, rotations, 3 * len(schemes))
+    functions = sum(scheme.functions_per_step for scheme in schemes)
+    demand = Demand(study.step, count, samples, rotations, 3 * len(schemes), functions=functions)
     levels = [job.hierarchy.add_level(demand) for _ in range(refinements + 1)]
     compared = range(refinements + study.is_exact)
     parts = math.lcm(*(scheme.increments for scheme in (*schemes, study.reference) if scheme))

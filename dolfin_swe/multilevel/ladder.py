@@ -147,8 +147,8 @@ class Ladder:
             steps = self.steps(new)
             checks.step_count(self.end, self.end / steps)
             samples = min(8192, max(32, _LIKELY_WORK / self.cost(new)))
-            rotations = self.scheme.rotations_per_step
-            demand = Demand(self.end / steps, steps, samples, rotations, paths=3)
+            rotations, functions = self.scheme.rotations_per_step, self.scheme.functions_per_step
+            demand = Demand(self.end / steps, steps, samples, rotations, 3, functions=functions)
             hierarchy = self.job.hierarchy
             tolerance = self.solver_tolerance(new)
             hierarchy.solver = dataclasses.replace(hierarchy.solver, tolerance=tolerance)

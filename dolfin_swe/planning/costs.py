@@ -90,6 +90,7 @@ class Model:
     tolerance: float
     width: int = 32
     uses: float = 1e6
+    functions: float = 0.0  # in a step: those that have no rational form, each on two blocks
 
     @property
     def mass_bounds(self) -> tuple[float, float]:
@@ -246,9 +247,13 @@ class Model:
     def route(self, route: str, phase: float, rotations: float, exponent: float) -> Cost:
         """A step's `rotations` by k·ω_max = `phase`, and the noise's power Λ_h^-exponent."""
         if route == "spectral":
-            return self.spectral(transforms=2 * rotations + bool(exponent))
+            return self.spectral(transforms=2 * (rotations + self.functions) + bool(exponent))
         rotation = self.chebyshev(phase, rotations) if route == "chebyshev" else self.krylov(phase)
-        return rotation.times(bool(rotations), rotations) + self.power(exponent)
+        cost = rotation.times(bool(rotations), rotations) + self.power(exponent)
+        if not self.functions:
+            return cost
+        function = self.polynomial(phase) if route == "chebyshev" else rotation
+        return cost + function.times(self.functions)
 
     @property
     def block_bytes(self) -> float:

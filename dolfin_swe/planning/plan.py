@@ -32,6 +32,7 @@ class Demand:
     rotations: float = 1.0  # in each step
     paths: int = 1
     looks: float = 1.0  # how often in the run the state is looked at
+    functions: float = 0.0  # of Λ_h in each step, beside the rotations
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ def cost_model(problem: Problem, space: Space, solver: Solver, demand: Demand) -
             f"{resources.gib(memory)}; share the mesh among more nodes"
         )
     sizes = space.cells.dimension, space.dofs, space.comm.size
-    return Model(*sizes, space.lumped, solver.tolerance, width, demand.steps * max(samples, width))
+    uses = demand.steps * max(samples, width)
+    return Model(*sizes, space.lumped, solver.tolerance, width, uses, demand.functions)
 
 
 def plan(problem: Problem, pencil: Pencil, model: Model, solver: Solver, demand: Demand) -> Plan:

@@ -67,8 +67,11 @@ def discretised(job: Job, schedule: Schedule, samples: int, readings: int = 0) -
     """Level 0, planned for these samples, and for `readings` beside the looks. Collective."""
     own_samples = samples / len(job.layout.groups)
     rotations = schedule.scheme.rotations_per_step
+    functions = schedule.scheme.functions_per_step
     looks = max(schedule.looks - 1, readings)
-    demand = Demand(schedule.step, schedule.steps, own_samples, rotations, looks=looks)
+    demand = Demand(
+        schedule.step, schedule.steps, own_samples, rotations, looks=looks, functions=functions
+    )
     return job.hierarchy.add_level(demand)
 
 

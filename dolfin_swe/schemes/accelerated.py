@@ -14,7 +14,7 @@ class Accelerated(Scheme):
 
     name = "accelerated"
     takes = "convolution"
-    rotations_per_step = 8.0
+    functions_per_step = 3.0
     supports = ("viscosity", "velocity")
 
     def __init__(self, wave: Wave, step: float) -> None:

@@ -29,6 +29,7 @@ class Scheme(ABC):
     increments = 1  # if more, `dW` is a tuple: the increments over that many parts of a step
     takes = "increment"  # with "time integral", `dW` is the pair ΔW, ∫(s − t) dW(s)
     rotations_per_step = 1.0  # for the cost model
+    functions_per_step = 0.0  # likewise: other functions of Λ_h, each on a pair of blocks
     supports: Collection[str] = ()  # of the `TERMS`; a problem with any other is refused
 
     def __init_subclass__(cls) -> None:
