@@ -143,7 +143,7 @@ class Correlations(Consumer):
         spacing = self._window.spacing
         max_lag = self.tail * spacing
         # Products of values that lie a lag apart remember at least that long.
-        memories = [np.nanmax(averages[name].correlation_time, initial=0) for name in pair]
+        memories = [np.nan_to_num(averages[name].correlation_time).max() for name in pair]
         most_cosines = self._window.length / (4 * math.pi * max(max_lag / 2, *memories))
 
         def stderr(scatter: Scatter) -> Array:

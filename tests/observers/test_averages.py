@@ -1,5 +1,7 @@
 """Time averages, correlations and spectra."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -150,7 +152,9 @@ def test_a_run_that_is_not_in_equilibrium_is_told_so():
     assert "stationary" not in notes_of(damped, 80, 0.125, 200, scheme="strang", after=40)
     assert "not yet stationary" in notes_of(undamped, 40, 0.125, 2, after=20)
     conserving = swe.Problem(grid(1, 8), g=0, u0="sin(pi*x)")
-    energy = swe.simulate(conserving, 8, 0.125, 3, after=0).observables["energy"]
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        result = swe.simulate(conserving, 8, 0.125, 3, after=0, correlate="energy", max_lag=1)
+    energy = result.observables["energy"]
     assert energy.time_average.stationary and energy.time_average.stderr < 1e-8
 
 
