@@ -30,7 +30,13 @@ def touching(state):
 mesh = swe.meshes.interval(cells)
 problem = swe.Problem(mesh, fields=["p", "q", "r"], g=3, damping=2, dirichlet="none")
 result = swe.simulate(
-    problem, 4.0, 1 / (2 * cells), samples, observables={"touching": touching}, keep_values=True
+    problem,
+    4.0,
+    1 / (2 * cells),
+    samples,
+    scheme="strang",
+    observables={"touching": touching},
+    keep_values=True,
 )
 times, contact = result.times, result.observables["touching"]
 now = contact.mean

@@ -51,7 +51,7 @@ paths = [1]
 
 def test_a_case_file_gives_what_python_gives_and_resumes_only_itself(tmp_path):
     (case := tmp_path / "case.toml").write_text(CASE)
-    command("check", case)
+    assert "no strong order is known" in command("check", case)[0]
     command("run", case, "-o", out := tmp_path / "out")
     problem = swe.Problem(
         grid(2, 4),
@@ -179,6 +179,10 @@ QUESTIONS = {
         },
         (1, 4, "u_norm2", 16 / 3 + 5 / 24),
     ),
+    "tip of a kink": (
+        {"g": 0, "damping": 6, "sources": [{"at": 0.51, "f": 1}]},
+        (1, 6, lambda state: 10 * state.at(0.51), 10 * 0.51 * 0.49),
+    ),
     "pulse": (
         {"g": 0, "absorbing": "right", "boundary_value": "sin(4*t)^3"},
         (1, 2, "integral(u)", (np.cos(8) ** 3 - np.cos(4) ** 3) / 12 - (np.cos(8) - np.cos(4)) / 4),
@@ -186,11 +190,16 @@ QUESTIONS = {
 }
 
 
-@pytest.mark.parametrize("name", QUESTIONS)
+SLOW = ("ring", "source")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.full] * (name in SLOW)) for name in QUESTIONS]
+)
 def test_estimates_meet_their_tolerance(name):
     arguments, (length, end, observable, exact) = QUESTIONS[name]
     problem = swe.Problem(swe.meshes.interval(4, (0, length)), **arguments)
-    found = swe.estimate(problem, end, 0.25, observable, tolerance=min(0.02 * abs(exact), 0.02))
+    found = swe.estimate(problem, end, 0.25, observable, tolerance=min(0.02 * abs(exact), 0.015))
     assert found.converged and abs(found.value - exact) < 3 * found.tolerance
     if name == "ring":
         problem.periodic, problem.dirichlet = (), "none"

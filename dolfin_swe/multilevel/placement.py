@@ -4,6 +4,11 @@ A jump just beside a mesh line is put on that line by several levels in a row, a
 beside a vertex seems to converge to the value there. All calls are collective.
 """
 
+import itertools
+import math
+
+from mpi4py import MPI
+
 import numpy as np
 
 from dolfin_swe.arrays import Array
@@ -47,7 +52,7 @@ class Placement:
         if not self._jumps[shares > 0].all():
             is_regular = ~self._jumps & (_SMOOTH_FALL * shares <= self._misplaced(top - 1))
             shares = np.where(is_regular, 0, shares)
-        return _SENSITIVITY * float(shares.max())
+        return _SENSITIVITY * max(float(shares.max()), self._missed_at_sources(top))
 
     def remainders(self, top: int) -> Array:
         """For each probe or source, its error of interpolation over the last change of that.
@@ -57,6 +62,34 @@ class Placement:
         before, last = self._spread(top - 1), self._spread(top)
         is_off = last > 1e-9 * self._levels[top].space.cells.diameter ** 2
         return last[is_off] / np.maximum(before - last, last / 4)[is_off]
+
+    def _missed_at_sources(self, number: int) -> float:
+        """The share of u that P1 cuts off where it is read in the cell of a source.
+
+        On a line u has a kink there, whose tip is compared with the response of a string as long
+        as the domain. In 2D and 3D it has a pole, of which nothing is known until the cells part.
+        """
+        level = self._levels[number]
+        cells, sources = level.space.cells, level.loads.sources
+        if sources is None:
+            return 0.0
+        share = 0.0
+        for index, source in enumerate(level.problem.sources):
+            read = [*self._read_points(), *([source.at] if self._ladder.reading.extremes else [])]
+            for corners, point in itertools.product(cells.corners(sources.cells_of(index)), read):
+                size = np.ptp(corners, axis=0).max()
+                if cells.dimension > 1:
+                    share = max(share, float(math.dist(point, source.at) < size))
+                    continue
+                first, second = sorted((point[0], source.at[0]))
+                tip = max(first - corners.min(), 0) * max(corners.max() - second, 0) / size
+                share = max(share, 4 * tip / cells.extent)
+        return float(reduced(cells.comm, share, MPI.MAX))
+
+    def _read_points(self) -> list[list[float]]:
+        axes = self._levels[0].space.cells.x.shape[1]
+        probes = [coordinates(point, axes) for point in self._ladder.question.wanted.probes]
+        return np.array([*probes, *self._ladder.reading.points]).tolist()
 
     def _misplaced(self, number: int) -> Array:
         if number not in self._shares:
@@ -71,9 +104,8 @@ class Placement:
         """At each point p, the interpolant of |x − p|², which is its error there."""
         space = self._levels[number].space
         axes = space.cells.x.shape[1]
-        probes = [coordinates(point, axes) for point in self._ladder.question.wanted.probes]
         sources = [source.at for source in self._ladder.job.problem.sources]
-        points = np.array([*probes, *sources, *self._ladder.reading.points])
+        points = np.array([*self._read_points(), *sources])
         if not len(points):
             return np.zeros(0)
         if number not in self._spreads:

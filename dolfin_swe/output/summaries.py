@@ -28,6 +28,8 @@ type Part = str | Table
 def regularity(beta: float | None, space: float | None, time: float | None) -> str:
     """What the noise allows."""
     noise = "no noise" if beta in (None, math.inf) else f"β < {beta:g}"
+    if space is None and (beta is None or beta > 0):
+        return f"{noise}; no strong order is known for this problem"
     if space is None:
         return f"{noise}, so there is no limit as h → 0"
     return f"{noise}; expected strong order {rounded(space)} in h and {rounded(time)} in k"

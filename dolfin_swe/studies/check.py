@@ -16,6 +16,7 @@ def check(given: Run) -> tuple[Forecast, int]:
         prepared = Prepared(job, given.step, given.samples, given.request)
         level = prepared.level
         job.note(*cautions.about_problem(job.problem))
+        job.note(*cautions.about_step(level, prepared.schedule.scheme, prepared.schedule.step))
         own_samples = math.ceil(given.samples / len(job.layout.groups))
         forecast = Forecast.from_plan(level.plan, prepared.schedule.steps, own_samples)
         if forecast.trial_is_quick():

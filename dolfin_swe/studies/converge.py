@@ -32,6 +32,7 @@ from dolfin_swe.sampling.ensemble import Ensemble
 from dolfin_swe.sampling.job import Job, Options, started
 from dolfin_swe.schemes import Scheme, scheme_class
 from dolfin_swe.schemes.exponential import DriftPreserving, Strang
+from dolfin_swe.theory import cautions
 from dolfin_swe.theory.rates import expected_rates
 
 
@@ -111,6 +112,12 @@ def converge(
         in_mean = _weak(job, case, paths, weak_observables, Wanted(observables or {}, probes))
         job.begin(case)
         job.note(*_cautions(study, measured, weak_in_time=bool(in_mean) and steps is not None))
+        longest = study.step if steps is None else max(paths.sizes)
+        for scheme in classes:
+            job.note(*cautions.about_step(paths.loop.finest, scheme, longest))
+        if not study.is_exact and (study.reference or steps is not None):
+            own_scheme = study.reference or scheme_class("trigonometric")
+            job.note(*cautions.about_step(paths.loop.finest, own_scheme, study.step))
         ensemble = Ensemble(paths.loop, [*strong, *in_mean], job.layout)
         job.add("converge", ensemble)
         job.run(ensemble, study.samples, "converging")

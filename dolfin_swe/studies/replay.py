@@ -37,7 +37,7 @@ def sample_path(
         frames = Frames(loop, schedule)
         ensemble = Ensemble(loop, [frames], job.layout)
         batch = ensemble.launch((index, index + 1))
-        job.note(*cautions.about_data(level))
+        job.note(*cautions.about_data(level), *cautions.about_step(level, schedule.scheme, step))
         while batch.tick < loop.ticks:
             ensemble.advance(batch)
         return SamplePath(index, schedule.times(), frames.fields())

@@ -14,7 +14,7 @@ from dolfin_swe.theory.drift import forces_differ, trees_differ
 from dolfin_swe.theory.resolution import unresolved
 from dolfin_swe.theory.states import Visited, at_load_points
 
-__all__ = ["about_data", "about_problem", "about_run", "unresolved"]
+__all__ = ["about_data", "about_problem", "about_run", "about_step", "unresolved"]
 
 _MUCH_OF_THE_TRACE = 0.95
 _NOT_THE_FORCE = "f is not −∂V/∂u of the potential, so the trace formula does not hold"
@@ -93,14 +93,20 @@ def about_data(level: Discretisation) -> list[str]:
     return notes
 
 
+def about_step(level: Discretisation, scheme: type[Scheme], step: float) -> list[str]:
+    """Where the step is too long for the friction."""
+    faults = friction.too_long_for(level, step) if friction.splits(scheme) else []
+    return [f"the step {step:.3g} is too long for {scheme.name}: {fault}" for fault in faults]
+
+
 def about_run(
     level: Discretisation, scheme: type[Scheme], step: float, visited: Visited
 ) -> list[str]:
     """What the step and the states of an ensemble add, once it has run."""
     problem = level.problem
     notes = _about_damping(problem, scheme.name, step)
+    notes += about_step(level, scheme, step)
     if friction.splits(scheme):
-        notes += [f"the step is too long: {why}" for why in friction.too_long_for(level, step)]
         notes += _about_viscosity(level, step)
     if forces_differ(level, visited) and not trees_differ(problem):
         notes.append(_NOT_THE_FORCE)

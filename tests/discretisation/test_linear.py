@@ -43,7 +43,7 @@ def test_the_stationary_variance_under_viscosity(scheme, step):
 
 
 @pytest.mark.filterwarnings(
-    "ignore:the step is too long", "ignore:the noise has", "ignore:the mesh does"
+    "ignore:the step .* is too long", "ignore:the noise has", "ignore:the mesh does"
 )
 @pytest.mark.parametrize(
     ("dimension", "mass"), [(1, "consistent"), (2, "consistent"), (3, "lumped")]
@@ -149,6 +149,9 @@ def test_a_long_step_is_stable_and_warns_of_reflection():
     short, long = kept(1 / 256), kept(1 / 16)
     assert short[0] < 1e-3 and not short[1]
     assert long[0] > 0.3 and "absorbing boundary reflects" in long[1]
+    problem.mesh = grid(1, 16)
+    with pytest.warns(swe.ModelWarning, match=r"too long for strang.*absorbing boundary"):
+        swe.converge(problem, 0.25, 1 / 32, 1, refinements=2, schemes="strang")
 
 
 def test_damping_by_cell_tag_is_zero_elsewhere():

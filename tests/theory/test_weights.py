@@ -1,9 +1,10 @@
 """The factors of an observable's integrand that the mesh misses."""
 
 import pytest
-from support import SINES, grid
+from support import SINES, discretised, grid
 
 import dolfin_swe as swe
+from dolfin_swe.theory import weights
 
 
 @pytest.mark.parametrize(
@@ -21,3 +22,9 @@ def test_a_detector_that_the_mesh_misses_is_warned_of(dimension, weight, is_miss
     problem = swe.Problem(grid(dimension, 32), u0=SINES[dimension - 1], g=0)
     result = swe.simulate(problem, 0.1, 0.1, 1, observables={"seen": f"integral(u*{weight})"})
     assert any("does not resolve the integrand" in note for note in result.warnings) == is_missed
+
+
+@pytest.mark.parametrize(("edge", "share"), [(0.26, 0.01 / 0.26), (0.25, 0)])
+def test_a_flux_that_ends_beside_a_vertex_is_misplaced(edge, share):
+    level = discretised(swe.Problem(grid(2, 4), flux={"left": f"y < {edge}"}))
+    assert weights.misplaced_on_boundary(level, [0]) == pytest.approx(share, abs=0.015)
