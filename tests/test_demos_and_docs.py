@@ -14,27 +14,50 @@ PICTURES = {
     "own_mesh": "observables.png",
     "own_scheme": "convergence.png",
 }
+# A second rank would double their cost, so it is left to the full tests.
+GALLERY = {
+    "kinks_on_a_ring": "kinks.png",
+    "fluxon": "fluxon.png",
+    "vortices_on_a_torus": "vortices.png",
+    "ambient_noise": "green.png",
+    "false_vacuum": "escape.png",
+}
+PICTURES |= GALLERY
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_every_demo_is_run():
-    assert {path.stem for path in (ROOT / "demos").glob("*.py")} == {*PICTURES, "common"}
+    scripts = {path.stem for path in (ROOT / "demos").glob("*.py")}
+    assert scripts == {*PICTURES, "common", "linear_theory"}
 
 
-@pytest.mark.parametrize("layouts", [(2,), pytest.param((1, 2), marks=pytest.mark.full)], ids=str)
+def test_every_demo_is_in_the_gallery():
+    gallery = (ROOT / "docs" / "gallery.md").read_text()
+    assert set(re.findall(r"demos/(\w+)\.py", gallery)) == set(PICTURES)
+
+
+def checked_numbers(output):
+    """The values that a demo reports. Each must lie within its bound, and the bound must bite."""
+    lines = re.findall(r"(\S+) ± (\S+), expected (\S+)(?: within (\S+) %)?;", output)
+    assert lines
+    for line in lines:
+        value, stderr, expected, percent = (float(word or 0) for word in line)
+        bound = 4 * stderr + percent / 100 * abs(expected)
+        assert abs(value - expected) < bound < abs(expected)  # so that zero would fail
+    return [float(line[0]) for line in lines]
+
+
+@pytest.mark.parametrize("both", [False, pytest.param(True, marks=pytest.mark.full)])
 @pytest.mark.parametrize("name", PICTURES)
-def test_demo_gives_its_number(name, layouts, tmp_path):
+def test_demo_gives_its_number(name, both, tmp_path):
+    layouts = [1, 2] if both else [1 if name in GALLERY else 2]
     values = []
     for ranks in layouts:
         output, _ = python(
             ROOT / "demos" / f"{name}.py", tmp_path / str(ranks), "--small", ranks=ranks
         )
-        value, stderr, expected = map(
-            float, re.search(r"(\S+) ± (\S+), expected (\S+);", output).groups()
-        )
-        assert abs(value - expected) < 4 * stderr < abs(expected)  # so that zero would fail
         assert (tmp_path / str(ranks) / PICTURES[name]).stat().st_size > 5000
-        values.append(value)
+        values.append(checked_numbers(output))
     assert values[0] == pytest.approx(values[-1], rel=1e-4)
 
 
