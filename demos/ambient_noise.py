@@ -9,6 +9,8 @@ velocities at A and, a time s later, at B is T times the velocity at B after a u
     mpiexec -n 2 python demos/ambient_noise.py [FOLDER] [--small]
 """
 
+import warnings
+
 import numpy as np
 from common import ROOT, SMALL, new_figure, on_grid, report, save_figure
 from scipy.special import j0
@@ -41,6 +43,8 @@ def receivers(state):
     return state.sum(local[:, None])  # over the ranks, in case they share the mesh
 
 
+# Nothing holds the mean of u, so its norm has no equilibrium. The velocities have one.
+warnings.filterwarnings("ignore", ".*the mean of u_norm2 still changes")
 time = {"step": step, "scheme": "strang", "solver": swe.Solver(mass="lumped")}
 result = swe.simulate(
     ground,

@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from support import ROOT, command, python
+from support import ROOT, command, program, python
 
 PICTURES = {
     "anderson_hexagon": "sample.gif",
@@ -14,7 +14,6 @@ PICTURES = {
     "own_mesh": "observables.png",
     "own_scheme": "convergence.png",
 }
-# A second rank would double their cost, so it is left to the full tests.
 GALLERY = {
     "kinks_on_a_ring": "kinks.png",
     "fluxon": "fluxon.png",
@@ -22,18 +21,17 @@ GALLERY = {
     "ambient_noise": "green.png",
     "false_vacuum": "escape.png",
 }
-PICTURES |= GALLERY
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_every_demo_is_run():
     scripts = {path.stem for path in (ROOT / "demos").glob("*.py")}
-    assert scripts == {*PICTURES, "common", "linear_theory"}
+    assert scripts == {*PICTURES, *GALLERY, "common", "linear_theory"}
 
 
 def test_every_demo_is_in_the_gallery():
     gallery = (ROOT / "docs" / "gallery.md").read_text()
-    assert set(re.findall(r"demos/(\w+)\.py", gallery)) == set(PICTURES)
+    assert set(re.findall(r"demos/(\w+)\.py", gallery)) == {*PICTURES, *GALLERY}
 
 
 def checked_numbers(output):
@@ -47,10 +45,9 @@ def checked_numbers(output):
     return [float(line[0]) for line in lines]
 
 
-@pytest.mark.parametrize("both", [False, pytest.param(True, marks=pytest.mark.full)])
+@pytest.mark.parametrize("layouts", [(2,), pytest.param((1, 2), marks=pytest.mark.full)], ids=str)
 @pytest.mark.parametrize("name", PICTURES)
-def test_demo_gives_its_number(name, both, tmp_path):
-    layouts = [1, 2] if both else [1 if name in GALLERY else 2]
+def test_demo_gives_its_number(name, layouts, tmp_path):
     values = []
     for ranks in layouts:
         output, _ = python(
@@ -59,6 +56,28 @@ def test_demo_gives_its_number(name, both, tmp_path):
         assert (tmp_path / str(ranks) / PICTURES[name]).stat().st_size > 5000
         values.append(checked_numbers(output))
     assert values[0] == pytest.approx(values[-1], rel=1e-4)
+
+
+@pytest.mark.parametrize("layouts", [(2,), pytest.param((1, 2), marks=pytest.mark.full)], ids=str)
+def test_the_gallery_gives_its_numbers(layouts, tmp_path):
+    scripts = [ROOT / "demos" / f"{name}.py" for name in GALLERY]
+    values = []
+    for ranks in layouts:
+        output, _ = program("demos_in_turn", tmp_path / str(ranks), *scripts, ranks=ranks)
+        for picture in GALLERY.values():
+            assert (tmp_path / str(ranks) / picture).stat().st_size > 5000
+        values.append(checked_numbers(output))
+    assert len(values[0]) == len(GALLERY)
+    assert values[0] == pytest.approx(values[-1], rel=1e-4, abs=0)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("name", GALLERY)
+def test_the_gallery_at_full_size(name, tmp_path):
+    output, errors = python(ROOT / "demos" / f"{name}.py", tmp_path)
+    print(output)
+    checked_numbers(output)
+    assert "Warning" not in errors
 
 
 def blocks(page, language):
