@@ -123,6 +123,7 @@ class Loads:
         self.has_force = bool(self.fluxes) or any(force.constant != 0 for force in forces)
         self._reads_u = any(each.may_depend_on("u") for each in forces + factors)
         self.force_reads_v = any(force.may_depend_on("v") for force in forces)
+        self.source_reads_v = any(source.f.may_depend_on("v") for source in problem.sources)
         self.noise_reads_v = any(factor.may_depend_on("v") for factor in factors)
 
     def __call__(

@@ -104,8 +104,15 @@ class Wave:
             return solve(load)
         half = self.load(u, t, duration / 2, None, v)
         known = half + rest if dW is None else half + rest + self.load(u, t, 0.0, dW, v)
+
+        def ending_at(trial: Array) -> Array:
+            return solve(known + self.load(u, t, duration / 2, None, trial))
+
         trial = v + solve(known + half)
-        return solve(known + self.load(u, t, duration / 2, None, trial))
+        if self._discretisation.loads.source_reads_v:
+            # A dashpot's rate grows like 1/h, so Heun's error would stay while k and h fall alike.
+            trial = self.fixed_point(lambda x: v + ending_at(x), trial)
+        return ending_at(trial)
 
     def laplacian(self, x: Array) -> Array:
         """Λ_h x."""

@@ -11,7 +11,7 @@ from dolfin_swe.multilevel.ladder import Ladder
 from dolfin_swe.runtime.parallel import reduced, together
 from dolfin_swe.sampling.draws import example_draws
 from dolfin_swe.space.facets import Facets
-from dolfin_swe.theory import friction
+from dolfin_swe.theory import friction, sources
 from dolfin_swe.theory.states import at_centres
 
 _UNRESOLVED = 0.2
@@ -37,6 +37,8 @@ class TimeScales:
             return "the step is longer than 1/damping"
         if friction.splits(ladder.scheme) and self._defeats_friction(level, steps):
             return "the step is too long for the absorbing boundary or the varying damping"
+        if ladder.end / steps > self._longest_for_sources / 2**level:
+            return "the step is too long for a point source that reads u or the velocity"
         if self.missed(steps) > _UNRESOLVED:
             return "the step does not resolve the course of f or g, or of other data, in time"
         return None
@@ -44,6 +46,12 @@ class TimeScales:
     def missed(self, steps: int) -> float:
         """The share of ∫f² dt or ∫g² dt by which the steps' middles are off, step by step."""
         return max((self._missed(signal, steps) for signal in self._signals), default=0.0)
+
+    @cached_property
+    def _longest_for_sources(self) -> float:
+        """On level 0. It halves with each level."""
+        splits = friction.splits(self._ladder.scheme)
+        return sources.longest_step(self._hierarchy.levels[0], splits)
 
     def _defeats_friction(self, level: int, steps: int) -> bool:
         """The rate of an absorbing boundary doubles with each level, so refining does not help."""

@@ -57,6 +57,8 @@ class Space:
         self.dofs = int(starts[-1])
         if self.dofs == 0:
             raise InputError("the mesh has no free dof: all vertices lie on the Dirichlet boundary")
+        if self.dofs == 1 and seams and self.cells.dimension == 1:
+            raise InputError("a periodic interval needs at least two cells", "periodic")
         numbered = self.first + 1 + np.arange(self.size)
         self._numbers = total(owned, numbered) - 1
         ghosts = np.flatnonzero(~fixed & is_copy)

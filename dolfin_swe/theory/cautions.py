@@ -9,7 +9,7 @@ from dolfin_swe.noise import Laplacian
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.schemes import SCHEMES, Scheme
-from dolfin_swe.theory import friction
+from dolfin_swe.theory import friction, sources
 from dolfin_swe.theory.drift import forces_differ, trees_differ
 from dolfin_swe.theory.resolution import unresolved
 from dolfin_swe.theory.states import Visited, at_load_points
@@ -38,9 +38,9 @@ def about_problem(problem: Problem) -> list[str]:
     notes = [*problem.domain.notes, *problem.notes]
     if cells.dimension > 1 and any(source.g.constant != 0 for source in problem.sources):
         notes.append(
-            f"a random point source is as rough as white noise, which in {cells.dimension}D has "
-            f"β < {1 - cells.dimension / 2:g}: near it, the variance of u grows without bound as "
-            "the mesh is refined; spread it out by g and a mode of the noise, if that matters"
+            f"at a random point source in {cells.dimension}D, the variance of u grows without "
+            "bound as the mesh is refined; spread it out by g and a mode of the noise, if that "
+            "matters"
         )
     reads_derivatives = problem.g.may_depend_on("v") or problem.g.may_depend_on("gradient")
     if reads_derivatives and problem.beta <= 1:
@@ -94,8 +94,14 @@ def about_data(level: Discretisation) -> list[str]:
 
 
 def about_step(level: Discretisation, scheme: type[Scheme], step: float) -> list[str]:
-    """Where the step is too long for the friction."""
+    """Where the step is too long for the friction, or for a point source."""
     faults = friction.too_long_for(level, step) if friction.splits(scheme) else []
+    longest = sources.longest_step(level, friction.splits(scheme))
+    if step > longest:
+        faults.append(
+            "a point source whose f reads u or the velocity acts too strongly, and may feed "
+            f"energy into short waves; take a step below {0.995 * longest:.3g}"
+        )
     return [f"the step {step:.3g} is too long for {scheme.name}: {fault}" for fault in faults]
 
 
@@ -148,7 +154,7 @@ def _about_viscosity(level: Discretisation, step: float) -> list[str]:
     return [
         f"viscosity damps the shortest waves within 1/{decay:.2g} of a step, so the variance that "
         "noise gives their velocity is biased, and with it v_norm2 and the energy; u is hardly "
-        "affected, and the scheme 'accelerated' has no such bias"
+        "affected, and the scheme 'accelerated', where it applies, has no such bias"
     ]
 
 

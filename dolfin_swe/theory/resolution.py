@@ -1,9 +1,10 @@
-"""Whether a mesh resolves f, g, the speed and the noise. All calls are collective.
+"""Whether a mesh resolves f, g, the medium, boundary data and the noise. All are collective.
 
 Each test compares an integral as the discretisation takes it with the true one. So a jump, whose
 error is of the order of the cells, passes once they are small.
 """
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,7 @@ from dolfin_swe.kernels.random import PROBING, Stream
 from dolfin_swe.noise import Covariance, Kernel, Matern, Modes
 from dolfin_swe.runtime.parallel import reduced, together
 from dolfin_swe.space import quadrature
+from dolfin_swe.space.facets import Facets
 from dolfin_swe.theory.cell_means import Integrand, examined, true_means
 from dolfin_swe.theory.states import Visited, at_centres
 
@@ -25,12 +27,14 @@ _LOCAL_ERROR = 0.2
 _LUMPED_SLACK = 4  # the vertex rule is of second order, as the method is
 _SPEED_ERROR = 0.1
 _MODE_ERROR = 0.3
+_BOUNDARY_ERROR = 0.6
+_FACET_DEGREES = {1: 63, 2: 20}
 _MOST_MODES = 8
 _TIMES = (0.0, 0.0437, 0.2361, 0.4721, 0.7639, 0.9443)  # shares of the run, in step with no period
 
 
 def unresolved(level: Discretisation, end: float, visited: Visited) -> list[str]:
-    """A note for each of f, g, the speed and the noises that the mesh does not resolve."""
+    """A note for each of these that the mesh does not resolve."""
     problem = level.problem
     causes = {f.name: _load(level, f, 1, end, visited) for f in problem.formulas("f")}
     causes |= {g.name: _load(level, g, 2, end, visited) for g in problem.formulas("g")}
@@ -40,6 +44,8 @@ def unresolved(level: Discretisation, end: float, visited: Visited) -> list[str]
             causes[speed.name] = _speed(level, speed, np.flatnonzero(mask))
     if isinstance(problem.damping, Formula):
         causes["damping"] = _load(level, problem.damping, 1, end, visited)
+    for mask, data in (*level.boundary.values, *level.boundary.fluxes):
+        causes[data.name] = _on_boundary(level, data, mask, end)
     for name, covariance in problem.covariances().items():
         causes[name] = _noise(level, name, covariance)
     return [
@@ -90,6 +96,25 @@ def _states(
     for t in times:
         nearest = min(visited, key=lambda state: abs(state[0] - t))
         yield t, at_centres(level, formula, nearest)
+
+
+def _on_boundary(level: Discretisation, data: Formula, mask: Array, end: float) -> str | None:
+    """For ∮data², of which the vertices see nothing if a peak or a short wave lies between them."""
+    space, dimension = level.space, level.space.cells.dimension - 1
+    if not (dimension and data.varies_in_space):
+        return None
+    corners = Facets(space, mask, quadrature.load_rule(dimension, lumped=True))
+    fine = Facets(space, mask, quadrature.rule(dimension, _FACET_DEGREES[dimension]))
+    times = [share * end for share in _TIMES] if data.may_depend_on("t") else [0.0]
+    sums = np.zeros(2)
+    with together(space.comm):
+        for part, t in itertools.product(data.parts if len(fine.cells) else (), times):
+            seen, true = (at.integrals(part(at.points, t=t) ** 2) for at in (corners, fine))
+            sums += np.abs(seen - true).sum(), true.sum()
+    error, whole = reduced(space.comm, sums)
+    if not error > _BOUNDARY_ERROR * whole:
+        return None
+    return f"at the vertices, the integrals of its square are off by {_share(error, whole)}"
 
 
 def _speed(level: Discretisation, speed: Formula, where: Array) -> str | None:

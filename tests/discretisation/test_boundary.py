@@ -72,3 +72,8 @@ def test_a_scheme_never_drops_a_term(term):
     if "viscosity" not in term:
         with pytest.raises(swe.InputError, match=r"drift-preserving cannot.*take strang$"):
             swe.converge(problem, 1, 0.5, 2, steps=[1], schemes="drift-preserving")
+
+
+def test_a_ring_of_one_cell_is_refused():
+    with pytest.raises(swe.InputError, match="at least two cells"):
+        swe.simulate(swe.Problem(grid(1, 1), periodic="x"), 1, 1, 2)

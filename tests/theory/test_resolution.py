@@ -44,3 +44,21 @@ def test_jumps_get_none_on_a_fine_mesh(dimension, cells):
     jump = "(x^2 + y^2 < 0.37)"
     noise = swe.noise.Modes([jump])
     assert not notes(dimension, cells, f=jump, g=jump, speed=f"1 + {jump}", noise=noise)
+
+
+@pytest.mark.parametrize(
+    ("key", "formula", "is_missed"),
+    [
+        ("flux", "exp(-((y - 0.29)/0.005)^2)", True),
+        ("boundary_value", "t^3*sin(8*pi*y)", True),
+        ("flux", "y > 0.5", False),
+        ("boundary_value", "t^3*sin(2*pi*y)", False),
+    ],
+)
+def test_boundary_data_that_the_mesh_misses(key, formula, is_missed):
+    problem = swe.Problem(grid(2, 8), g=0, **{key: {"left": formula}})
+    notes = swe.simulate(problem, 0.1, 0.1, 1).warnings
+    assert any(f"does not resolve {key}" in note for note in notes) == is_missed
+    if is_missed:
+        coarse = swe.Problem(grid(2, 2), g=0, **{key: {"left": formula}})
+        assert not swe.estimate(coarse, 1, 1 / 4, "u_norm2", 1e-3, max_levels=3).converged
