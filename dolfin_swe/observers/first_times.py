@@ -37,6 +37,14 @@ class Conditions(Observer):
         conditions: Mapping[str, Observable],
         stop: Sequence[str],
     ) -> None:
+        lift = readings.loop.finest.lift
+        if stop and lift and lift.moves:
+            raise InputError(
+                "stop cannot be combined with a boundary_value that depends on t: all samples "
+                "share their boundary values, so one that has stopped could not keep its state. "
+                "first_time without stop gives the same times",
+                "stop",
+            )
         self.stop = stop
         self.statistics = {}
         self._readings = readings
@@ -58,7 +66,8 @@ class Conditions(Observer):
         if steps == 0:
             for key in ("last", *(f"first/{name}" for name in self.names)):
                 batch.history[key] = np.full(len(batch.samples), _NEVER)
-            batch.history["lost"] = np.zeros(len(batch.samples), dtype=bool)
+            for key in ("lost", "unexplained"):
+                batch.history[key] = np.zeros(len(batch.samples), dtype=bool)
         if isinstance(loop, StoppingLoop):
             self._observe_and_stop(loop, batch, steps)
             return
@@ -76,15 +85,29 @@ class Conditions(Observer):
         if not running.any():
             return
         values = self._readings(batch)
+        truths = {name: values[own] for name, own in self._measured.items()}
         lost = np.zeros_like(running) if loop.lost is None else loop.lost.copy()
-        for measured in self._measured.values():
-            if values[measured].dtype != bool:
-                lost |= running & ~finite_columns(values[measured])
-        holds = {name: running & (values[own] == 1) for name, own in self._measured.items()}
+        if loop.overflowed is not None:
+            beyond = self._readings.observables.at(*loop.overflowed, loop.time(batch.tick))
+            for name, own in self._measured.items():
+                truths[name] = np.where(lost, beyond[own], truths[name])
+        holds = {name: running & (truth == 1) for name, truth in truths.items()}
         ending = np.any([holds[name] for name in self.stop], axis=0)
-        lost &= ~ending
-        holds[self.stop[0]] |= lost
-        ending |= lost
+        undefined = {
+            name: running & ~ending & ~finite_columns(truth)
+            for name, truth in truths.items()
+            if truth.dtype != bool
+        }
+        for columns in undefined.values():
+            lost |= columns
+        if lost.any():
+            # A stop that can no longer be judged gets the sample, if no other stop could claim it.
+            candidates = [name for name in undefined if name in self.stop]
+            is_clear = np.sum([undefined[name] for name in candidates], axis=0) == 1
+            for name in candidates:
+                holds[name] |= undefined[name] & is_clear
+            batch.history["unexplained"] |= lost & ~ending & ~is_clear
+            ending |= lost
         for name, now in holds.items():
             first = batch.history[f"first/{name}"]
             first[now & (first == _NEVER)] = steps
@@ -108,13 +131,15 @@ class FirstTimes(Observer):
         self._conditions = conditions
         self._schedule = schedule
         names, replicates = conditions.names, grouping.replicates
-        self._lost = Moments()
+        self._lost = Moments((2,))  # all such samples, and those that count for no stop
         self._times = {name: Moments((), replicates) for name in names}
         self._sums = {name: GroupSums((), grouping) for name in names}
         self._survival = {name: Moments((schedule.looks,), replicates) for name in names}
+        self._waiting = {name: Moments((schedule.looks,), replicates) for name in names}
+        self._stopped = {name: Moments() for name in names}
         self._kept = {name: KeptValues() for name in names if keep_values}
         self.statistics = {"first_times/lost": self._lost}
-        for part in ("times", "sums", "survival", "kept"):
+        for part in ("times", "sums", "survival", "waiting", "stopped", "kept"):
             table: Mapping[str, Accumulator] = getattr(self, f"_{part}")
             self.statistics |= {f"first_times/{part}/{name}": table[name] for name in table}
 
@@ -122,27 +147,34 @@ class FirstTimes(Observer):
         schedule = self._schedule
         if schedule.steps_taken(batch) < schedule.steps:
             return
-        self.feed("first_times/lost", batch, batch.history["lost"])
+        lost = np.array([batch.history["lost"], batch.history["unexplained"]])
+        self.feed("first_times/lost", batch, lost)
         followed = np.minimum(batch.history["last"], schedule.steps)
+        looks = schedule.steps_at_looks()[:, None]
         for name in self._conditions.names:
             first = batch.history[f"first/{name}"]
             times = schedule.end * np.minimum(first, followed) / schedule.steps
-            survives: Array = first > schedule.steps_at_looks()[:, None]
+            survives: Array = first > looks
             self.feed(f"first_times/times/{name}", batch, times)
             self.feed(f"first_times/sums/{name}", batch, times)
             self.feed(f"first_times/survival/{name}", batch, 1.0 * survives)
+            self.feed(f"first_times/waiting/{name}", batch, 1.0 * (survives & (followed >= looks)))
+            is_cut_short = survives[-1] & (followed < schedule.steps)
+            self.feed(f"first_times/stopped/{name}", batch, is_cut_short)
             if self._kept:
                 self.feed(f"first_times/kept/{name}", batch, np.where(survives[-1], np.nan, times))
 
     def summary(self, layout: Layout) -> dict[str, FirstTime]:
         """Over all groups. Collective on all ranks."""
         lost = self._lost.total(layout)
-        if count := round(float(lost.mean) * lost.count):
+        count, unexplained = (round(share * lost.count) for share in lost.mean)
+        if count:
+            stops = " or ".join(self._conditions.stop)
             self.notes.append(
-                f"{count:,} of {lost.count:,} samples left the finite range within a step, before "
-                f"{self._conditions.stop[0]} was seen to hold; they count as having reached it "
-                "there. If the equation does not blow up, a formula has left its domain or the "
-                "step is too long"
+                f"{count:,} of {lost.count:,} samples left the finite range within a step, and "
+                f"ended there; {count - unexplained:,} of them count as having reached {stops}. "
+                "If the equation does not blow up, a formula has left its domain or the step is "
+                "too long"
             )
         return {name: self._first_time(name, layout) for name in self._conditions.names}
 
@@ -150,21 +182,35 @@ class FirstTimes(Observer):
         times, survival = self._times[name].total(layout), self._survival[name].total(layout)
         self.scatters[name] = self._sums[name].total(layout).scatter()
         censored = round(survival.mean[-1] * times.count)
+        stopped = round(float(self._stopped[name].total(layout).mean) * times.count)
         if censored:
-            can_stop_earlier = set(self._conditions.stop) - {name}
             self.notes.append(
                 f"{censored:,} of {times.count:,} samples did not reach {name} by t = "
-                f"{self._schedule.end:g}{', or were stopped before' if can_stop_earlier else ''}, "
-                "so the mean of its first time is only a lower bound"
+                f"{self._schedule.end:g}, so the mean of its first time is only a lower bound"
             )
+        if stopped:
+            self.notes.append(
+                f"{stopped:,} of {times.count:,} samples were stopped before they reached {name}, "
+                "so its survival is only known to lie in `survival_interval`; `incidence` is the "
+                "probability of reaching it before a stop"
+            )
+        # A sample that was stopped may have got there at once, or never: Peterson's bounds.
+        waiting = self._waiting[name].total(layout)
+        lower, _ = wilson_interval(waiting.mean, waiting.effective_count)
+        interval = wilson_interval(survival.mean, survival.effective_count)
+        is_known = (survival.mean - waiting.mean) * times.count < 0.5
         return FirstTime(
             mean=float(times.mean),
             stderr=float(times.stderr),
             reached=times.count - censored,
             censored=censored,
+            stopped=stopped,
             is_bound=censored > 0,
-            survival=survival.mean.clip(0, 1),
-            survival_stderr=survival.stderr,
-            survival_interval=wilson_interval(survival.mean, survival.effective_count),
+            survival=np.where(is_known, survival.mean.clip(0, 1), np.nan),
+            survival_stderr=np.where(is_known, survival.stderr, np.nan),
+            survival_interval=np.array([lower, interval[1]]),
+            incidence=1 - survival.mean.clip(0, 1),
+            incidence_stderr=survival.stderr,
+            incidence_interval=1 - interval[::-1],
             values=self._kept[name].total(layout).values if self._kept else None,
         )

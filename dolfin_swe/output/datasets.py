@@ -118,6 +118,8 @@ def _ensemble(draft: _Draft, result: Result) -> None:
         draft.add(f"{name}_time", [], parts)
         curve = {"": time.survival, "stderr": time.survival_stderr}
         draft.add(f"{name}_survival", ["time"], curve | _ends(time.survival_interval))
+        curve = {"": time.incidence, "stderr": time.incidence_stderr}
+        draft.add(f"{name}_incidence", ["time"], curve | _ends(time.incidence_interval))
         draft.add(f"{name}_time", ["sample"], {"values": time.values})
     for name, histogram in result.histograms.items():
         middles = draft.axis(f"{name}_bin", (histogram.edges[1:] + histogram.edges[:-1]) / 2)

@@ -141,16 +141,21 @@ def _with_power(spectrum: Array) -> slice:
 
 
 def first_times(result: Result) -> "Figure":
-    """The survival curves."""
+    """The survival curves, or the incidence of a condition that a stop competes with."""
     figure, all_axes = grid_of(len(result.first_times))
     for axes, (name, each) in zip(all_axes, result.first_times.items(), strict=True):
         mean = f"mean {'≥' if each.is_bound else '='} {measured(each.mean, each.stderr)}"
         label = f"{mean}\n{each.reached:,} of {result.samples:,} reached it"
-        shown = slice(np.count_nonzero(each.survival > 1e-12) + 2)
-        interval = each.survival_interval[:, shown]
-        curve(axes, result.times[shown], each.survival[shown], interval, label)
+        if each.stopped:
+            label += f"\n{each.stopped:,} were stopped before"
+            curve(axes, result.times, each.incidence, each.incidence_interval, label)
+            title(axes, f"probability of {name} by t, before a stop")
+        else:
+            shown = slice(np.count_nonzero(each.survival > 1e-12) + 2)
+            interval = each.survival_interval[:, shown]
+            curve(axes, result.times[shown], each.survival[shown], interval, label)
+            title(axes, f"probability of no {name} up to t")
         axes.set(xlabel="t", ylim=(0, 1.03))
-        title(axes, f"probability of no {name} up to t")
         legend(axes)
     return figure
 

@@ -115,8 +115,11 @@ def _write_first_times(folder: Path, result: Result) -> None:
     rows = []
     for name, each in result.first_times.items():
         columns = (result.times, each.survival, each.survival_stderr, *each.survival_interval)
-        rows += [[name, *row] for row in zip(*columns, strict=True)]
-    _write_rows(folder / "survival.csv", "first_time time survival stderr lower upper", rows)
+        incidence = (each.incidence, each.incidence_stderr, *each.incidence_interval)
+        rows += [[name, *row] for row in zip(*columns, *incidence, strict=True)]
+    header = "first_time time survival stderr lower upper"
+    header += " incidence incidence_stderr incidence_lower incidence_upper"
+    _write_rows(folder / "survival.csv", header, rows)
 
 
 def _write_distributions(folder: Path, result: Result) -> None:

@@ -55,7 +55,11 @@ class FirstTime(Brief):
     """The first time T at which a condition holds; that many samples have `reached` it.
 
     The others are `censored`, and enter the `mean` with the time up to which they were followed.
-    If there are any, it `is_bound` only, from below. `survival` is P(T > t) at the result's times.
+    If there are any, it `is_bound` only, from below. Some of them were `stopped` before the end.
+
+    `survival` is P(T > t) at the result's times. Once a sample has been `stopped`, it is not a
+    number, and its interval allows for all that such samples might have done. `incidence` is the
+    probability of reaching the condition by t and no later than a stop, which is always known.
     `values`, if kept, has T for each sample, or not a number where it is censored.
     """
 
@@ -63,10 +67,14 @@ class FirstTime(Brief):
     stderr: float
     reached: int
     censored: int
+    stopped: int
     is_bound: bool
     survival: Array
     survival_stderr: Array
     survival_interval: Array
+    incidence: Array
+    incidence_stderr: Array
+    incidence_interval: Array
     values: Array | None = None
 
 

@@ -12,12 +12,13 @@ class StoppingLoop(TimeLoop):
     """One path, whose samples keep the state in which an observer has `stopped` them.
 
     A sample that leaves the finite range ends nothing here. It keeps the state that it had before
-    that step, and is marked in `lost`, until the next step. Once all samples of a batch have
-    stopped, it leaps to the next multiple of `leap` ticks.
+    that step. Until the next step it is marked in `lost`, and `overflowed` has what the step gave.
+    Once all samples of a batch have stopped, it leaps to the next multiple of `leap` ticks.
     """
 
     leap = 1
     lost: Array | None = None
+    overflowed: Blocks | None = None
     _before: Blocks | None = None
     _start: tuple[Batch, Blocks] | None = None
 
@@ -30,13 +31,13 @@ class StoppingLoop(TimeLoop):
     def launch(self, span: tuple[int, int]) -> Batch:
         batch = super().launch(span)
         self._before = self.state(batch)
-        self.lost = None
+        self.lost = self.overflowed = None
         return batch
 
     def advance(self, batch: Batch) -> None:
         stopped = self.stopped(batch)
         self._before = self.state(batch)
-        self.lost = None
+        self.lost = self.overflowed = None
         if stopped.all():
             batch.tick = min(self.ticks, (batch.tick // self.leap + 1) * self.leap)
             return
@@ -46,7 +47,7 @@ class StoppingLoop(TimeLoop):
         super().advance(batch)
         lost = self.out_of_range(*self.state(batch))
         if lost is not None:
-            self.lost = lost & ~stopped
+            self.lost, self.overflowed = lost & ~stopped, self.state(batch)
         self.take_back(batch, stopped if lost is None else stopped | lost)
 
     def take_back(self, batch: Batch, columns: Array) -> None:

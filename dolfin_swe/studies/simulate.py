@@ -149,6 +149,11 @@ def run(given: Run, paired: bool = False, label: str = "simulating") -> Outcome:
             case.fixed["sweep.paired"] = True
         job.begin(case)
         job.note(*prepared.observables.instruments.notes)
+        if prepared.design.mirror and samples % 2 and is_random(job.problem):
+            job.note(
+                f"samples = {samples} is odd, so the last one has no mirror image; it can carry "
+                "most of the error, and the error bars are then unreliable. Take an even number"
+            )
         integrands = prepared.observables.instruments.reading.integrands
         job.note(*unresolved_integrands(recording.loop.finest, integrands, recording.loop.end))
         ensemble = Ensemble(recording.loop, recording.observers, job.layout)
@@ -207,7 +212,8 @@ def _set_spreads_to_zero(found: Found) -> None:
         statistic.stderr[:] = 0
     for first_time in found.first_times.values():
         first_time.stderr = 0.0
-        first_time.survival_stderr[:] = 0
+        first_time.survival_stderr = 0 * first_time.survival
+        first_time.incidence_stderr[:] = 0
 
 
 def _noise_trace(level: Discretisation) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.special
 from support import assert_same, grid
 
 import dolfin_swe as swe
@@ -56,7 +57,51 @@ def test_times_and_stopped_states_are_those_of_the_whole_paths(scheme):
     assert_same(stopped.observables["total"].values, np.take_along_axis(total, held, axis=1))
 
 
-@pytest.mark.parametrize(("height", "is_seen"), [(100, True), (1e200, False)])
+def test_a_competing_stop_gives_the_incidence_and_bounds_on_the_survival():
+    conditions = {"up": "integral(v) > 1", "down": "integral(v) < -0.3"}
+    arguments = (free_string(), 4, 2**-4, 2000)
+    free = swe.simulate(*arguments, first_time=conditions, keep_values=True)
+    result = swe.simulate(*arguments, first_time=conditions, stop="down")
+    up, (ups, downs) = result.first_times["up"], (t.values for t in free.first_times.values())
+    assert_same(up.incidence, [np.mean((ups <= t) & ~(downs < ups)) for t in result.times])
+    assert up.stopped == np.sum((downs < 4) & ~(ups < downs))
+    assert (np.isnan(up.survival) == (result.times > np.nanmin(downs))).all()
+    exact = scipy.special.erf((1 + 0.5826 / 4) / np.sqrt(2 * result.times[8:]))
+    lower, upper = up.survival_interval[:, 8:]
+    assert (lower < exact).all() and (exact < upper).all()
+    assert 1 - up.incidence_interval[1, -1] > exact[-1]  # the incidence is another quantity
+    assert "stopped before they reached up" in " ".join(result.warnings)
+    assert_same(result.first_times["down"].survival, free.first_times["down"].survival)
+    assert "before a stop" in result.plot("first_times").axes[0].get_title()
+
+
+@pytest.mark.parametrize(
+    ("f", "stops", "reached"),
+    [
+        ("u^7", {"late": "t > 100", "up": "max(abs(u)) > 1e55"}, [0, 3]),
+        ("exp(u^4)", {"late": "t > 100", "up": "max(abs(u)) > 1e55"}, [0, 3]),
+        ("exp(u^2)", {"late": "t > 100"}, [0]),
+        ("exp(u^4)", {"down": "min(u) < -1e55", "up": "max(u) > 1e55"}, [0, 0]),
+    ],
+)
+def test_an_overflow_counts_only_for_a_stop_that_can_claim_it(f, stops, reached):
+    problem = swe.Problem(grid(1, 8), f=f, u0="3*sin(pi*x)", g=0.1)
+    result = swe.simulate(problem, 2, 2**-4, 3, first_time=stops, stop=list(stops))
+    assert [each.reached for each in result.first_times.values()] == reached
+    assert f"{sum(reached)} of them count" in " ".join(result.warnings)
+
+
+def test_a_moving_boundary_cannot_be_stopped():
+    driven, held = (swe.Problem(grid(1, 4), boundary_value={"left": g}) for g in ("sin(t)", 1))
+    options = {"first_time": {"a": "t > 0.4"}, "every": 1}
+    with pytest.raises(swe.InputError, match="boundary_value that depends on t"):
+        swe.simulate(driven, 1, 0.25, 2, stop="a", **options)
+    assert swe.simulate(driven, 1, 0.25, 2, **options).first_times["a"].mean == 0.5
+    energy = swe.simulate(held, 1, 0.25, 2, stop="a", **options).observables["energy"].mean
+    assert energy[1] != energy[2] == energy[-1]
+
+
+@pytest.mark.parametrize(("height", "is_seen"), [(100, True), (1e55, False)])
 def test_a_blow_up_can_be_studied(height, is_seen):
     # u'' = 2u³ has the solution 1/(1 − t), and the noise is slight.
     problem = swe.Problem(grid(1, 2), dirichlet="none", potential="-u^4/2", g=1e-3, u0=1, v0=1)

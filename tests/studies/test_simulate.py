@@ -57,3 +57,14 @@ def test_error_bars_cover_as_often_as_they_claim():
     results = (swe.simulate(problem, 0.5, 0.25, 400, seed) for seed in range(100))
     scores = np.array([deviations(result.observables["energy"], 0.75) for result in results])
     assert abs((scores**2).mean() - 1) < 4 * np.sqrt(2 / 100)
+
+
+def test_a_sample_without_its_mirror_image_is_warned_of():
+    problem = swe.Problem(grid(1, 2))
+    for samples, reduction, is_warned in (
+        (5, "mirror", True),
+        (6, "mirror", False),
+        (5, "sobol", False),
+    ):
+        result = swe.simulate(problem, 1, 0.5, samples, variance_reduction=reduction)
+        assert ("no mirror image" in " ".join(result.warnings)) == is_warned
