@@ -13,13 +13,15 @@ from dolfin_swe.results.statistics import Correlation, Spectrum, TimeAverage
 from dolfin_swe.runtime.layout import Layout
 from dolfin_swe.sampling.window import Window
 from dolfin_swe.statistics import lags
-from dolfin_swe.statistics.error_bars import Scatter, drifts, error_bar
+from dolfin_swe.statistics.error_bars import ErrorBar, Scatter, drifts, error_bar
 from dolfin_swe.statistics.groups import Grouping, GroupSums
+from dolfin_swe.statistics.intervals import wilson_interval, worth_in_trials
 from dolfin_swe.statistics.moments import Moments
 
 type Pair = tuple[str, str]
 
 _ROUNDING = 1e-7  # relative; what the solvers' tolerance may add up to
+_FEW_VISITS = 5  # independent ones, to the rarer side of a condition
 _LOST_IN_THE_MEAN = 1e-12  # a variance over the squared mean
 
 
@@ -34,6 +36,9 @@ class TimeAverages(Consumer):
         self.scatters: dict[str, Scatter] = {}  # of the scalars, after `summary`
         self._window = window
         self._samples = 1 if grouping.is_one_group else grouping.samples
+        self._conditions = set() if grouping.is_one_group else readings.conditions
+        run = grouping.replicates.run if grouping.replicates else 1
+        self._independent_paths = math.ceil(grouping.samples / run)
         self._sums = {name: GroupSums(shape, grouping) for name, shape in readings.shapes.items()}
         self._moments = {name: Moments(shape) for name, shape in readings.shapes.items()}
         self.statistics = {f"sums/{name}": each for name, each in self._sums.items()}
@@ -55,16 +60,19 @@ class TimeAverages(Consumer):
             rounding = _ROUNDING * np.sqrt(scatter.mean**2 + variance).max()
             spread = variance / self._samples
             bar = error_bar(scatter.shares, spread)
+            interval = bar.interval(scatter.mean)
+            if name in self._conditions:
+                interval = self._of_probability(name, scatter.mean, bar)
             with np.errstate(all="ignore"):
                 memory = self._window.length * bar.stderr**2 / (2 * spread)
             found[name] = TimeAverage(
                 mean=scatter.mean[()],
                 stderr=bar.stderr[()],
-                interval=bar.interval(scatter.mean),
+                interval=interval,
                 degrees=np.asarray(bar.degrees, dtype=float)[()],
                 variance=variance[()],
                 correlation_time=np.where(variance > rounding**2, memory, np.nan)[()],
-                stationary=not drifts(scatter.shares, rounding),
+                stationary=not drifts(scatter.shares, spread, rounding),
             )
             if np.mean(bar.too_short & (bar.stderr > rounding)) > 0.1:
                 too_short.append(name)
@@ -72,6 +80,19 @@ class TimeAverages(Consumer):
                 self.scatters[name] = scatter
         self._note([name for name, each in found.items() if not each.stationary], too_short)
         return found
+
+    def _of_probability(self, name: str, mean: Array, bar: ErrorBar) -> Array:
+        """Wilson's interval. Where nothing was seen, each path counts as a single trial."""
+        worth = worth_in_trials(mean, bar.quantile * bar.stderr)
+        rarer = np.minimum(mean, 1 - mean)
+        if np.all((rarer <= 0) | (rarer < math.sqrt(_FEW_VISITS) * bar.stderr)):
+            self.notes.append(
+                f"{name} {'held' if mean.mean() < 0.5 else 'failed'} too seldom for the standard "
+                "error of its time average to be sure; use its `interval`, and raise `end` or "
+                "`samples`"
+            )
+        interval = wilson_interval(mean, np.where(np.isnan(worth), self._independent_paths, worth))
+        return np.where((bar.stderr == 0) & (rarer > 0), mean, interval)  # all paths are alike
 
     def _note(self, drifting: list[str], too_short: list[str]) -> None:
         if drifting:
@@ -146,14 +167,15 @@ class Correlations(Consumer):
         memories = [np.nan_to_num(averages[name].correlation_time).max() for name in pair]
         most_cosines = self._window.length / (4 * math.pi * max(max_lag / 2, *memories))
 
-        def stderr(scatter: Scatter) -> Array:
-            return error_bar(scatter.shares, most_cosines=most_cosines).stderr
-
         real, imaginary = lags.spectrum(scatters[a, b], scatters[b, a], spacing)
         numbers = np.arange(self.tail + 1)
-        spectrum = Spectrum(math.pi * numbers / max_lag, real.mean, stderr(real))
+        bar = error_bar(real.shares, most_cosines=most_cosines)
+        interval = bar.interval_of_power(real.mean) if a == b else bar.interval(real.mean)
+        spectrum = Spectrum(math.pi * numbers / max_lag, real.mean, bar.stderr, interval)
         if a != b:
-            spectrum.imaginary, spectrum.imaginary_stderr = imaginary.mean, stderr(imaginary)
+            bar = error_bar(imaginary.shares, most_cosines=most_cosines)
+            spectrum.imaginary, spectrum.imaginary_stderr = imaginary.mean, bar.stderr
+            spectrum.imaginary_interval = bar.interval(imaginary.mean)
         mean = scatters[pair].mean
         bar = error_bar(scatters[pair].shares, most_cosines=most_cosines)
         if bar.too_short.mean() > 0.5:

@@ -149,9 +149,11 @@ def _correlation(draft: _Draft, correlation: Correlation, along: list[str]) -> N
     parts = {"": correlation.mean, "stderr": correlation.stderr} | _ends(correlation.interval)
     draft.add(f"covariance_{pair}", [lags, *along], parts)
     frequencies = draft.axis("frequency", spectrum.frequencies)
-    real = {"": spectrum.mean, "stderr": spectrum.stderr}
-    imaginary = {"imaginary": spectrum.imaginary, "imaginary_stderr": spectrum.imaginary_stderr}
-    draft.add(f"spectrum_{pair}", [frequencies, *along], real | imaginary)
+    real = {"": spectrum.mean, "stderr": spectrum.stderr} | _ends(spectrum.interval)
+    draft.add(f"spectrum_{pair}", [frequencies, *along], real)
+    imaginary = {"": spectrum.imaginary, "stderr": spectrum.imaginary_stderr}
+    imaginary |= _ends(spectrum.imaginary_interval)
+    draft.add(f"spectrum_{pair}_imaginary", [frequencies, *along], imaginary)
 
 
 def _paths(draft: _Draft, paths: Paths) -> None:

@@ -1,6 +1,6 @@
 """Draws the observables of an ensemble, and their statistics. Nothing here is collective."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -71,23 +71,25 @@ def _draw_array(axes: "Axes", result: Result, name: str) -> None:
     if statistic.time_average is not None:
         mean, interval = statistic.time_average.mean, statistic.time_average.interval
         when = "time average"
-    coordinates = dict(statistic.axes or {})
-    while mean.ndim > 2:
-        label = next(iter(coordinates))
-        values = coordinates.pop(label)
-        nearest = int(np.abs(values).argmin())
-        mean, interval = mean[nearest], interval[:, nearest]
-        when += f", {label} = {values[nearest]:g}"
-    title(axes, f"{name}, {when}")
+    coordinates = statistic.axes or {}
+    labels = [label for label, values in coordinates.items() if len(values) > 1][-2:]
+    labels = labels or list(coordinates)[-1:]
+    cut, where = _cut(coordinates, labels)
+    mean, interval = mean[cut], interval[:, *cut]
+    title(axes, f"{name}, {when}{where}")
     is_logarithmic = name == "structure_factor" and bool((mean > 0).all())
-    labels, along = list(coordinates), list(coordinates.values())
+    along = [coordinates[label] for label in labels]
     if mean.ndim == 2 and len(mean) > _MOST_CURVES:
         norm = "log" if is_logarithmic else None
         drawn = axes.pcolormesh(along[0], along[1], mean.T, norm=norm, shading="nearest")
         axes.figure.colorbar(drawn, ax=axes, fraction=0.2)
         axes.set(xlabel=labels[0], ylabel=labels[1])
         return
-    if mean.ndim == 1:
+    if mean.ndim == 1 and len(mean) <= _MOST_CURVES:
+        errors = np.abs(interval - mean)
+        axes.errorbar(along[0], mean, errors, fmt="o", capsize=3)
+        axes.set_xticks(along[0])
+    elif mean.ndim == 1:
         curve(axes, along[0], mean, interval)
     else:
         for row, value in enumerate(along[0]):
@@ -96,12 +98,25 @@ def _draw_array(axes: "Axes", result: Result, name: str) -> None:
     axes.set(xlabel=labels[-1], yscale="log" if is_logarithmic else "linear")
 
 
+def _cut(coordinates: Mapping[str, Array], kept: list[str]) -> tuple[tuple[int | slice, ...], str]:
+    """The index that fixes all axes but those `kept` nearest to 0, and the words for it."""
+    index: list[int | slice] = []
+    words = ""
+    for label, values in coordinates.items():
+        nearest = int(np.abs(values).argmin())
+        index.append(slice(None) if label in kept else nearest)
+        if label not in kept and len(values) > 1:
+            words += f", {label} = {values[nearest]:g}"
+    return tuple(index), words
+
+
 def correlations(result: Result) -> "Figure":
     """Each covariance over the lag, beside its spectrum."""
     figure, all_axes = panels(2 * len(result.correlations), columns=2, size=(5.6, 3.5))
     for each, left, right in zip(result.correlations, all_axes[::2], all_axes[1::2], strict=True):
         names = " and ".join(shown_name(result, name) for name in dict.fromkeys(each.of))
-        _draw_correlation(left, right, each)
+        axes = [result.observables[name].axes for name in each.of]
+        _draw_correlation(left, right, each, axes[0] or axes[1] or {})
         title(left, f"covariance of {names}")
         title(right, f"spectrum of {names}")
         left.set_xlabel("lag")
@@ -109,29 +124,36 @@ def correlations(result: Result) -> "Figure":
     return figure
 
 
-def _draw_correlation(left: "Axes", right: "Axes", correlation: Correlation) -> None:
+def _draw_correlation(
+    left: "Axes", right: "Axes", correlation: Correlation, coordinates: Mapping[str, Array]
+) -> None:
     spectrum = correlation.spectrum
     shown = _with_power(spectrum.mean)
     frequencies = spectrum.frequencies[shown]
     if correlation.mean.ndim > 1:
         pictures = (left, correlation.lags, correlation.mean), (right, frequencies, spectrum.mean)
+        label, across = max(reversed(coordinates.items()), key=lambda each: len(each[1]) > 1)
+        cut, where = _cut(coordinates, [label])
         for axes, along, values in pictures:
-            table = values[: len(along)].reshape(len(along), -1)
-            drawn = axes.pcolormesh(along, np.arange(table.shape[1]), table.T, shading="nearest")
+            table = values[: len(along), *cut]
+            drawn = axes.pcolormesh(along, across, table.T, shading="nearest")
             axes.figure.colorbar(drawn, ax=axes)
-            axes.set_ylabel("entry")
+            axes.set_ylabel(label + where)
         return
     curve(left, correlation.lags, correlation.mean, correlation.interval)
     left.axhline(0, color="0.6", lw=0.5)
     real = spectrum.mean[shown]
-    curve(right, frequencies, real, band(real, spectrum.stderr[shown]), "real part")
-    if spectrum.imaginary is not None and spectrum.imaginary_stderr is not None:
-        imaginary, stderr = spectrum.imaginary[shown], spectrum.imaginary_stderr[shown]
-        curve(right, frequencies, imaginary, band(imaginary, stderr), "imaginary part")
+    curve(right, frequencies, real, spectrum.interval[:, shown], "real part")
+    if spectrum.imaginary is not None and spectrum.imaginary_interval is not None:
+        imaginary, interval = spectrum.imaginary[shown], spectrum.imaginary_interval[:, shown]
+        curve(right, frequencies, imaginary, interval, "imaginary part")
         legend(right)
     elif real.max() > 0:
         right.set_yscale("log")
-        right.set_ylim(max(real.min(), 1e-5 * real.max()) / 2, 2 * real.max())
+        right.set_ylim(
+            max(real.min(), 1e-5 * real.max()) / 2,
+            1.5 * np.nanmax([real, *spectrum.interval[:, shown]]),
+        )
 
 
 def _with_power(spectrum: Array) -> slice:

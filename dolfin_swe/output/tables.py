@@ -100,14 +100,14 @@ def _write_correlations(folder: Path, result: Result) -> None:
     for each in (each for each in result.correlations if each.mean.ndim == 1):
         columns = (each.lags, each.mean, each.stderr, *each.interval)
         covariances += [[*each.of, *row] for row in zip(*columns, strict=True)]
-        own, zeros = each.spectrum, np.zeros(len(each.lags))
-        imaginary = (
-            (zeros, zeros) if own.imaginary is None else (own.imaginary, own.imaginary_stderr)
-        )
-        columns = (own.frequencies, own.mean, own.stderr, *imaginary)
+        own, imaginary = each.spectrum, list(np.zeros((4, len(each.lags))))
+        if own.imaginary_interval is not None:
+            imaginary = [own.imaginary, own.imaginary_stderr, *own.imaginary_interval]
+        columns = (own.frequencies, own.mean, own.stderr, *own.interval, *imaginary)
         spectra += [[*each.of, *row] for row in zip(*columns, strict=True)]
     _write_rows(folder / "correlations.csv", "a b lag mean stderr lower upper", covariances)
-    header = "a b frequency mean stderr imaginary imaginary_stderr"
+    header = "a b frequency mean stderr lower upper"
+    header += " imaginary imaginary_stderr imaginary_lower imaginary_upper"
     _write_rows(folder / "spectra.csv", header, spectra)
 
 

@@ -11,6 +11,7 @@ class TimeAverage(Brief):
     """An observable's average over the samples and over the times from `after` on.
 
     `interval` has the ends of its 95 % interval, by Student's t with these `degrees` of freedom.
+    That of a condition is Wilson's, and lies within [0, 1].
     `variance` is that of the observable, and `correlation_time` the integral of its normalised
     autocorrelation over positive lags. All are numbers, or arrays of the observable's shape.
     """
@@ -29,13 +30,16 @@ class Spectrum(Brief):
     """S(ω) = ∫ C(s) exp(−iωs) ds at these angular `frequencies`, so that ∫ S dω/2π = C(0).
 
     `mean` is its real part. That of two different observables also has an `imaginary` part.
+    Each has a 95 % interval, which for few paths is much wider than two standard errors.
     """
 
     frequencies: Array
     mean: Array
     stderr: Array
+    interval: Array
     imaginary: Array | None = None
     imaginary_stderr: Array | None = None
+    imaginary_interval: Array | None = None
 
 
 @dataclass(repr=False)

@@ -7,17 +7,16 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.results.statistics import Histogram, Quantiles
 from dolfin_swe.statistics.error_bars import Scatter, error_bar
-from dolfin_swe.statistics.intervals import NORMAL_QUANTILE, wilson_interval
+from dolfin_swe.statistics.intervals import NORMAL_QUANTILE, wilson_interval, worth_in_trials
 from dolfin_swe.statistics.sketch import Sketch
 
 
 def histogram(edges: Array, counts: Array, totals: Array, independent: bool) -> Histogram:
     """From each cell's `counts` in the bins, and its `totals`, which include what lies outside."""
     share, stderr, quantile = _shares(counts, totals, independent)
-    with np.errstate(all="ignore"):
-        worth = share * (1 - share) / (stderr * quantile / NORMAL_QUANTILE) ** 2
+    worth = worth_in_trials(share, stderr * quantile)
     # Of an empty bin, the data does not tell how many independent values it is worth.
-    is_known = np.isfinite(worth) & (worth > 0)
+    is_known = np.isfinite(worth)
     least = worth[is_known].min() if is_known.any() else totals.shape[1]
     worth = np.where(is_known, worth, totals.sum() if independent else least)
     widths = np.diff(edges)

@@ -64,6 +64,17 @@ class ErrorBar(NamedTuple):
         half_width = np.where(self.stderr == 0, 0.0, self.quantile * self.stderr)
         return np.array([mean - half_width, mean + half_width])
 
+    def interval_of_power(self, mean: Array) -> Array:
+        """The same for a mean of squares, whose error grows with it: symmetric in the logarithm.
+
+        Where the error exceeds the mean, that skew is held at its value there.
+        """
+        from scipy.special import exprel
+
+        half_width = self.interval(0 * mean)[1]
+        skew = half_width / np.fmax(np.fmax(mean, half_width), np.finfo(float).tiny)
+        return np.array([mean - half_width * exprel(-skew), mean + half_width * exprel(skew)])
+
 
 def error_bar(
     shares: Array, spread: Array | None = None, most_cosines: float = math.inf
@@ -93,25 +104,36 @@ def error_bar(
     return ErrorBar(stderr, degrees[chosen], too_short)
 
 
-def drifts(shares: Array, rounding: Array) -> bool:
-    """Whether the mean changes along the series, by more than chance and `rounding` explain."""
+def drifts(shares: Array, spread: Array, rounding: Array) -> bool:
+    """Whether the mean changes along the series, by more than chance and `rounding` explain.
+
+    The slowest cosines are judged by their scatter among the groups, and by the later cosines as
+    far as those are slow against the correlation time, which `spread` tells as in `error_bar`.
+    """
     from scipy.special import stdtrit
 
     stretches, groups = shares.shape[:2]
     early = min(_EARLY_COSINES, stretches - 1)
-    later = min(_ladder(stretches, groups)[0], stretches - 1 - early)
-    degrees = groups - 1 + groups * later
-    if early < 1 or degrees < 1:
+    if early < 1:
         return False
-    projections = _projections(shares, early + later)
-    later_power = (projections[early + 1 :] ** 2).sum(axis=(0, 1))
+    most = min(_ladder(stretches, groups)[0], stretches - 1 - early)
+    projections = _projections(shares, early + most)
+    later_powers = np.cumsum((projections[early + 1 :] ** 2).sum(axis=1), axis=0)
     contrasts = (projections[1], projections[1 : early + 1].sum(axis=0) / math.sqrt(early))
-    tests = 2 * len(contrasts) * later_power.size
-    limit = -stdtrit(degrees, _FALSE_ALARM / tests)
+    chance = _FALSE_ALARM / (2 * len(contrasts) * shares[0, 0].size)
     for contrast in contrasts:
-        power = ((contrast - contrast.mean(axis=0)) ** 2).sum(axis=0) + later_power
-        stderr = np.sqrt(groups * power / degrees)
-        if (np.abs(contrast.sum(axis=0)) > limit * stderr + rounding).any():
+        power = ((contrast - contrast.mean(axis=0)) ** 2).sum(axis=0)
+        degrees = np.full(shares.shape[2:], groups - 1)
+        variance = below = groups * power / max(1, groups - 1)
+        for later in sorted({most // 8, most // 4, most // 2, most} - {0}):
+            pooled_degrees = groups - 1 + groups * later
+            pooled = groups * (power + later_powers[later - 1]) / pooled_degrees
+            larger, below = np.maximum(pooled, below), pooled
+            is_slow = 2 * math.pi * (early + later) * larger <= spread
+            variance = np.where(is_slow, larger, variance)
+            degrees = np.where(is_slow, pooled_degrees, degrees)
+        limit = -stdtrit(np.maximum(degrees, 1), chance) * np.sqrt(variance) + rounding
+        if ((np.abs(contrast.sum(axis=0)) > limit) & (degrees > 0)).any():
             return True
     return False
 

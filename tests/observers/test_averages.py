@@ -146,6 +146,50 @@ def test_intervals_of_two_paths_cover_for_correlations_and_distributions():
     assert (covered[0] >= 90).all() and (covered[0] <= 99).all() and (covered[1] < 70).all()
 
 
+def oscillators(count):
+    """Independent ones with u'' + u' + u = noise and variance 1, and their places."""
+    mesh = swe.meshes.interval(3 * count, (0, 3 * count))
+    options = {"periodic": ["x"], "f": "-u", "speed": 1e-5, "damping": 1}
+    return swe.Problem(mesh, g=(2 / 3**0.5) ** 0.5, **options), 3.0 * np.arange(count)
+
+
+def test_intervals_of_a_spectrum_cover_for_one_path():
+    problem, places = oscillators(200)
+    options = {"scheme": "strang", "after": 10, "stride": 2, "every": 10**4}
+    own = {"all": lambda state: state.at_points(places)}
+    result = swe.simulate(
+        problem, 110, 1 / 8, 1, observables=own, correlate="all", max_lag=8, **options
+    )
+    (found,) = result.correlations
+    s, w, spectrum = found.lags, 0.75**0.5, found.spectrum
+    windowed = (
+        np.exp(-s / 2) * (np.cos(w * s) + np.sin(w * s) / 2 / w) * np.cos(np.pi * s / 16) ** 2
+    )
+    exact = 2 * np.trapezoid(windowed * np.cos(np.outer(spectrum.frequencies[:7], s)), s)[:, None]
+    lower, upper = spectrum.interval[:, :7]
+    assert 0.92 < np.mean((lower < exact) & (exact < upper)) < 0.98
+    assert np.mean(np.abs(spectrum.mean[:7] - exact) < 2 * spectrum.stderr[:7]) < 0.88
+
+
+def test_intervals_of_rare_conditions_are_probabilities_and_cover():
+    problem, places = oscillators(200)
+    levels = np.array([[1.0], [2.5], [4.5]])
+    own = {
+        "above": lambda state: state.at_points(places) > levels[..., None],
+        "never": "probe_0 > 10",
+        "often": "probe_0 > 0",
+    }
+    options = {"scheme": "strang", "after": 10, "every": 10**4, "probes": [0]}
+    result = swe.simulate(problem, 30, 1 / 8, 30, observables=own, **options)
+    lower, upper = result.observables["above"].time_average.interval
+    exact = scipy.stats.norm.sf(levels)
+    assert (lower >= 0).all() and (np.mean((lower < exact) & (exact < upper), axis=1) > 0.9).all()
+    assert np.mean((lower[0] < 2 * exact[0]) & (2 * exact[0] < upper[0])) < 0.1
+    never = result.observables["never"].time_average.interval
+    assert never == pytest.approx([0, 1.96**2 / (30 + 1.96**2)], abs=1e-4)
+    assert [note.split()[0] for note in result.warnings if "too seldom" in note] == ["never"]
+
+
 def test_a_run_that_is_not_in_equilibrium_is_told_so():
     damped, undamped = swe.Problem(grid(1, 8), damping=0.25), swe.Problem(grid(1, 8))
     assert "not yet stationary" in notes_of(damped, 40, 0.125, 200, scheme="strang", after=4)

@@ -117,3 +117,15 @@ def test_a_case_file_gives_the_contracts_keys_and_all_files(case, tmp_path):
         ("output.paths=some", "output.paths"),
     ):
         assert message in command("check", case, *sets(override), status=2)[1]
+
+
+def test_arrays_are_drawn_over_their_own_axes_however_short():
+    ring = swe.Problem(grid(1, 8), periodic=["x"], f="-u", damping=1)
+    options = {"after": 0, "correlate": "structure_factor", "max_lag": 1, "structure_factor": True}
+    own = {"slope": lambda state: state.gradient([0.3])}
+    result = swe.simulate(ring, 4, 0.25, 4, observables=own, **options)
+    picture = result.plot("correlations").axes[0]
+    assert picture.get_ylabel() == "k_x" and picture.get_ylim()[1] == pytest.approx(9 * np.pi)
+    point = result.plot("slope").axes[0].lines[0]
+    assert point.get_marker() == "o"
+    assert point.get_ydata() == result.observables["slope"].time_average.mean[0]

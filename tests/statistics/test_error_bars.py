@@ -22,6 +22,12 @@ def scatter_of(values):
     return Scatter.of(sums, np.full(sums.shape[:2], len(values) / 32))
 
 
+def alarms_of(values):
+    shares = np.moveaxis(scatter_of(values).shares, -1, 0)
+    spreads = values.var(axis=(0, 1)) / values.shape[1]
+    return sum(drifts(each, spread, 0) for each, spread in zip(shares, spreads, strict=True))
+
+
 def judged(values):
     scatter = scatter_of(values)
     return scatter, error_bar(scatter.shares, values.var(axis=(0, 1)) / values.shape[1])
@@ -54,5 +60,11 @@ def test_a_drift_is_seen_and_chance_is_not(paths):
     values = series(paths, 256, 1, seed=2)[..., :100]
     ramp = np.linspace(0, 4 / np.sqrt(paths), 256)[:, None, None]
     for added, alarms in ((0, range(3)), (ramp, range(95, 101))):
-        shares = np.moveaxis(scatter_of(values + added).shares, -1, 0)
-        assert sum(drifts(each, 0) for each in shares) in alarms
+        assert alarms_of(values + added) in alarms
+
+
+@pytest.mark.parametrize(("paths", "length"), [(1, 96), (2, 96), (8, 32), (20, 32)])
+def test_short_smooth_series_seldom_seem_to_drift(paths, length):
+    kicks = np.random.default_rng(3).normal(size=(length + 64, paths, 400))
+    swings = scipy.signal.lfilter([1], [1, -1.72, 0.78], kicks, axis=0)[64:]  # τ is about 4 steps
+    assert alarms_of(swings) <= 4
