@@ -8,6 +8,7 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.meshes import seams
+from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.domain import Domain, Tag, group
 from dolfin_swe.problem import Problem
 from dolfin_swe.problem.reading import Place, no_condition
@@ -98,19 +99,21 @@ class _Rim:
             return None if place.constant else self.union([])
         cells = self._domain.cells
         with together(cells.comm):
-            holds = self._holds(place)[cells.nodes]
+            holds = holds_at(place, cells, cells.x.T)[cells.nodes]
         mask = self.mask & (holds.sum(axis=1, keepdims=True) - holds == cells.dimension)
         self.require_any(key, f"'{place.text}'", mask)
         return mask
 
-    def _holds(self, condition: Formula) -> Array:
-        """Whether it holds at each vertex."""
-        cells = self._domain.cells
-        # `x == 0.3` must hold at a vertex that a mesher put at 0.30000000000000004.
-        rounded = cells.x.round(11 - int(np.floor(np.log10(cells.extent))))
-        if condition.root is None:
-            rounded = rounded.clip(cells.lower, cells.upper)
-        values = np.stack([condition(cells.x.T), condition(rounded.T)])
-        if condition.root is None and not np.isin(values, (0, 1)).all():
-            raise no_condition(condition)
-        return (values != 0).any(axis=0)
+
+def holds_at(condition: Formula, cells: Cells, x: Array) -> Array:
+    """Whether it holds at each point of the mesh; `x` has a row for each axis."""
+    if not x.size:
+        return np.zeros(x.shape[1:], dtype=bool)
+    # `x == 0.3` must hold at a vertex that a mesher put at 0.30000000000000004.
+    rounded = x.round(11 - int(np.floor(np.log10(cells.extent))))
+    if condition.root is None:
+        rounded = rounded.T.clip(cells.lower, cells.upper).T
+    values = np.stack([condition(x), condition(rounded)])
+    if condition.root is None and not np.isin(values, (0, 1)).all():
+        raise no_condition(condition)
+    return (values != 0).any(axis=0)

@@ -77,6 +77,16 @@ class PointSources:
                     amounts[number] += value(source.g.parts[field], number) * motion
             out[self._rows] += self._weights.T @ amounts
 
+    def add_given(self, t: float, outs: Sequence[Array]) -> None:
+        """Only the forces f that read nothing of the solution, to one column of each field."""
+        for field, out in enumerate(outs):
+            amounts = np.zeros((len(self._sources), 1))
+            for number, source in enumerate(self._sources):
+                force = source.f.parts[field]
+                if not force.reads:
+                    amounts[number] = force(self._points[number, :, None], t=t)
+            out[self._rows] += self._weights.T @ amounts
+
 
 class Fluxes:
     """The load ∮ flux φ_i, on the `rows` of an extended block that it reaches."""
@@ -123,6 +133,9 @@ class Loads:
         self.has_force = bool(self.fluxes) or any(force.constant != 0 for force in forces)
         self._reads_u = any(each.may_depend_on("u") for each in forces + factors)
         self.force_reads_v = any(force.may_depend_on("v") for force in forces)
+        self.is_concentrated = bool(self.fluxes) or any(
+            part.constant != 0 and not part.reads for force in forces[1:] for part in force.parts
+        )
         self.source_reads_v = any(source.f.may_depend_on("v") for source in problem.sources)
         self.noise_reads_v = any(factor.may_depend_on("v") for factor in factors)
 
@@ -164,6 +177,17 @@ class Loads:
             for load, drag in zip(loads, self._system.split(frame.drag), strict=True):
                 load -= duration * drag
         return loads
+
+    def concentrated(self, t: float) -> Array:
+        """The load of the fluxes, and of the sources' f that are given, as one stacked column."""
+        space = self._system.space
+        outs = [space.zero_extended(1) for _ in self._terms]
+        if self.sources:
+            self.sources.add_given(t, outs)
+        if self.fluxes:
+            for out, flux in zip(outs, self.fluxes.at(t), strict=True):
+                out[self.fluxes.rows] += flux
+        return self._system.joined([space.owned_sum(out) for out in outs])
 
     def _solution(
         self, u: Array, v: Array | None, t: float, forced: bool, noisy: bool, frame: Frame | None

@@ -15,6 +15,7 @@ from dolfin_swe.propagators import symbols
 from dolfin_swe.space.matrix import BlockMatrix
 
 _MAX_ITERATIONS = 200
+_ALIASING = 4.0  # k·ω_max
 
 
 class _Product:
@@ -43,6 +44,7 @@ class Wave:
         self._discretisation = level = discretisation
         self._pencil = level.pencil
         self._system = level.system
+        self._smoothings: dict[float, Operator] = {}
         self.frame: Frame | None = None
         self.damping = level.problem.uniform_damping
         self.tolerance = self._pencil.tolerance
@@ -79,13 +81,12 @@ class Wave:
         That is the `kick`, to second order in the velocity, and with the friction by the
         trapezoidal rule.
         """
-        if not self.terms - {"viscosity"}:
-            return self.kick(u, t, duration, dW)
-        solve = self._each(lambda part: part.solver(1.0, 0.0, duration / 2))
-        rest: Array | float = 0.0
-        if "friction" in self.terms:
-            rest = self._each(lambda part: partial(part.rubbed, -duration))(v)
-        return self.response(solve, rest, u, v, t, duration, dW)
+        change = self._pushed(u, v, t, duration, dW)
+        loads = self._discretisation.loads
+        if loads.is_concentrated and duration * self.max_frequency > _ALIASING:
+            force = self._discretisation.solve_mass(loads.concentrated(t))
+            change += duration * self._smoothing(duration)(force)
+        return change
 
     def response(
         self,
@@ -113,6 +114,12 @@ class Wave:
             # A dashpot's rate grows like 1/h, so Heun's error would stay while k and h fall alike.
             trial = self.fixed_point(lambda x: v + ending_at(x), trial)
         return ending_at(trial)
+
+    def solution(self, u: Array, t: float) -> Array:
+        """The values that u stands for at the free dofs: u plus those of the `frame`."""
+        if self.frame is None:
+            return u
+        return u + self.frame.at(t)[:, : self._pencil.space.size].reshape(-1, 1)
 
     def laplacian(self, x: Array) -> Array:
         """Λ_h x."""
@@ -183,6 +190,27 @@ class Wave:
             "unless the solution blows up",
             int(failing.argmax()),
         )
+
+    def _smoothing(self, step: float) -> Operator:
+        """sinc(kω/2) − 1. Kicks of sinc(kω/2) times a steady force act just as that force does.
+
+        Plain kicks feed the modes with kω near 2π. A force on a point or a side reaches those as
+        much as any, so they would hold more energy than the solution, however fine the mesh is.
+        """
+        if step not in self._smoothings:
+            self._smoothings[step] = self.function(
+                lambda values: np.sinc(step / (2 * np.pi) * np.sqrt(values.clip(0))) - 1
+            )
+        return self._smoothings[step]
+
+    def _pushed(self, u: Array, v: Array, t: float, duration: float, dW: Array | None) -> Array:
+        if not self.terms - {"viscosity"}:
+            return self.kick(u, t, duration, dW)
+        solve = self._each(lambda part: part.solver(1.0, 0.0, duration / 2))
+        rest: Array | float = 0.0
+        if "friction" in self.terms:
+            rest = self._each(lambda part: partial(part.rubbed, -duration))(v)
+        return self.response(solve, rest, u, v, t, duration, dW)
 
     def _function(self, function: Callable[[LinearPart, Array], Array]) -> Operator:
         def build(part: LinearPart) -> Operator:

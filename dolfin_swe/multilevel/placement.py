@@ -42,6 +42,7 @@ class Placement:
         jumps = [may_jump(weight) for weight, _ in self._weights]
         jumps.append(any(map(may_jump, problem.formulas("speed"))))
         jumps.append(any(map(may_jump, problem.formulas("boundary_value", "flux"))))
+        jumps.append(True)  # the edges of the boundary's parts
         self._jumps = np.array(jumps)
         self._shares: dict[int, Array] = {}
         self._spreads: dict[int, Array] = {}
@@ -66,8 +67,8 @@ class Placement:
     def _missed_at_sources(self, number: int) -> float:
         """The share of u that P1 cuts off where it is read in the cell of a source.
 
-        On a line u has a kink there, whose tip is compared with the response of a string as long
-        as the domain. In 2D and 3D it has a pole, of which nothing is known until the cells part.
+        On a line u has a kink there, whose tip is compared with the response of a string with fixed
+        ends. In 2D and 3D it has a pole, of which nothing is known until the cells part.
         """
         level = self._levels[number]
         cells, sources = level.space.cells, level.loads.sources
@@ -75,7 +76,10 @@ class Placement:
             return 0.0
         share = 0.0
         for index, source in enumerate(level.problem.sources):
-            read = [*self._read_points(), *([source.at] if self._ladder.reading.extremes else [])]
+            # On a line the energy of a steady force is half its work, at its own point.
+            reading = self._ladder.reading
+            is_read = reading.extremes or (reading.rough and cells.dimension == 1)
+            read = [*self._read_points(), *([source.at] if is_read else [])]
             for corners, point in itertools.product(cells.corners(sources.cells_of(index)), read):
                 size = np.ptp(corners, axis=0).max()
                 if cells.dimension > 1:
@@ -83,7 +87,9 @@ class Placement:
                     continue
                 first, second = sorted((point[0], source.at[0]))
                 tip = max(first - corners.min(), 0) * max(corners.max() - second, 0) / size
-                share = max(share, 4 * tip / cells.extent)
+                to_an_end = min(source.at[0] - cells.lower[0], cells.upper[0] - source.at[0])
+                response = min(cells.extent / 4, to_an_end)
+                share = max(share, tip / response if tip else 0.0)
         return float(reduced(cells.comm, share, MPI.MAX))
 
     def _read_points(self) -> list[list[float]]:
@@ -97,6 +103,7 @@ class Placement:
             shares = [weights.misplaced(level, weight, times) for weight, times in self._weights]
             shares.append(weights.misplaced_speed(level))
             shares.append(weights.misplaced_on_boundary(level, self._during))
+            shares.append(weights.misplaced_edges(level))
             self._shares[number] = np.array(shares)
         return self._shares[number]
 

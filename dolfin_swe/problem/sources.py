@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
+import numpy as np
+
 from dolfin_swe.errors import InputError, unknown
 from dolfin_swe.formulas.formula import Formula, FormulaLike
 from dolfin_swe.problem.reading import Reader
@@ -55,5 +57,9 @@ def _read(reader: Reader, name: str, given: object) -> ReadSource:
         at = coordinates(given.at, reader.axes, "source").tolist()
     except InputError as error:
         raise InputError(f"{name}.at: {error}", name) from None
+    for key in "fg":
+        if isinstance(getattr(given, key), np.ufunc):
+            message = "could be a function of t or of u; write `lambda t: …` or `lambda u: …`"
+            raise InputError(f"{name}.{key} {message}", name)
     f, g = (reader.per_field(f"{name}.{key}", getattr(given, key), _INPUTS) for key in "fg")
     return ReadSource(at, f, g)

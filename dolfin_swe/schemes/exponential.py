@@ -10,6 +10,7 @@ from dolfin_swe.discretisation.wave import Wave
 from dolfin_swe.errors import NotConverged
 from dolfin_swe.schemes.scheme import TERMS, Noise, Scheme, StaggeredScheme
 
+_ROUNDING = 1e-15
 _GAUSS_POINTS = (2, 3, 4, 6, 8, 12, 16, 24, 32)
 
 
@@ -95,7 +96,7 @@ class DriftPreserving(Trigonometric):
             force = self._force(u, new, t, self.rule + 1)
             error = wave.norm2(force - self._force(u, new, t))
             bound = wave.tolerance**2 * (wave.norm2(force) + wave.norm2(free_v) / self.step**2)
-            inexact = error > 100 * bound
+            inexact = error > 100 * bound + self._rounding2(u, t)
             if not inexact.any():
                 break
             if self.rule + 2 == len(_GAUSS_POINTS):
@@ -106,6 +107,10 @@ class DriftPreserving(Trigonometric):
                 )
             self.rule += 1
         return new, free_v + self.accelerate(force) + wave.kick(new, t + self.step, 0, dW[1])
+
+    def _rounding2(self, u: Array, t: float) -> Array:
+        """Of a force that the step resolves. At an equilibrium the force is nothing but that."""
+        return (_ROUNDING / self.step**2) ** 2 * self.wave.norm2(self.wave.solution(u, t))
 
     def _force(self, u: Array, new: Array, t: float, rule: int | None = None) -> Array:
         """F, by Gauss's rule in θ."""

@@ -17,7 +17,9 @@ class Facets:
     The rule is by default that of the load.
     """
 
-    def __init__(self, space: Space, mask: Array, rule: quadrature.Rule | None = None) -> None:
+    def __init__(
+        self, space: Space, mask: Array, rule: quadrature.Rule | None = None, nudge: float = _NUDGE
+    ) -> None:
         table = space.cells
         self._size = len(space.points)
         self.cells, vertices = table.facet_vertices(mask)
@@ -27,7 +29,7 @@ class Facets:
         self._measures = measures(corners) if table.dimension > 1 else np.ones(len(corners))
         # Just inside, a formula that jumps at the boundary has the value that the cell sees.
         points = self._rule.barycentric @ corners
-        points += _NUDGE * (table.corners(self.cells).mean(axis=1, keepdims=True) - points)
+        points += nudge * (table.corners(self.cells).mean(axis=1, keepdims=True) - points)
         self.points = np.moveaxis(points, -1, 0)
 
     def integrals(self, values: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation import medium
+from dolfin_swe.discretisation.boundary import holds_at
 from dolfin_swe.discretisation.discretisation import Discretisation
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.formula import Formula
@@ -93,6 +94,29 @@ def misplaced_on_boundary(level: Discretisation, times: Iterable[float]) -> floa
                 errors = used.integrals(part(used.points, t=t)) - true.integrals(values)
                 sums += true.integrals(np.abs(values)).sum(), np.abs(errors).sum()
         shares.append(_largest_share(space, sums))
+    return max(shares)
+
+
+def misplaced_edges(level: Discretisation) -> float:
+    """The share of a part of the boundary that is lost where its condition ends within a facet."""
+    space, problem, boundary = level.space, level.problem, level.boundary
+    dimension = space.cells.dimension - 1
+    others = space.cells.boundary.copy()
+    for seam in boundary.seams:
+        others &= ~(seam.source | seam.target)
+    shares = [0.0]
+    for place, mask in (
+        (problem.dirichlet, boundary.dirichlet),
+        (problem.absorbing, boundary.absorbing),
+    ):
+        if not dimension or not isinstance(place, Formula) or place.constant is not None:
+            continue
+        rule = quadrature.rule(dimension, _FACET_DEGREE)
+        chosen, rest = (Facets(space, each, rule, 0.0) for each in (mask, others & ~mask))
+        with together(space.comm):
+            whole = chosen.integrals(np.ones(chosen.points.shape[1:])).sum()
+            lost = rest.integrals(holds_at(place, space.cells, rest.points)).sum()
+        shares.append(_largest_share(space, np.array([whole, lost])))
     return max(shares)
 
 

@@ -90,7 +90,7 @@ def test_what_a_source_cannot_do_is_said():
     with pytest.warns(swe.ModelWarning, match="moves nothing"):
         swe.simulate(swe.Problem(grid(1, 4), sources=[{"at": 1, "f": 1}]), 1, 1, 2)
     problem = swe.Problem(grid(2, 4), g=0, sources=[{"at": [0.4, 0.4], "g": 1}])
-    with pytest.warns(swe.ModelWarning, match=r"as rough as white noise|no limit"):
+    with pytest.warns(swe.ModelWarning, match=r"grows without bound|no limit"):
         assert swe.simulate(problem, 1, 1, 2).beta == 0
     with pytest.raises(swe.InputError, match="nothing to estimate"):
         swe.estimate(problem, 1, 1, "u_norm2", 0.1)

@@ -90,3 +90,16 @@ def test_strang_merges_its_half_rotations_without_changing_the_path(monkeypatch)
     seldom = swe.sample_path(problem, 0, 1, 0.125, scheme="strang", every=8)
     assert lengths == [0.0625, *[0.125] * 7, 0.0625]
     assert_same(seldom.v[-1].x.array, often.v[-1].x.array, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("equation", "size2"),
+    [
+        ({"dirichlet": "none", "u0": 1, "f": "1 - u"}, 1),
+        ({"boundary_value": "x", "u0": "x", "f": "sin(x) - sin(u)"}, 1 / 3),
+    ],
+)
+def test_drift_preserving_scheme_rests_at_an_equilibrium(equation, size2):
+    problem = swe.Problem(grid(1, 8), g=0, **equation)
+    result = swe.simulate(problem, 1, 1 / 32, 1, scheme="drift-preserving")
+    assert result.observables["u_norm2"].mean[-1] == pytest.approx(size2)

@@ -28,3 +28,12 @@ def test_a_detector_that_the_mesh_misses_is_warned_of(dimension, weight, is_miss
 def test_a_flux_that_ends_beside_a_vertex_is_misplaced(edge, share):
     level = discretised(swe.Problem(grid(2, 4), flux={"left": f"y < {edge}"}))
     assert weights.misplaced_on_boundary(level, [0]) == pytest.approx(share, abs=0.015)
+
+
+@pytest.mark.parametrize(("edge", "is_aligned"), [(0.5, True), (0.53, False)])
+def test_a_boundary_that_ends_within_a_facet_counts_as_bias(edge, is_aligned):
+    problem = swe.Problem(
+        grid(2, 2), g=0, v0=1, dirichlet="none", absorbing=f"x == 1 and y <= {edge}"
+    )
+    found = swe.estimate(problem, 0.5, 1 / 8, "integral(u)", 0.01, max_levels=3)
+    assert found.converged == is_aligned
