@@ -1,7 +1,6 @@
 """The commands. Each is collective on all ranks, and its docstring is its help."""
 
 import dataclasses
-import shutil
 from argparse import Namespace
 from importlib import resources
 from pathlib import Path
@@ -20,7 +19,7 @@ from dolfin_swe.results.ensemble import Result
 from dolfin_swe.results.estimate import Estimate
 from dolfin_swe.results.sweep import Sweep
 from dolfin_swe.runtime import files
-from dolfin_swe.runtime.parallel import on_root
+from dolfin_swe.runtime.parallel import lasting, on_root
 from dolfin_swe.sampling.checkpoint import Checkpoint, manifests
 from dolfin_swe.studies import check as studies_check
 from dolfin_swe.studies import converge as studies_converge
@@ -41,13 +40,10 @@ def run(options: Namespace) -> None:
     folder, checkpoint = _claimed_folder(options, setup)
     given = setup.run(checkpoint, progress=True)
     result = studies_simulate.run(given).result
-    _finish(setup, result, folder)
-    output = setup.case.output
-    is_plain = output.paths != "all" and not output.noise and not given.request.stops()
-    if output.paths and is_plain and result.fields.whole is None:
-        paths.replay(given, [int(index) for index in output.paths], folder)
-    elif output.paths:
-        paths.write(given, output, folder, checkpoint)
+    output, staged = setup.case.output, None
+    if output.paths:
+        staged = paths.stage(given, output, checkpoint, is_large=result.fields.whole is None)
+    _finish(setup, result, folder, staged)
     _report(result, folder)
 
 
@@ -212,18 +208,18 @@ def _claim(
     return Checkpoint(folder / "checkpoint", seconds, options.resume, options.overwrite, limit)
 
 
-def _finish(setup: "Setup", result: Result | Convergence | Estimate | Sweep, folder: Path) -> None:
+def _finish(
+    setup: "Setup",
+    result: Result | Convergence | Estimate | Sweep,
+    folder: Path,
+    staged_paths: Path | None = None,
+) -> None:
     result.case = files.plain(setup.resolved(result.case))
     output = setup.case.output
     animation = output.animation and isinstance(result, Result | Sweep)
-    storage.save(result, folder, overwrite=True, pictures=output.figures, animation=animation)
-
-    def remove_earlier_paths() -> None:
-        for earlier in folder.glob("paths/*/path.json"):
-            shutil.rmtree(earlier.parent)
-        (folder / storage.PATHS).unlink(missing_ok=True)
-
-    on_root(_WORLD, remove_earlier_paths)
+    with storage.saving(result, folder, True, output.figures, animation, lasting(_WORLD)):
+        if _WORLD.rank == 0:
+            paths.publish(staged_paths, folder)
 
 
 def _report(result: Result | Convergence | Estimate | Sweep, folder: Path) -> None:

@@ -197,6 +197,7 @@ def _sweep(draft: _Draft, study: Sweep) -> None:
             "difference": np.append(np.nan, response.difference),
             "difference_stderr": np.append(np.nan, response.difference_stderr),
             "is_bound": response.is_bound if name.endswith("(first time)") else None,
+            "stationary": response.stationary if name.endswith("(time average)") else None,
         }
         plain = name.replace(" (time average)", "_time_average").replace(" (first time)", "_time")
         draft.add(plain, [values], parts)

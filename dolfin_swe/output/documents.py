@@ -113,6 +113,7 @@ def sweep(document: Document, results: list[Result]) -> Sweep:
     content["table"] = {name: Response(**_with_arrays(t)) for name, t in content["table"].items()}
     for response in content["table"].values():
         response.is_bound = response.is_bound.astype(bool)
+        response.stationary = response.stationary.astype(bool)
     return Sweep(**content, results=results)
 
 

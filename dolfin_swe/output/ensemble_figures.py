@@ -72,8 +72,7 @@ def _draw_array(axes: "Axes", result: Result, name: str) -> None:
         mean, interval = statistic.time_average.mean, statistic.time_average.interval
         when = "time average"
     coordinates = statistic.axes or {}
-    labels = [label for label, values in coordinates.items() if len(values) > 1][-2:]
-    labels = labels or list(coordinates)[-1:]
+    labels = _last_axes(coordinates, 2)
     cut, where = _cut(coordinates, labels)
     mean, interval = mean[cut], interval[:, *cut]
     title(axes, f"{name}, {when}{where}")
@@ -96,6 +95,12 @@ def _draw_array(axes: "Axes", result: Result, name: str) -> None:
             curve(axes, along[1], mean[row], interval[:, row], f"{labels[0]} = {value:g}")
         legend(axes)
     axes.set(xlabel=labels[-1], yscale="log" if is_logarithmic else "linear")
+
+
+def _last_axes(coordinates: Mapping[str, Array], count: int) -> list[str]:
+    """Up to `count` of them, which have more than one entry if any has."""
+    labels = [label for label, values in coordinates.items() if len(values) > 1]
+    return labels[-count:] or list(coordinates)[-1:]
 
 
 def _cut(coordinates: Mapping[str, Array], kept: list[str]) -> tuple[tuple[int | slice, ...], str]:
@@ -132,11 +137,11 @@ def _draw_correlation(
     frequencies = spectrum.frequencies[shown]
     if correlation.mean.ndim > 1:
         pictures = (left, correlation.lags, correlation.mean), (right, frequencies, spectrum.mean)
-        label, across = max(reversed(coordinates.items()), key=lambda each: len(each[1]) > 1)
+        (label,) = _last_axes(coordinates, 1)
         cut, where = _cut(coordinates, [label])
         for axes, along, values in pictures:
             table = values[: len(along), *cut]
-            drawn = axes.pcolormesh(along, across, table.T, shading="nearest")
+            drawn = axes.pcolormesh(along, coordinates[label], table.T, shading="nearest")
             axes.figure.colorbar(drawn, ax=axes)
             axes.set_ylabel(label + where)
         return

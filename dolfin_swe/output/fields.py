@@ -1,5 +1,7 @@
 """P1 functions in XDMF with HDF5, which ParaView, DOLFINx and meshio open."""
 
+import copy
+import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,14 +30,41 @@ def write(path: Path, fields: Fields, times: Sequence[float] | Array) -> None:
     try:
         with dolfinx.io.XDMFFile(mesh.comm, path, "w") as file:
             file.write_mesh(mesh)
-            for column in range(len(fields.names)):
-                file.write_function(fields.function(column), times[column // per_time])
-    except RuntimeError as error:
+            for column in range(per_time):
+                file.write_function(fields.function(column), times[0])
+        _append(path.with_suffix(".h5"), fields, times)
+    except (RuntimeError, OSError) as error:
         raise SolverError(f"cannot write {path.name}: {error}") from None
-    on_root(lasting(mesh.comm), lambda: _rewrite(path, mesh.geometry.dim))
+    on_root(lasting(mesh.comm), lambda: _rewrite(path, mesh.geometry.dim, times))
 
 
-def _rewrite(path: Path, axes: int) -> None:
+def _append(path: Path, fields: Fields, times: Sequence[float] | Array) -> None:
+    """The values at all later times. DOLFINx would write all of its XML again for each function."""
+    space = fields.function(0).function_space
+    comm, nodes = lasting(space.mesh.comm), space.mesh.geometry.index_map()
+    dofs = np.empty(len(space.mesh.geometry.x), dtype=np.int64)
+    dofs[geometry_nodes(space.mesh)] = space.dofmap.list
+    per_time = len(fields.names) // len(times)
+
+    def store(columns: range, parts: list[Array]) -> None:
+        import h5py
+
+        with h5py.File(path, "r+", locking=False) as file:
+            for column, values in zip(columns, np.hstack(parts), strict=True):
+                file[_dataset(fields.names[column], times[column // per_time])] = values[:, None]
+
+    later, together = range(per_time, len(fields.names)), max(1, _CHUNK // nodes.size_global)
+    for start in range(0, len(later), together):
+        columns = later[start : start + together]
+        own = np.array([fields.values(column)[dofs[: nodes.size_local]] for column in columns])
+        on_root(comm, functools.partial(store, columns, comm.gather(own) or []))
+
+
+def _dataset(name: str, t: float) -> str:
+    return f"/Function/{name}/" + f"{t:.17g}".replace(".", "_")
+
+
+def _rewrite(path: Path, axes: int, times: Sequence[float] | Array) -> None:
     """Arrange what DOLFINx has written so that every reader takes it with its defaults.
 
     DOLFINx gives each function a grid of its own; with one for each time, ParaView lists all of
@@ -52,25 +81,34 @@ def _rewrite(path: Path, axes: int) -> None:
     if topology.attrib["TopologyType"].lower() == "polyline":
         topology.set("TopologyType", "Polyline")
     domain[:] = [mesh]
-    frames = list(zip(*collections, strict=True))
-    if len(frames) == 1:
-        mesh.extend([_child(grid, "Attribute") for grid in frames[0]])
-    else:
-        kind = {"Name": "fields", "GridType": "Collection", "CollectionType": "Temporal"}
-        series = ElementTree.SubElement(domain, "Grid", kind)
-        for grids in frames:
-            frame = ElementTree.SubElement(series, "Grid", Name="frame", GridType="Uniform")
-            frame.extend([*mesh, _child(grids[0], "Time")])
-            frame.extend([_child(grid, "Attribute") for grid in grids])
-
+    first = [_child(collection, "Grid/Attribute") for collection in collections]
     with h5py.File(path.with_suffix(".h5"), "r+", locking=False) as file:
         file.attrs["axes"] = axes  # XDMF has no geometry with one
-        for item in domain.iter("DataItem"):
+        for item in (item for part in (mesh, *first) for item in part.iter("DataItem")):
             dtype = file[_address(item)].dtype
             item.set("NumberType", "Float" if dtype.kind == "f" else "Int")
             item.set("Precision", str(dtype.itemsize))  # by default a reader rounds to 4 bytes
+
+    if len(times) == 1:
+        mesh.extend(first)
+    else:
+        kind = {"Name": "fields", "GridType": "Collection", "CollectionType": "Temporal"}
+        series = ElementTree.SubElement(domain, "Grid", kind)
+        for number, t in enumerate(times):
+            frame = ElementTree.SubElement(series, "Grid", Name="frame", GridType="Uniform")
+            frame.extend([*mesh, ElementTree.Element("Time", Value=repr(float(t)))])
+            frame.extend([_moved(attribute, t) for attribute in first] if number else first)
     ElementTree.indent(document)
     document.write(path, encoding="utf-8", xml_declaration=True)
+
+
+def _moved(attribute: ElementTree.Element, t: float) -> ElementTree.Element:
+    """That of the same function at a later time."""
+    moved = copy.deepcopy(attribute)
+    item = _child(moved, "DataItem")
+    file_name = (item.text or "").strip().rpartition(":")[0]
+    item.text = f"{file_name}:{_dataset(moved.attrib['Name'], t)}"
+    return moved
 
 
 def read(path: Path, comm: Comm) -> Fields:

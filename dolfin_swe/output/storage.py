@@ -101,6 +101,15 @@ def save(
     if isinstance(result, Paths):
         on_root(comm, lambda: _copy_paths(result, Path(folder), overwrite))
         return
+    with saving(result, Path(folder), overwrite, pictures, animation, comm):
+        pass
+
+
+@contextlib.contextmanager
+def saving(
+    result: Saved, folder: Path, overwrite: bool, pictures: bool, animation: bool, comm: Comm
+) -> Iterator[None]:
+    """As `save`. The block runs when all is written, just before it is moved into place."""
     if type(result) not in FILES:
         raise InputError(
             f"only a result or a sample path can be saved, not {type(result).__name__}"
@@ -109,7 +118,7 @@ def save(
         message = "animation needs a sample path, or a result with a field_series"
         raise InputError(message, "animation")
     names = FILES[type(result)]
-    with _drafted(Path(folder), names, overwrite, comm) as draft:
+    with _drafted(folder, names, overwrite, comm) as draft:
         if isinstance(result, Sweep):
             for number, each in enumerate(result.results):
                 own = draft / _RUNS / str(number)
@@ -123,6 +132,7 @@ def save(
             _write_arrays(draft / ARRAYS, aside)
             for name, draw in views.drawings_without_fields(result).items() if pictures else ():
                 figures.write_png(draft / f"{name}.png", draw())
+        yield
 
 
 def _series(result: Saved) -> Fields | None:

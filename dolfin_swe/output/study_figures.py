@@ -139,6 +139,9 @@ def sweep(study: Sweep, names: list[str] | None = None) -> "Figure":
         if is_bound.any():
             axes.plot(values[is_bound], mean[is_bound], "^", ms=9, c=colour, label="a lower bound")
             legend(axes)
+        if (drifts := ~response.stationary[order]).any():
+            axes.plot(values[drifts], mean[drifts], "x", ms=11, c="C3", label="not stationary")
+            legend(axes)
         if values[0] > 0 and values[-1] >= 8 * values[0] and _is_geometric(values):
             axes.set_xscale("log")
         if len(values) <= _MOST_TICKS:

@@ -111,6 +111,7 @@ def sweep(study: Sweep) -> Iterator[Part]:
         cells = [f"{value:g}"]
         for response in (study.table[name] for name in names):
             bound = "≥ " if response.is_bound[row] else ""
-            cells.append(bound + measured(response.mean[row], response.stderr[row]))
+            doubt = "" if response.stationary[row] else " (not stationary)"
+            cells.append(bound + measured(response.mean[row], response.stderr[row]) + doubt)
         rows.append(cells)
     yield Table([study.parameter, *names], rows)

@@ -100,7 +100,8 @@ def _write_correlations(folder: Path, result: Result) -> None:
     for each in (each for each in result.correlations if each.mean.ndim == 1):
         columns = (each.lags, each.mean, each.stderr, *each.interval)
         covariances += [[*each.of, *row] for row in zip(*columns, strict=True)]
-        own, imaginary = each.spectrum, list(np.zeros((4, len(each.lags))))
+        own = each.spectrum
+        imaginary: list[Cell] = list(np.zeros((4, len(each.lags))))
         if own.imaginary_interval is not None:
             imaginary = [own.imaginary, own.imaginary_stderr, *own.imaginary_interval]
         columns = (own.frequencies, own.mean, own.stderr, *own.interval, *imaginary)
@@ -143,6 +144,8 @@ def _write_sweep(folder: Path, study: Sweep) -> None:
         columns[f"{name}_difference_stderr"] = np.append(np.nan, response.difference_stderr)
         if name.endswith("(first time)"):
             columns[f"{name}_is_bound"] = response.is_bound
+        if name.endswith("(time average)"):
+            columns[f"{name}_stationary"] = response.stationary
     write_columns(folder / "sweep.csv", columns)
 
 

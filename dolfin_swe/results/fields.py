@@ -73,6 +73,12 @@ class Fields:
             self._functions[column] = function
         return self._functions[column]
 
+    def values(self, column: int) -> Array:
+        """Those of one function at this rank's dofs, without building it."""
+        if column in self._functions:
+            return self._functions[column].x.array
+        return self._values[self._rows, column]
+
     def functions(self, name: str) -> list[dolfinx.fem.Function]:
         """All that have this name, in their order."""
         return [self.function(column) for column, own in enumerate(self.names) if own == name]

@@ -15,6 +15,7 @@ class Response(Brief):
     `difference` has its changes from each value to the next. Since the runs share their random
     numbers, `difference_stderr` is often far less than the two standard errors suggest.
     `is_bound` marks the means that are lower bounds only, because samples were censored.
+    `stationary` is false for a time average whose mean still changes.
     """
 
     mean: Array
@@ -22,6 +23,7 @@ class Response(Brief):
     difference: Array
     difference_stderr: Array
     is_bound: Array
+    stationary: Array
 
 
 @dataclass(kw_only=True, repr=False)

@@ -1,15 +1,19 @@
 """One sample's path."""
 
+from collections.abc import Mapping, Sequence
+
 from dolfin_swe import checks
+from dolfin_swe.observables.observables import Observable
+from dolfin_swe.observables.state import Point
 from dolfin_swe.observers.fields import Frames
 from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
 from dolfin_swe.results.ensemble import SamplePath
-from dolfin_swe.sampling.design import Design
 from dolfin_swe.sampling.ensemble import Ensemble
 from dolfin_swe.sampling.job import Options, started
-from dolfin_swe.sampling.schedule import Schedule, discretised, time_loop
 from dolfin_swe.schemes import Scheme
+from dolfin_swe.studies.recording import Prepared
+from dolfin_swe.studies.request import Request
 from dolfin_swe.theory import cautions
 
 
@@ -22,20 +26,35 @@ def sample_path(
     *,
     scheme: str | type[Scheme] = "trigonometric",
     every: int | None = None,
+    probes: Sequence[Point] = (),
+    observables: Mapping[str, Observable] | None = None,
+    first_time: Mapping[str, Observable] | None = None,
+    stop: str | Sequence[str] = (),
     variance_reduction: str = "none",
     solver: Solver | None = None,
 ) -> SamplePath:
     """Sample `index` of the ensemble with these arguments, replayed alone.
 
-    Collective on the mesh's communicator only.
+    `stop` is as in `simulate`, with `first_time`, whose conditions may use `probes` and
+    `observables`. Collective on the mesh's communicator only.
     """
+    request = Request(
+        scheme=scheme,
+        variance_reduction=variance_reduction,
+        every=every,
+        probes=probes,
+        observables=observables,
+        first_time=first_time,
+        stop=stop,
+    )
     with started(problem, end, Options(seed, solver, problem.mesh.comm)) as job:
         index = checks.count("index", index, 0)
-        schedule = Schedule(scheme, end, step, every)
-        level = discretised(job, schedule, 1)
-        loop = time_loop(job, schedule, Design.named(variance_reduction))
+        prepared = Prepared(job, step, 1, request)
+        schedule, level, readings = prepared.schedule, prepared.level, prepared.readings()
+        loop = readings.loop
         frames = Frames(loop, schedule)
-        ensemble = Ensemble(loop, [frames], job.layout)
+        conditions = [prepared.conditions(readings)] if request.stops() else []
+        ensemble = Ensemble(loop, [*conditions, frames], job.layout)
         batch = ensemble.launch((index, index + 1))
         job.note(*cautions.about_data(level), *cautions.about_step(level, schedule.scheme, step))
         while batch.tick < loop.ticks:

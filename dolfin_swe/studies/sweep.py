@@ -12,12 +12,12 @@ import numpy as np
 
 from dolfin_swe import checks
 from dolfin_swe.arrays import Array
-from dolfin_swe.errors import InputError, unknown
+from dolfin_swe.errors import BlowUp, InputError, SolverError, unknown
 from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
 from dolfin_swe.results.ensemble import Result
 from dolfin_swe.results.sweep import Response, Sweep
-from dolfin_swe.runtime.parallel import Comm
+from dolfin_swe.runtime.parallel import Comm, warn
 from dolfin_swe.sampling.checkpoint import Checkpoint
 from dolfin_swe.sampling.job import Options
 from dolfin_swe.statistics.error_bars import Scatter, error_bar
@@ -75,20 +75,32 @@ def swept(parameter: str, values: Sequence[float] | Array, run_at: Callable[[flo
         if isinstance(given.options.checkpoint, Checkpoint):
             own = given.options.checkpoint.within(f"value={float(value)!r}")
             given = given._replace(options=dataclasses.replace(given.options, checkpoint=own))
-        outcomes.append(run(given, paired=True, label=f"{label} ({number + 1}/{len(values)})"))
+        try:
+            outcomes.append(run(given, paired=True, label=f"{label} ({number + 1}/{len(values)})"))
+        except BlowUp as error:
+            raise BlowUp(error.sample, error.time, f"{label}: {error.args[2]}") from None
+        except (InputError, SolverError) as error:
+            error.args = (f"{error} (with {label})", *error.args[1:])
+            raise
 
     results = [outcome.result for outcome in outcomes]
     numbers = np.array(values, dtype=float)
     first = results[0]
+    table = {name: _response(name, outcomes) for name in outcomes[0].scatters}
+    notes = []
+    if len(values) > 1 and not any(response.difference.any() for response in table.values()):
+        notes.append(f"all values of {parameter} give the same table; does any formula use it?")
+    warn(notes)
     return Sweep(
         parameter=parameter,
         values=numbers,
-        table={name: _response(name, outcomes) for name in outcomes[0].scatters},
+        table=table,
         results=results,
         case=first.case | {"sweep": {"parameter": parameter, "values": numbers.tolist()}},
         seed=first.seed,
         versions=first.versions,
-        warnings=[
+        warnings=notes
+        + [
             f"{parameter} = {value:g}: {note}"
             for value, result in zip(numbers, results, strict=True)
             for note in result.warnings
@@ -107,7 +119,8 @@ def _changed(problem: Problem, parameter: str, value: float) -> Problem:
         setattr(changed, parameter, value)
     else:
         valid = [*problem.parameters, *_ARGUMENTS]
-        raise InputError(unknown("parameter", parameter, valid), "parameter")
+        advice = "to sweep anything else, pass a function from a value to a problem"
+        raise InputError(f"{unknown('parameter', parameter, valid)}; {advice}", "parameter")
     return changed
 
 
@@ -118,7 +131,15 @@ def _response(name: str, outcomes: Sequence[Outcome]) -> Response:
     paired = np.array([_paired_stderr(*pair) for pair in itertools.pairwise(scatters)])
     # Runs that cannot be paired may still be correlated in any way.
     paired = np.where(np.isnan(paired), stderr[:-1] + stderr[1:], paired)
-    return Response(mean, stderr, np.diff(mean), paired, is_bound)
+    stationary = np.array([_is_stationary(name, outcome.result) for outcome in outcomes])
+    return Response(mean, stderr, np.diff(mean), paired, is_bound, stationary)
+
+
+def _is_stationary(name: str, result: Result) -> bool:
+    if name in result.observables or not name.endswith(" (time average)"):
+        return True
+    average = result.observables[name.removesuffix(" (time average)")].time_average
+    return average is None or average.stationary
 
 
 def _entry(name: str, result: Result) -> tuple[float, float, bool]:

@@ -64,3 +64,18 @@ def test_the_command_sweeps_resumes_and_follows_dependent_parameters(case, tmp_p
     assert [result.dofs for result in swe.load(folder).results] == [1, 4]
     wrong = sets("sweep.parameter=damping", "sweep.values=[1]")
     assert "equation.damping" in command("sweep", case, *wrong, status=2)[1]
+
+
+def test_a_sweep_says_which_value_is_in_trouble():
+    mesh = grid(1, 4)
+    cubic = swe.Problem(mesh, f="a*u^3", u0="4*sin(pi*x)", parameters={"a": 1, "idle": 1})
+    with pytest.raises(swe.BlowUp, match=r"^a = 5: sample 0"):
+        swe.sweep(cubic, "a", [0, 5], 3, 0.125, 2)
+    with pytest.raises(swe.InputError, match="pass a function"):
+        swe.sweep(cubic, "noise.amplitude", [1, 2], 0.25, 0.125, 2)
+    for name in ("a", "idle"):
+        notes = " ".join(swe.sweep(cubic, name, [1, 2], 0.25, 0.125, 2).warnings)
+        assert ("same table" in notes) == (name == "idle")
+    study = swe.sweep(swe.Problem(mesh), "damping", [0.01, 1], 30, 0.25, 30, after=10)
+    assert study.table["energy (time average)"].stationary.tolist() == [False, True]
+    assert "not stationary" in study._repr_html_()
