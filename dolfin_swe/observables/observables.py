@@ -20,7 +20,7 @@ type Observable = str | Callable[[State], ArrayLike]
 type _Measure = Callable[[State, Mapping[str, Array]], ArrayLike]
 
 _LARGEST = 1e140  # its square still fits in a double
-_BUILT_IN: dict[str, Callable[[State], Array]] = {
+BUILT_IN: dict[str, Callable[[State], Array]] = {
     "u_norm2": lambda state: state.norm2(state.u),
     "v_norm2": lambda state: state.norm2(state.v),
     "energy": State.energy,
@@ -47,7 +47,7 @@ class Observables:
         self.may_depend_on_time = _energy_may_depend_on_time(level)
         self._allows_arrays = arrays
         self._axes: dict[str, dict[str, Array]] = {}
-        self._measures = {name: _of_state(function) for name, function in _BUILT_IN.items()}
+        self._measures = {name: _of_state(function) for name, function in BUILT_IN.items()}
         for index, point in enumerate(wanted.probes):
             position = coordinates(point, level.space.cells.x.shape[1])
             self.instruments.probes(position[None].tobytes())  # refuses one outside the mesh now

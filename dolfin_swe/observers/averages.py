@@ -43,10 +43,21 @@ class TimeAverages(Consumer):
         self._moments = {name: Moments(shape) for name, shape in readings.shapes.items()}
         self.statistics = {f"sums/{name}": each for name, each in self._sums.items()}
         self.statistics |= {f"moments/{name}": each for name, each in self._moments.items()}
+        # The scatter of replicates says nothing of one path's memory, so some are also kept singly.
+        self._singles: dict[str, GroupSums] = {}
+        if grouping.replicates and not grouping.is_one_group:
+            singly = Grouping(grouping.samples, stretches=grouping.stretches)
+            self._singles = {name: GroupSums(own, singly) for name, own in readings.shapes.items()}
+        self.statistics |= {f"singles/{name}": each for name, each in self._singles.items()}
 
     def consume(self, samples: Array, chunk: Mapping[str, Array], stretch: int, first: int) -> None:
         for name, values in chunk.items():
             self._sums[name].add(samples, values.sum(axis=0), stretch, terms=len(values))
+            if name in self._singles:
+                own = samples < self._singles[name].cells.groups
+                if own.any():
+                    sums = values[..., own].sum(axis=0)
+                    self._singles[name].add(samples[own], sums, stretch, terms=len(values))
             pooled = np.moveaxis(values, 0, -2).reshape(*values.shape[1:-1], -1)
             self._moments[name].add(np.tile(samples, len(values)), pooled)
 
@@ -63,8 +74,7 @@ class TimeAverages(Consumer):
             interval = bar.interval(scatter.mean)
             if name in self._conditions:
                 interval = self._of_probability(name, scatter.mean, bar)
-            with np.errstate(all="ignore"):
-                memory = self._window.length * bar.stderr**2 / (2 * spread)
+            memory = self._correlation_time(name, layout, variance, bar)
             found[name] = TimeAverage(
                 mean=scatter.mean[()],
                 stderr=bar.stderr[()],
@@ -80,6 +90,16 @@ class TimeAverages(Consumer):
                 self.scatters[name] = scatter
         self._note([name for name, each in found.items() if not each.stationary], too_short)
         return found
+
+    def _correlation_time(self, name: str, layout: Layout, variance: Array, bar: ErrorBar) -> Array:
+        """From the error of the mean of n paths, whose square is 2τ `variance` / nT."""
+        paths = self._samples
+        if name in self._singles:
+            singles = self._singles[name].total(layout)
+            paths = singles.cells.groups
+            bar = error_bar(singles.scatter().shares, variance / paths)
+        with np.errstate(all="ignore"):
+            return paths * self._window.length * bar.stderr**2 / (2 * variance)
 
     def _of_probability(self, name: str, mean: Array, bar: ErrorBar) -> Array:
         """Wilson's interval. Where nothing was seen, each path counts as a single trial."""

@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-from dolfin_swe.observables.observables import require_finite
+from dolfin_swe.arrays import Array
+from dolfin_swe.observables.observables import BUILT_IN, finite_columns, is_finite, require_finite
 from dolfin_swe.observers.readings import Readings
 from dolfin_swe.results.ensemble import Statistic
 from dolfin_swe.runtime.layout import Layout
@@ -27,6 +28,7 @@ class ObservableSeries(Observer):
     """
 
     def __init__(self, readings: Readings, schedule: Schedule, kept_samples: int = 0) -> None:
+        self.notes: list[str] = []
         self._readings = readings
         self._loop = loop = readings.loop
         self._schedule = schedule
@@ -58,9 +60,7 @@ class ObservableSeries(Observer):
         look = self._schedule.look(batch)
         if look is None:
             return
-        values = self._readings(batch)
-        for name in self._readings.shapes:
-            require_finite(name, values[name], batch.samples, self._loop.time(batch.tick))
+        values = {name: self._checked(name, batch) for name in self._readings.shapes}
         for name in self._remembered:
             if look == 0:
                 shape = (self._schedule.looks, *values[name].shape)
@@ -73,7 +73,20 @@ class ObservableSeries(Observer):
 
     def summary(self, layout: Layout) -> dict[str, Statistic]:
         """Over all groups. Collective on all ranks."""
-        return {name: self._statistic(name, layout) for name in self._readings.shapes}
+        found = {name: self._statistic(name, layout) for name in self._readings.shapes}
+        if undefined := [name for name, each in found.items() if np.isnan(each.mean[0]).any()]:
+            self.notes.append(
+                f"{', '.join(undefined)}: undefined at t = 0, so the mean there is not a number"
+            )
+        return found
+
+    def _checked(self, name: str, batch: Batch) -> Array:
+        """Only at the start may an observable be undefined, as a ratio is for a state at rest."""
+        values = self._readings(batch)[name]
+        if batch.tick == 0 and name not in BUILT_IN and not is_finite(values):
+            return np.where(finite_columns(values), values, np.nan)
+        require_finite(name, values, batch.samples, self._loop.time(batch.tick))
+        return values
 
     def _statistic(self, name: str, layout: Layout) -> Statistic:
         if name in self._scalars:

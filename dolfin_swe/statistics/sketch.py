@@ -71,18 +71,23 @@ class Sketch(Accumulator):
     def binned(self, bins: int) -> tuple[Array, Array]:
         """Edges of about `bins` equal bins at most, and the counts (stretches, groups, bins).
 
-        The width is a power of two, so that the counts are exact.
+        The width is a power of two, so that the counts are exact. Whole numbers get bins that are
+        at least 1 wide, with edges halfway between them.
         """
         lowest, highest = self.extremes
         lower, upper = self._ends(self.keys)
         least = max((highest - lowest) / bins, (upper - lower).max())
         least = least or abs(highest) / bins or 1.0
+        is_whole = not self.dropped and bool(np.all((lower % 1 == 0) & (abs(lower) < 2**50)))
+        if is_whole:
+            least = max(1.0, (highest - lowest) / bins)
         width = 2.0 ** math.ceil(math.log2(least))
         numbers = np.floor(lower / width)
         count = int(numbers[-1] - numbers[0]) + 1
         counts = np.zeros((count, *self.counts.shape[1:]))
         np.add.at(counts, (numbers - numbers[0]).astype(int), self.counts)
-        return width * (numbers[0] + np.arange(count + 1)), np.moveaxis(counts, 0, -1)
+        edges = width * (numbers[0] + np.arange(count + 1)) - (0.5 if is_whole else 0)
+        return edges, np.moveaxis(counts, 0, -1)
 
     def _ends(self, keys: Array) -> Array:
         """The least and the greatest number with these keys."""

@@ -146,7 +146,7 @@ class Recording:
             quantiles=quantiles,
             field_series=self._fields.summary(layout) if self._fields else None,
         )
-        for part in (self._averages, self._correlations, self._first_times):
+        for part in (self.series, self._averages, self._correlations, self._first_times):
             self.notes += part.notes if part else []
         return found
 

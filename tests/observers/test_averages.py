@@ -190,6 +190,25 @@ def test_intervals_of_rare_conditions_are_probabilities_and_cover():
     assert [note.split()[0] for note in result.warnings if "too seldom" in note] == ["never"]
 
 
+@pytest.mark.parametrize("reduction", ["none", "mirror", "sobol"])
+def test_the_correlation_time_is_that_of_the_process(reduction):
+    problem = swe.Problem(grid(1, 2), dirichlet="none", damping=1)  # ∫v forgets like exp(−t)
+    options = {"observables": {"p": "integral(v)"}, "variance_reduction": reduction}
+    result = swe.simulate(problem, 30, 0.125, 600, scheme="strang", after=10, **options)
+    found = result.observables["p"].time_average.correlation_time
+    assert found == pytest.approx(1 - 1 / 20, rel=3 * np.sqrt(2 / 128))
+
+
+def test_a_ratio_may_be_undefined_at_rest(tmp_path):
+    problem, own = swe.Problem(grid(1, 2), **STRING), {"shape": "integral(u^4)/integral(u^2)^2"}
+    result = swe.simulate(problem, 2, 0.25, 3, after=1, observables=own)
+    shape = result.observables["shape"]
+    assert np.isnan(shape.mean[0]) and "undefined at t = 0" in " ".join(result.warnings)
+    assert_same(shape.time_average.mean, shape.mean[1])  # u is always a multiple of one hat
+    swe.save(result, tmp_path, pictures=False)
+    np.testing.assert_array_equal(swe.load(tmp_path).observables["shape"].mean, shape.mean)
+
+
 def test_a_run_that_is_not_in_equilibrium_is_told_so():
     damped, undamped = swe.Problem(grid(1, 8), damping=0.25), swe.Problem(grid(1, 8))
     assert "not yet stationary" in notes_of(damped, 40, 0.125, 200, scheme="strang", after=4)

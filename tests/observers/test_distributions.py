@@ -63,3 +63,12 @@ def test_the_stationary_law_of_one_mode_is_normal(samples, end, after, reduction
 def test_refusals(options, message):
     with pytest.raises(swe.InputError, match=message):
         swe.simulate(swe.Problem(grid(1, 4)), 1, 0.25, 2, **options)
+
+
+def test_counts_get_bins_centred_on_them():
+    own = {"count": lambda state: (state.at_points([0.25, 0.5, 0.75]) > 0).sum(axis=0)}
+    options = {"observables": own, "histograms": ["count"], "keep_values": True}
+    result = swe.simulate(swe.Problem(grid(1, 4)), 1, 0.25, 100, **options)
+    counts = np.bincount(result.observables["count"].values[:, -1].astype(int))
+    np.testing.assert_array_equal(result.histograms["count"].edges, np.arange(5) - 0.5)
+    np.testing.assert_allclose(result.histograms["count"].density, counts / 100)
