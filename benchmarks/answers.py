@@ -118,11 +118,12 @@ def compare(name: str, axes: Axes) -> None:
         some = np.array([ours(question, factor * question.tolerance, seed) for seed in range(3)])
         curve.append((np.median(some[:, 0]), np.sqrt(np.mean(some[:, 1] ** 2))))
     times, errors = np.transpose([*curve, (own, rms)])
-    axes.loglog(times, errors / question.value, "o-", label="estimate: its true error")
+    axes.loglog(times, errors / question.value, "o", label="estimate at 8, 4, 2 and 1 tolerances")
     for (script, spent), marker in zip(medians.items(), "s^", strict=False):
         axes.loglog(spent, question.tolerance / question.value, marker, label=f"NumPy {script}")
     axes.axhline(question.tolerance / question.value, color="0.6", lw=1, ls=":", label="tolerance")
     axes.set(xlabel="seconds on one core", ylabel="relative error")
+    axes.set(xlim=(0.05, 5000), ylim=(2e-4, 3e-2))
     figures.title(axes, name)
 
 

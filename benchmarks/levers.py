@@ -6,6 +6,7 @@ a side and 8 steps, and each time is the median over three seeds.
 
 import statistics
 import time
+import warnings
 from typing import Any
 
 import dolfin_swe as swe
@@ -44,6 +45,7 @@ def seconds(name: str, seed: int, looser: float = 1, **options: Any) -> float:
 
 def main() -> None:
     """All questions."""
+    warnings.simplefilter("ignore", swe.ModelWarning)  # of the kurtosis, which is high here
     for name in QUESTIONS:
         medians = []
         for options in ({}, PLAIN):
