@@ -52,13 +52,15 @@ def _over_time(runs: list[Run], studies: list[Convergence]) -> "Figure":
     for axes, run, study in zip(all_axes, runs, studies, strict=True):
         assert run.seconds is not None
         for series in study.series:
-            errors = series.u_error
+            ran = ~series.diverged
+            times = np.array([1e3 * run.seconds(series.scheme, k) for k in series.sizes[ran]])
+            errors, bounds = series.u_error[ran], np.full(ran.sum(), np.nan)
             if run.observable:
                 weak = series.weak[run.observable]
-                errors = np.where(weak.resolved, np.abs(weak.error), np.nan)
-            shown = errors > 0
-            times = [1e3 * run.seconds(series.scheme, step) for step in series.sizes[shown]]
-            axes.plot(times, errors[shown], "o-", ms=3, label=series.scheme)
+                errors = np.where(weak.resolved, np.abs(weak.error), np.nan)[ran]
+                bounds = np.where(weak.resolved, np.nan, np.abs(weak.error) + 2 * weak.stderr)[ran]
+            (line,) = axes.plot(times, errors, "o-", ms=3, label=series.scheme)
+            axes.plot(times, bounds, "v:", mfc="none", color=line.get_color())
         axes.set(xscale="log", yscale="log", xlabel="ms for one path", ylabel=_quantity(run))
         figures.title(axes, run.label)
     figures.legend(all_axes[0])

@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import shutil
 import signal
 import time
 
@@ -11,7 +12,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 from comparing import assert_equal, stop_after
-from support import command, family, finish, grid, kill, sets, start
+from support import DATA, command, family, finish, grid, kill, sets, start
 
 import dolfin_swe as swe
 from dolfin_swe.sampling.checkpoint import manifests
@@ -154,3 +155,12 @@ def test_a_disk_that_fills_up_keeps_the_last_checkpoint(case, tmp_path, monkeypa
     assert len(manifests(tmp_path / "cut" / "checkpoint")) == 2
     command(*arguments)
     assert_equal(swe.load(tmp_path / "cut"), swe.load(tmp_path / "whole"))
+
+
+@pytest.mark.parametrize("job", ["run", "converge", "estimate", "sweep"])
+def test_format_2_still_opens_and_resumes(tmp_path, job):
+    stored = DATA / "format-2"
+    if job != "sweep":
+        shutil.copytree(stored / f"{job}-interrupted", tmp_path / "checkpoint")
+    command(job, stored / "case.toml", "-o", tmp_path, "--resume")
+    assert_equal(swe.load(tmp_path), swe.load(stored / job))
