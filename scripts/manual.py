@@ -4,6 +4,7 @@ The README is the front page, and every docs/*.md is a page, in the order of the
 A link to any other file or folder of the repository leads to a page that shows it.
 """
 
+import importlib
 import inspect
 import os
 import re
@@ -24,6 +25,32 @@ PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 
 LANGUAGES = {".py": "python", ".toml": "toml", ".c": "c", ".sh": "bash", ".sbatch": "bash"}
 SHOWN_AS_TEXT = {*LANGUAGES, ".geo", ".cff", ".txt", ""}
+
+REFERENCE = """\
+API reference
+=============
+
+In the signatures, `FormulaLike` is text, a number or a function. `PerFieldLike` may also be a list
+of those, `MediumLike` a table of them by cell tag, and `PlaceLike` one or several boundary tags. An
+`Observable` is text or a function of a `State`; `Asked` is one, or a list or a table of them.
+"""
+FIRST = ("Problem", "simulate", "estimate", "converge", "sweep", "sample_path", "sample_paths")
+ONLY = {"Problem": "mesh, beta, periods", "Checkpoint": ""}  # their other members serve the engine
+HANDED_OUT = {
+    "results.ensemble": ["Statistic", "FieldSeries"],
+    "results.statistics": [
+        "TimeAverage",
+        "Correlation",
+        "Spectrum",
+        "FirstTime",
+        "Histogram",
+        "Quantiles",
+    ],
+    "results.convergence": ["Series", "Errors"],
+    "results.estimate": ["Answer", "Level", "Choices"],
+    "results.sweep": ["Response"],
+    "discretisation.wave": ["Wave"],
+}
 
 # Code and formulas come first, so that what looks like a link inside them is passed over.
 CODE_OR_LINK = re.compile(r"(?ms)^```.*?^```|`[^`\n]*`|\$[^$\n]+\$|\]\((?P<path>[^)#:\s]+)(?=[)#])")
@@ -85,6 +112,31 @@ def contents() -> str:
     return f"\n```{{toctree}}\n:hidden:\n{entries}reference\n```\n"
 
 
+def class_entry(name: str, kind: type) -> str:
+    """A result is never built by a user, so it shows its attributes in place of a signature."""
+    if kind.__module__.startswith("dolfin_swe.results."):
+        options = [
+            ":members:",
+            ":undoc-members:",
+            ":inherited-members:",
+            ":exclude-members: fields",
+        ]
+        return "\n   ".join([f".. autoclass:: {name}()", *options])
+    if name not in ONLY:
+        return f".. autoclass:: {name}\n   :members:"
+    return f".. autoclass:: {name}" + (f"\n   :members: {ONLY[name]}" if ONLY[name] else "")
+
+
+def handed_out() -> str:
+    """The classes that users meet without importing them."""
+    parts = ["Parts of results, and a scheme's view\n" + "-" * 37]
+    for module, names in HANDED_OUT.items():
+        parts.append(f".. currentmodule:: dolfin_swe.{module}")
+        found = importlib.import_module(f"dolfin_swe.{module}")
+        parts += [class_entry(name, getattr(found, name)) for name in names]
+    return "\n\n".join(parts)
+
+
 def reference(module: ModuleType) -> str:
     """The public names of a module, and then those of its public modules, for autodoc."""
     public = {name: getattr(module, name) for name in module.__all__}
@@ -93,8 +145,10 @@ def reference(module: ModuleType) -> str:
     classes.sort(key=lambda name: issubclass(public[name], Exception))
     title = module.__name__
     parts = [f"{title}\n{'-' * len(title)}", f".. automodule:: {title}"]
-    parts += [f".. autofunction:: {name}" for name in functions]
-    parts += [f".. autoclass:: {name}\n   :members:" for name in classes]
+    entries = {name: f".. autofunction:: {name}" for name in functions}
+    entries |= {name: class_entry(name, public[name]) for name in classes}
+    parts += [entries.pop(name) for name in FIRST if name in entries]
+    parts += entries.values()
     parts += [reference(thing) for thing in public.values() if inspect.ismodule(thing)]
     return "\n\n".join(parts)
 
@@ -106,7 +160,7 @@ def main(site: str) -> int:
         for page in PAGES:
             text = page.read_text(encoding="utf-8") + (contents() if page == README else "")
             sources.add_page(page, text, sources.place_of(page))
-        api = f"API reference\n=============\n\n{reference(dolfin_swe)}\n"
+        api = f"{REFERENCE}\n{reference(dolfin_swe)}\n\n{handed_out()}\n"
         (sources.folder / "reference.rst").write_text(api)
         shutil.copyfile(ROOT / "scripts" / "manual_conf.py", sources.folder / "conf.py")
         options = ["--quiet", "--fail-on-warning", "--doctree-dir", f"{scratch}/doctrees"]

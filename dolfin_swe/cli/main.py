@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             with together(world):
                 options.command(options)
         except stopping.OutOfTime as pause:
-            print(f"Paused: {pause}", flush=True)
+            print(f"Paused: {pause} with --resume", flush=True)
             world.Barrier()
             return PAUSED
         except (InputError, SolverError, OSError, MemoryError, KeyboardInterrupt) as error:

@@ -294,6 +294,8 @@ def _is_installed_module(name: str) -> bool:
 
 @functools.cache
 def _is_installed(file: str) -> bool:
+    if {"site-packages", "dist-packages"} & set(file.split(os.sep)):  # of any environment in use
+        return True
     folders = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
     folders.append(os.path.dirname(os.path.dirname(__file__)))
     return file.startswith(("<frozen", *(folder + os.sep for folder in folders)))

@@ -55,8 +55,9 @@ def estimate(
     """E[observable] at `end` for the continuous equation, to a root mean square error `tolerance`.
 
     The problem's mesh and `step` are the coarsest level, and each further one halves both. The
-    estimate is Σ_l mean(P_l − P_(l−1)). Levels are added until bias² ≤ tolerance²/2, and samples
-    until the variance fills the rest. What is left open is chosen, and reported in `choices`.
+    estimate is Σ_l mean(P_l − P_(l−1)). Levels are added until the bias is well within the
+    tolerance, and samples until the variance fills the rest.
+    What is left open is chosen, and reported in `choices`.
     Collective on `comm`.
 
     Args:

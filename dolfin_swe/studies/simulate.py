@@ -66,6 +66,9 @@ def simulate(
     """The statistics of the samples 0, …, `samples` − 1 on [0, `end`]. Collective on `comm`.
 
     Args:
+        step: The time step, which must divide `end`.
+        seed: It fixes every path, on any ranks.
+        scheme: A name, or a subclass of `Scheme`. "strang" suits nearly everything.
         every: Record the observables every that many steps, and at both ends. By default about
             100 times in all.
         probes: Points at which u is recorded, as `probe_0`, `probe_1`, ….
@@ -88,6 +91,8 @@ def simulate(
         variance_reduction: "sobol" takes quasi-random numbers for the leading directions of the
             noise, "mirror" pairs each path W with −W, and "sobol-mirror" does both. The law of
             each sample stays exact, and the error bars come from 32 independent replicates.
+        solver: The route, the mass and the tolerance of the linear algebra.
+        checkpoint: Where and how often to save the run, and whether to resume it.
         progress: Report progress on standard error.
         comm: All ranks that work on the ensemble.
 
