@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import dolfin_swe as swe
-from benchmarks.timing import side_by_side
+from benchmarks.timing import clocked, side_by_side
 from dolfin_swe.discretisation.hierarchy import Hierarchy
 from dolfin_swe.planning.plan import Demand
 from dolfin_swe.runtime import resources
@@ -48,13 +48,11 @@ def rival(cells: int, arguments: dict[str, Any]) -> Callable[[], float]:
     loop = TimeLoop(hierarchy, paths, problem.end, STEPS, seed=0)
     batch = loop.launch((0, SAMPLES))
 
-    def run() -> float:
-        began = time.process_time()
+    def run() -> None:
         for _ in range(TIMED_STEPS):
             loop.advance(batch)
-        return time.process_time() - began
 
-    return run
+    return clocked(run, time.process_time)
 
 
 def main() -> None:

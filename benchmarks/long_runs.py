@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import dolfin_swe as swe
-from benchmarks.timing import command, side_by_side
+from benchmarks.timing import clocked, command, side_by_side
 
 _STEP = 2**-5
 _AVERAGES: dict[str, Any] = {"after": 0, "probes": [0.5]}
@@ -26,12 +26,7 @@ swe.simulate(
 
 
 def _cpu(work: Callable[[], object]) -> Callable[[], float]:
-    def rival() -> float:
-        began = time.process_time()
-        work()
-        return time.process_time() - began
-
-    return rival
+    return clocked(work, time.process_time)
 
 
 def _one_path(cells: int, steps: int) -> None:

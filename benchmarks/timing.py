@@ -30,13 +30,15 @@ def side_by_side(
     return {name: statistics.median(each[name] for each in rounds[-repeats:]) for name in rivals}
 
 
-def clocked(work: Callable[[], object]) -> Callable[[], float]:
+def clocked(
+    work: Callable[[], object], clock: Callable[[], float] = time.perf_counter
+) -> Callable[[], float]:
     """`work` as a rival."""
 
     def rival() -> float:
-        began = time.perf_counter()
+        began = clock()
         work()
-        return time.perf_counter() - began
+        return clock() - began
 
     return rival
 

@@ -19,9 +19,13 @@ type Data = list[tuple[Array, Formula]]  # facet masks, each with the formula th
 
 @dataclass(frozen=True)
 class Boundary:
-    """The periodic `seams`, facet masks, and the Dirichlet `values` and `fluxes` that are not 0."""
+    """The periodic `seams`, facet masks, and the Dirichlet `values` and `fluxes` that are not 0.
+
+    `rim` is what the seams leave of the boundary.
+    """
 
     seams: list[seams.Seam]
+    rim: Array
     dirichlet: Array
     absorbing: Array
     values: Data
@@ -56,7 +60,7 @@ def boundary_of(problem: Problem, domain: Domain) -> Boundary:
     if not problem.uses("boundary_value"):
         values = []
     fluxes = [(mask, flux) for mask, flux in fluxes if flux.constant != 0]
-    return Boundary(joined, dirichlet, absorbing, values, fluxes)
+    return Boundary(joined, rim.mask, dirichlet, absorbing, values, fluxes)
 
 
 def _seams(problem: Problem, domain: Domain) -> list[seams.Seam]:

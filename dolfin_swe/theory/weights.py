@@ -101,9 +101,6 @@ def misplaced_edges(level: Discretisation) -> float:
     """The share of a part of the boundary that is lost where its condition ends within a facet."""
     space, problem, boundary = level.space, level.problem, level.boundary
     dimension = space.cells.dimension - 1
-    others = space.cells.boundary.copy()
-    for seam in boundary.seams:
-        others &= ~(seam.source | seam.target)
     shares = [0.0]
     for place, mask in (
         (problem.dirichlet, boundary.dirichlet),
@@ -112,7 +109,7 @@ def misplaced_edges(level: Discretisation) -> float:
         if not dimension or not isinstance(place, Formula) or place.constant is not None:
             continue
         rule = quadrature.rule(dimension, _FACET_DEGREE)
-        chosen, rest = (Facets(space, each, rule, 0.0) for each in (mask, others & ~mask))
+        chosen, rest = (Facets(space, each, rule, 0.0) for each in (mask, boundary.rim & ~mask))
         with together(space.comm):
             whole = chosen.integrals(np.ones(chosen.points.shape[1:])).sum()
             lost = rest.integrals(holds_at(place, space.cells, rest.points)).sum()
