@@ -3,7 +3,8 @@
 import ctypes
 import math
 from collections.abc import Callable
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +17,27 @@ _CACHE_LINE = 64
 _SHORT = 4096  # rows
 
 
+class Pending:
+    """Stands for a block or a number while a step is recorded; see `kernels.tape`."""
+
+
+class Recorder(Protocol):
+    """Takes the place of memory and of the kernels while a step is recorded."""
+
+    def block(self, rows: int, width: int, dtype: type) -> Array:
+        """A `Pending` one."""
+
+    def call(self, kernel: Any, arguments: tuple[object, ...]) -> None:
+        """Note the call for later."""
+
+
+recorder: ContextVar[Recorder | None] = ContextVar("recorder", default=None)
+
+
 def empty_block(rows: int, width: int, dtype: type = np.float64) -> Array:
     """An uninitialised block that starts on a cache line, so no vector load straddles two."""
+    if (tape := recorder.get()) is not None:
+        return tape.block(rows, width, dtype)
     if width == 1 and rows < _SHORT:  # finding a line costs more than it gains
         return np.empty((rows, 1), dtype)
     size = rows * width
@@ -26,9 +46,18 @@ def empty_block(rows: int, width: int, dtype: type = np.float64) -> Array:
     return raw[start : start + size].reshape(rows, width)
 
 
-def as_block(values: Array) -> Array:
+def zero_block(rows: int, width: int) -> Array:
+    """A block of zeros."""
+    block = empty_block(rows, width)
+    block.fill(0)
+    return block
+
+
+def as_block(values: Array, dtype: type = np.float64) -> Array:
     """`values` in the layout that the kernels read, copied only if need be."""
-    return np.ascontiguousarray(values, dtype=np.float64)
+    if isinstance(values, Pending):
+        return values if values.flags.c_contiguous else values.copy()
+    return np.ascontiguousarray(values, dtype)
 
 
 def padded_width(columns: int) -> int:

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from dolfin_swe.arrays import Array, BlockOperator
+from dolfin_swe.arrays import Array, BlockOperator, zero_block
 from dolfin_swe.discretisation.discretisation import Discretisation
 from dolfin_swe.discretisation.linear import LinearPart
 from dolfin_swe.noise.lumped import VertexWhite
@@ -69,5 +69,5 @@ class Convolution:
         return self._step * (u + more_u), v + more_v
 
     def _projected(self, increment: Array) -> Array:
-        at_rest = np.zeros((self._level.system.size, increment.shape[1]))
+        at_rest = zero_block(self._level.system.size, increment.shape[1])
         return self._level.kick(at_rest, 0.0, 0.0, increment)

@@ -1,11 +1,11 @@
 """All that acts on the fields beside their linear part: f, g dW, fluxes and point sources."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.arrays import Array, zero_block
 from dolfin_swe.discretisation.boundary import Boundary
 from dolfin_swe.discretisation.lift import Frame
 from dolfin_swe.errors import InputError
@@ -51,10 +51,12 @@ class PointSources:
         self, solution: Solution, duration: float, motions: Array | None, outs: Sequence[Array]
     ) -> None:
         """To each field's extended block. `motions` has a row for each source and field."""
-        u, v = (
-            None if block is None else reduced(self._comm, self._weights @ block[:, self._rows])
-            for block in (solution.u, solution.v)
-        )
+
+        @cache
+        def at_sources(part: str) -> Array:
+            block = solution.u if part == "u" else solution.v
+            assert block is not None
+            return reduced(self._comm, self._weights @ block[:, self._rows])
 
         def value(formula: Formula, number: int) -> Array | float:
             if formula.constant is not None:
@@ -62,13 +64,11 @@ class PointSources:
             inputs = {}
             for name in formula.reads:
                 field, part = formula.unknowns.quantities[name]
-                block = u if part == "u" else v
-                assert block is not None
-                inputs[name] = block[field, number]
+                inputs[name] = at_sources(part)[field, number]
             return formula(self._points[number, :, None], t=solution.t, **inputs)
 
         for field, out in enumerate(outs):
-            amounts = np.zeros((len(self._sources), solution.width))
+            amounts = zero_block(len(self._sources), solution.width)
             for number, source in enumerate(self._sources):
                 if duration:
                     amounts[number] += duration * value(source.f.parts[field], number)

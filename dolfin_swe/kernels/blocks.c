@@ -9,10 +9,11 @@ EXPORT void column_dots(long rows, long width, const double *x, const double *y,
   RESTORE_SUBNORMALS;
 }
 
-/* out = sum of weights[j] * blocks[j], where out may be one of the blocks */
-EXPORT void combine(long rows, long width, int count, const double *weights, const void *list,
+/* out = the weighted sum of the first `count` of the blocks a to e, and may be one of them */
+EXPORT void combine(long rows, long width, int count, const double *weights, const double *a,
+                    const double *b, const double *c, const double *d, const double *e,
                     double *out) {
-  const double *const *blocks = list;
+  const double *const blocks[] = {a, b, c, d, e};
   for (long i = 0; i < rows; i++)
     EACH_TILE {
       part sum[PARTS] = {0};

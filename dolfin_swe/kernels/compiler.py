@@ -8,13 +8,14 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import cffi
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.arrays import Array, Pending, recorder
 from dolfin_swe.errors import SolverError
 from dolfin_swe.runtime.cache import cached_folder
 
@@ -22,7 +23,7 @@ ffi = cffi.FFI()
 NULL = ffi.NULL
 
 type Pointer = cffi.FFI.CData
-type Library = Any  # cffi makes its functions when it loads the file
+type Library = Any  # with a `Kernel` for each function
 
 # No fast-math: a value that is not a number must stay one, for a blow-up to be seen.
 _FLAGS = ("-O3", "-fPIC", "-shared")
@@ -41,7 +42,42 @@ _declared: set[str] = set()
 
 def pointer(array: Array | None) -> Pointer:
     """The address of a contiguous array, which the pointer keeps alive."""
-    return NULL if array is None else ffi.from_buffer(array)
+    if array is None:
+        return NULL
+    return array if isinstance(array, Pending) else ffi.from_buffer(array)
+
+
+def address(of: Pointer) -> int:
+    """As a whole number."""
+    return int(ffi.cast("uintptr_t", of))
+
+
+class Parameter(NamedTuple):
+    """Its C `type`, which is "void *" for any pointer, and whether the kernel may write there."""
+
+    type: str
+    is_written: bool
+
+    @classmethod
+    def declared(cls, text: str) -> "Parameter":
+        """From C, such as "const double *x"."""
+        if "*" in text:
+            return cls("void *", not text.strip().startswith("const"))
+        return cls(text.split()[0], False)
+
+
+class Kernel:
+    """A C `function`. A call with `Pending` arguments goes to the recorder."""
+
+    def __init__(self, function: Callable[..., Any], parameters: str) -> None:
+        self.function = function
+        self.parameters = [Parameter.declared(text) for text in parameters.split(",")]
+
+    def __call__(self, *arguments: object) -> Any:
+        tape = recorder.get()
+        if tape is not None and any(isinstance(each, Pending) for each in arguments):
+            return tape.call(self, arguments)
+        return self.function(*arguments)
 
 
 @functools.cache
@@ -79,11 +115,23 @@ def library(code: str, *extra_flags: str) -> Library:
 
     system = [_processor(), os.environ.get("CC", ""), *platform.libc_ver()]
     key = "\n".join([code, *_FLAGS, *tuning, *decisive, *system])
-    for declaration in re.findall(r"^EXPORT (.*?\))", code, flags=re.MULTILINE | re.DOTALL):
+    return _loaded(cached_folder(key, build) / "kernel.so", code)
+
+
+def _loaded(file: Path, code: str) -> Library:
+    exported = re.findall(r"^EXPORT (\w+) (\w+)\((.*?)\)", code, flags=re.MULTILINE | re.DOTALL)
+    for result, name, parameters in exported:
+        declaration = f"{result} {name}({parameters});"
         if declaration not in _declared:
             _declared.add(declaration)
-            ffi.cdef(re.sub(r"(const )?\w+ \*", "void *", declaration) + ";")
-    return ffi.dlopen(str(cached_folder(key, build) / "kernel.so"))
+            ffi.cdef(re.sub(r"(const )?\w+ \*", "void *", declaration))
+    opened = ffi.dlopen(str(file))
+    kernels = {
+        name: Kernel(getattr(opened, name), parameters)
+        for _, name, parameters in exported
+        if hasattr(opened, name)  # a macro may have left it out
+    }
+    return SimpleNamespace(opened=opened, **kernels)
 
 
 def _accepted(flags: Sequence[str]) -> list[str]:

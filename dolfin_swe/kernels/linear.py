@@ -8,10 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from dolfin_swe.arrays import Array, as_block, empty_block
-from dolfin_swe.kernels.compiler import Library, ffi, library, pointer, source
+from dolfin_swe.kernels.compiler import NULL, Library, ffi, library, pointer, source
 
 _LARGEST_TILE = 32
 _CHAIN_TILE = 16
+_MOST_COMBINED = 5
 
 
 def _compiled(files: str, tile: int, *flags: str, real: str = "double") -> Library:
@@ -78,11 +79,10 @@ def column_dots(x: Array, y: Array) -> Array:
 
 
 def combine(weights: Sequence[float], blocks: Sequence[Array], out: Array | None = None) -> Array:
-    """Σ weight · block in one pass. `out` may be one of the blocks."""
+    """Σ weight · block in one pass, over up to five. `out` may be one of the blocks."""
     rows, width = blocks[0].shape
     out = empty_block(rows, width) if out is None else out
-    addresses = [pointer(block) for block in blocks]
+    addresses = [*map(pointer, blocks), *[NULL] * (_MOST_COMBINED - len(blocks))]
     factors = ffi.new("double[]", list(weights))
-    listed = ffi.new("void *[]", addresses)
-    kernels(width).combine(rows, width, len(blocks), factors, listed, pointer(out))
+    kernels(width).combine(rows, width, len(blocks), factors, *addresses, pointer(out))
     return out

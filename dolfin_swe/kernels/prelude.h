@@ -40,3 +40,10 @@
 #define RESTORE_SUBNORMALS
 #endif
 
+
+/* Any argument of a recorded call. */
+typedef union {
+  int64_t whole;
+  double real;
+  void *address;
+} word;

@@ -50,8 +50,8 @@ static __attribute__((noinline)) void expand(uint64_t key, schedule *keys) {
   }
 }
 
-/* Words 1 and 3 of the counter must be the same in all lanes. */
 INLINE void philox(words c[WAYS][4], const schedule *keys) {
+  EACH(way, WAYS) c[way][1] = SWAPPED(c[way][1]), c[way][3] = SWAPPED(c[way][3]);
   EACH(round, 10) EACH(way, WAYS) {
     words high0, low0, high1, low1, *w = c[way];
     wide_product(w[0], 0xD2511F53, &high0, &low0);
@@ -108,25 +108,6 @@ INLINE void box_muller(words a, words b, floats *first, floats *second) {
   *first = radius * (floats)(cosine ^ swap), *second = radius * (floats)((words)sine ^ swap);
 }
 
-/* Four normals for each of WAYS cells, which start at `keys`, and for LANES samples. */
-INLINE void draw(const schedule *key, uint32_t step, const uint64_t *keys, int cells, int group,
-                 const uint32_t *samples, float out[WAYS][4][LANES]) {
-  words c[WAYS][4];
-  EACH(way, WAYS) {
-    const uint64_t address = keys[way < cells ? way : 0] + group * GROUP_STRIDE;
-    memcpy(&c[way][0], samples, VECTOR_BYTES);
-    c[way][1] = (words){} + step;
-    c[way][2] = (words){} + (uint32_t)address;
-    c[way][3] = (words){} + (uint32_t)(address >> 32);
-  }
-  philox(c, key);
-  EACH(way, WAYS) EACH(pair, 2) {
-    floats z[2];
-    box_muller(c[way][2 * pair], c[way][2 * pair + 1], &z[0], &z[1]);
-    memcpy(out[way][2 * pair], z, sizeof z);
-  }
-}
-
 /* One raw block of the generator, to compare with the published answers. */
 EXPORT void philox_words(uint64_t key, uint32_t *counter) {
   words c[WAYS][4];
@@ -137,26 +118,70 @@ EXPORT void philox_words(uint64_t key, uint32_t *counter) {
   EACH(i, 4) counter[i] = c[WAYS - 1][i][LANES - 1];
 }
 
-/* TILE is the number of samples stored at once: all lanes, unless the block is narrower. */
+/* TILE is the number of samples stored at once: all lanes, unless the block is narrower. Then the
+   lanes of a vector are shared among PACKED cells. */
 #define STORED (TILE < LANES ? TILE : LANES)
+#define PACKED (LANES / STORED)
+#define AT_ONCE (WAYS * PACKED)
 
-/* out[cell, slot, sample] = scale * normal. `samples` is padded to a whole vector. */
+/* Four normals for each of up to AT_ONCE cells, which start at `keys`, and for STORED samples. */
+INLINE void draw(const schedule *key, uint32_t step, const uint64_t *keys, int cells, int group,
+                 const uint32_t *samples, float out[4][AT_ONCE][STORED]) {
+  words c[WAYS][4];
+  EACH(way, WAYS) {
+    c[way][1] = (words){} + step;
+#if PACKED == 1
+    const uint64_t address = keys[way < cells ? way : 0] + group * GROUP_STRIDE;
+    memcpy(&c[way][0], samples, VECTOR_BYTES);
+    c[way][2] = (words){} + (uint32_t)address;
+    c[way][3] = (words){} + (uint32_t)(address >> 32);
+#else
+    uint64_t addresses[PACKED] = {0};
+    if (cells == AT_ONCE)
+      memcpy(addresses, keys + way * PACKED, sizeof addresses);
+    else
+      for (int n = way * PACKED; n < cells && n < (way + 1) * PACKED; n++)
+        addresses[n % PACKED] = keys[n];
+    EACH(l, LANES) {
+      const uint64_t address = addresses[l / STORED] + group * GROUP_STRIDE;
+      c[way][0][l] = samples[l % STORED], c[way][2][l] = address, c[way][3][l] = address >> 32;
+    }
+#endif
+  }
+  philox(c, key);
+  EACH(way, WAYS) EACH(pair, 2) {
+    floats z[2];
+    box_muller(c[way][2 * pair], c[way][2 * pair + 1], &z[0], &z[1]);
+    EACH(i, 2) memcpy((float *)out + ((2 * pair + i) * WAYS + way) * LANES, &z[i], VECTOR_BYTES);
+  }
+}
+
+/* Runs what follows for each cell, each of `groups` groups of four slots, and each tile of samples
+   from `first` on. Z(slot) are its normals. */
+#define EACH_DRAW(groups) \
+  schedule rounds; \
+  expand(key, &rounds); \
+  float z[4][AT_ONCE][STORED]; \
+  for (long start = 0; start < cells; start += AT_ONCE) \
+    for (int group = 0, here = fewer(cells - start, AT_ONCE); group < (groups); group++) \
+      for (long first = 0; first < width; first += STORED) { \
+        draw(&rounds, step, keys + start, here, group, samples + first, z); \
+        _Pragma("GCC unroll 2") for (int n = 0; n < AT_ONCE; n++) if (n < here) { \
+          const long cell = start + n;
+#define END_DRAW }}
+#define Z(slot) z[slot][n]
+
+INLINE int fewer(long a, int b) { return a < b ? a : b; }
+
+/* out[cell, slot, sample] = scale * normal */
 EXPORT void normals(uint64_t key, uint32_t step, long cells, const uint64_t *keys, int slots,
                     long width, const uint32_t *samples, double scale, double *out) {
-  schedule rounds;
-  expand(key, &rounds);
-  for (long cell = 0; cell < cells; cell += WAYS) {
-    const int here = cells - cell < WAYS ? cells - cell : WAYS;
-    for (int group = 0; 4 * group < slots; group++)
-      for (long first = 0; first < width; first += STORED) {
-        float z[WAYS][4][LANES];
-        draw(&rounds, step, keys + cell, here, group, samples + first, z);
-        EACH(way, WAYS) EACH(slot, 4) if (way < here && 4 * group + slot < slots) {
-          double *row = out + ((cell + way) * slots + 4 * group + slot) * width + first;
-          SIMD for (int l = 0; l < STORED; l++) row[l] = scale * z[way][slot][l];
-        }
-      }
-  }
+  EACH_DRAW((slots + 3) / 4)
+    EACH(slot, 4) if (4 * group + slot < slots) {
+      double *row = out + (cell * slots + 4 * group + slot) * width + first;
+      SIMD for (int l = 0; l < STORED; l++) row[l] = scale * Z(slot)[l];
+    }
+  END_DRAW
 }
 
 /* Adds root_volume * (own * z_j + shared * sum z) to vertex j of each cell, for the same normals z
@@ -165,45 +190,29 @@ EXPORT void scattered_normals(uint64_t key, uint32_t step, long cells, const uin
                               int vertices, const int32_t *rows, const double *root_volumes,
                               double own, double shared, long width, const uint32_t *samples,
                               double *out) {
-  schedule rounds;
-  expand(key, &rounds);
-  for (long cell = 0; cell < cells; cell += WAYS) {
-    const int here = cells - cell < WAYS ? cells - cell : WAYS;
-    for (long first = 0; first < width; first += STORED) {
-      float z[WAYS][4][LANES];
-      draw(&rounds, step, keys + cell, here, 0, samples + first, z);
-      EACH(way, WAYS) if (way < here) {
-        const double a = own * root_volumes[cell + way], b = shared * root_volumes[cell + way];
-        double sum[STORED] = {0};
-        EACH(j, 4) if (j < vertices) {
-          SIMD for (int l = 0; l < STORED; l++) sum[l] += z[way][j][l];
-        }
-        EACH(j, 4) if (j < vertices) {
-          double *row = out + rows[(cell + way) * vertices + j] * width + first;
-          SIMD for (int l = 0; l < STORED; l++) row[l] += a * z[way][j][l] + b * sum[l];
-        }
-      }
+  EACH_DRAW(1)
+    const double a = own * root_volumes[cell], b = shared * root_volumes[cell];
+    double sum[STORED] = {0};
+    EACH(j, 4) if (j < vertices) {
+      SIMD for (int l = 0; l < STORED; l++) sum[l] += Z(j)[l];
     }
-  }
+    EACH(j, 4) if (j < vertices) {
+      double *row = out + rows[cell * vertices + j] * width + first;
+      SIMD for (int l = 0; l < STORED; l++) row[l] += a * Z(j)[l] + b * sum[l];
+    }
+  END_DRAW
 }
 
 /* Adds scale * shares[cell, j] * z_j to vertex j of each cell. */
 EXPORT void corner_normals(uint64_t key, uint32_t step, long cells, const uint64_t *keys,
                            int vertices, const int32_t *rows, const double *shares, double scale,
                            long width, const uint32_t *samples, double *out) {
-  schedule rounds;
-  expand(key, &rounds);
-  for (long cell = 0; cell < cells; cell += WAYS) {
-    const int here = cells - cell < WAYS ? cells - cell : WAYS;
-    for (long first = 0; first < width; first += STORED) {
-      float z[WAYS][4][LANES];
-      draw(&rounds, step, keys + cell, here, 0, samples + first, z);
-      EACH(way, WAYS) EACH(j, 4) if (way < here && j < vertices) {
-        const long corner = (cell + way) * vertices + j;
-        const double share = scale * shares[corner];
-        double *row = out + rows[corner] * width + first;
-        SIMD for (int l = 0; l < STORED; l++) row[l] += share * z[way][j][l];
-      }
+  EACH_DRAW(1)
+    EACH(j, 4) if (j < vertices) {
+      const long corner = cell * vertices + j;
+      const double share = scale * shares[corner];
+      double *row = out + rows[corner] * width + first;
+      SIMD for (int l = 0; l < STORED; l++) row[l] += share * Z(j)[l];
     }
-  }
+  END_DRAW
 }

@@ -1,5 +1,6 @@
 """The one source of randomness: normal numbers addressed by seed, sample, step, cell and slot."""
 
+import copy
 import functools
 import math
 from typing import Any
@@ -40,18 +41,22 @@ def philox(counter: list[int], key: int) -> list[int]:
 class Stream:
     """The random numbers of a block of `samples`. It has no state: equal calls give equal numbers.
 
-    Streams that differ in seed, purpose or level are independent.
+    Streams that differ in seed, purpose or level are independent. `counters` is the copy of the
+    samples' numbers that the kernels read, also for the streams that `for_purpose` gives.
     """
 
     def __init__(self, seed: int, samples: Array, purpose: int = WIENER, level: int = 0) -> None:
         self.seed, self.samples, self.purpose, self.level = seed, samples, purpose, level
         self.width = len(samples)
         self._key = _key(seed, purpose, level)
-        self._samples = pointer(np.append(samples, [0] * _WIDEST_VECTOR).astype(np.uint32))
+        self.counters = np.array(samples, dtype=np.uint32)
+        self._samples = pointer(self.counters)
 
     def for_purpose(self, purpose: int) -> "Stream":
         """The same samples' independent stream for another use."""
-        return Stream(self.seed, self.samples, purpose, self.level)
+        other = copy.copy(self)
+        other.purpose, other._key = purpose, _key(self.seed, purpose, self.level)
+        return other
 
     def words(self, shape: tuple[int, ...]) -> Array:
         """Random 64-bit words that are the same for all samples."""

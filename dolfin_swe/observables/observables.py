@@ -1,7 +1,6 @@
 """The named observables of a run."""
 
 import functools
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -17,7 +16,7 @@ from dolfin_swe.observables.text import TextObservable
 from dolfin_swe.space.probe import coordinates
 
 type Observable = str | Callable[[State], ArrayLike]
-type _Measure = Callable[[State, Mapping[str, Array]], ArrayLike]
+type _Measure = Callable[[State, "_Values"], ArrayLike]
 
 _LARGEST = 1e140  # its square still fits in a double
 BUILT_IN: dict[str, Callable[[State], Array]] = {
@@ -38,13 +37,16 @@ class Wanted:
 class Observables:
     """The built-in observables, the probes and the user's own, on one level. Collective.
 
-    With `arrays`, an observable may give each sample an array. `may_depend_on_time` is false only
-    if all are known to be functions of u and v alone.
+    With `arrays`, an observable may give each sample an array.
     """
 
     def __init__(self, level: Discretisation, wanted: Wanted, arrays: bool = False) -> None:
         self.instruments = Instruments(level)
-        self.may_depend_on_time = _energy_may_depend_on_time(level)
+        potential = level.problem.potential
+        self._boundary_moves = bool(level.lift and level.lift.moves)
+        # Those that need all columns of a state to be at one time, and those that run user code.
+        self._timed = {"energy"} if potential and potential.may_depend_on("t") else set()
+        self._with_functions: set[str] = set()
         self._allows_arrays = arrays
         self._axes: dict[str, dict[str, Array]] = {}
         self._measures = {name: _of_state(function) for name, function in BUILT_IN.items()}
@@ -60,7 +62,24 @@ class Observables:
 
     def at(self, u: Array, v: Array, t: float) -> Mapping[str, Array]:
         """The values by name, each measured when it is first read. Truth values keep their type."""
-        return _Values(self._measures, State(self.instruments, u, v, t), self._allows_arrays)
+        return _Values(self._measures, State(self.instruments, u, v, t), self._allows_arrays, t)
+
+    def at_times(
+        self, u: Array, v: Array, times: Array, one_by_one: Callable[[str], Array]
+    ) -> Mapping[str, Array]:
+        """The same, where each column has its own time.
+
+        An observable that cannot be measured like that is taken from `one_by_one`, by its name.
+        """
+        measures = dict(self._measures)
+        for name in measures if self._boundary_moves else self._timed:
+            measures[name] = functools.partial(_by_name, one_by_one, name)
+        state = State(self.instruments, u, v, float(times[0]))
+        return _Values(measures, state, self._allows_arrays, times)
+
+    def is_built_from_text(self, name: str) -> bool:
+        """Whether it calls no function of the user's, not even through another observable."""
+        return name not in self._with_functions
 
     def define(self, name: str, given: Observable) -> None:
         """Add one to the `names`."""
@@ -68,8 +87,6 @@ class Observables:
         self.names.append(name)
         if isinstance(given, Spatial):
             self._axes[name] = given.axes
-        elif not isinstance(given, str) or re.search(r"\bt\b", given):
-            self.may_depend_on_time = True
 
     def define_aside(self, name: str, given: Observable) -> str:
         """Make one readable that is not to be recorded, and give the name to read it by."""
@@ -88,15 +105,27 @@ class Observables:
             raise InputError(f"the observable '{name}' needs a name of its own")
         if isinstance(given, str):
             text = TextObservable(name, given, self._measures, self.instruments)
-            self._measures[name] = lambda state, others: text(state, _Scalars(name, others))
+            self._measures[name] = lambda state, others: text(
+                state, _Scalars(name, others), others.t
+            )
+            if text.fields_meet_time:
+                self._timed.add(name)
+            if text.others & self._with_functions:
+                self._with_functions.add(name)
         elif callable(given):
             self._measures[name] = _of_state(given)
+            if not isinstance(given, Spatial):
+                self._timed.add(name)
+                self._with_functions.add(name)
         else:
             raise InputError(f"the observable '{name}' must be text or a function of the state")
 
 
 class _Values(dict[str, Array]):
-    def __init__(self, measures: Mapping[str, _Measure], state: State, arrays: bool) -> None:
+    def __init__(
+        self, measures: Mapping[str, _Measure], state: State, arrays: bool, t: Array | float
+    ) -> None:
+        self.t = t
         self._measures = measures
         self._state = state
         self._arrays = arrays
@@ -157,9 +186,8 @@ def require_finite(name: str, values: Array, samples: Array, t: float) -> None:
         raise BlowUp(int(samples[column]), t, f"the observable '{name}' of ")
 
 
-def _energy_may_depend_on_time(level: Discretisation) -> bool:
-    potential = level.problem.potential
-    return bool((level.lift and level.lift.moves) or (potential and potential.may_depend_on("t")))
+def _by_name(source: Callable[[str], Array], name: str, *_: object) -> Array:
+    return source(name)
 
 
 def _of_state(function: Callable[[State], ArrayLike]) -> _Measure:

@@ -15,15 +15,19 @@ _REDUCTIONS = {"integral": State.integral, "max": State.max, "min": State.min}
 
 
 class TextObservable:
-    """A formula in t, in the `known` observables, and in reductions of formulas in the fields."""
+    """A formula in t, in the `known` observables, and in reductions of formulas in the fields.
+
+    It reads the `others` among the known. `fields_meet_time` says whether a reduction reads t.
+    """
 
     def __init__(
         self, name: str, text: str, known: Collection[str], instruments: Instruments
     ) -> None:
         reductions: dict[str, tuple[str, str]] = {}
+        self.fields_meet_time = False
 
         def as_variable(reduction: str, inner: str) -> tree.Node:
-            instruments.read(inner)  # refuses a faulty one now
+            self.fields_meet_time |= instruments.read(inner).may_depend_on("t")
             variable = f"{reduction}({inner})"
             reductions[variable] = reduction, inner
             return tree.variable(variable)
@@ -41,14 +45,14 @@ class TextObservable:
         except InputError as error:
             raise InputError(f"the observable {name} = '{text[:60]}': {error}") from None
         self._reductions = reductions
-        self._others = variables - {"t", *reductions}
+        self.others = variables - {"t", *reductions}
 
-    def __call__(self, state: State, others: Mapping[str, Array]) -> Array:
-        """One number, or one truth value, for each sample. Collective."""
-        inputs: dict[str, Array | float] = {"t": state.t}
+    def __call__(self, state: State, others: Mapping[str, Array], t: Array | float) -> Array:
+        """One number, or one truth value, for each column, whose time is `t`. Collective."""
+        inputs: dict[str, Array | float] = {"t": t}
         for variable, (reduction, inner) in self._reductions.items():
             inputs[variable] = _REDUCTIONS[reduction](state, inner)
-        for name in sorted(self._others):  # in one order on all ranks, since they are collective
+        for name in sorted(self.others):  # in one order on all ranks, since they are collective
             inputs[name] = 1.0 * others[name]
         result = np.broadcast_to(tree.evaluate(self._root, inputs), state.u.shape[1:])
         if self._root.op not in tree.TRUTHS:

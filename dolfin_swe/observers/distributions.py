@@ -86,6 +86,8 @@ class Distributions(Consumer):
 class AtTheEnd(Observer):
     """Gives a `consumer` the last reading alone."""
 
+    ticks = range(0)
+
     def __init__(self, readings: Readings, consumer: Consumer) -> None:
         self._readings = readings
         self._consumer = consumer

@@ -22,6 +22,8 @@ from dolfin_swe.statistics.over_time import OverTime
 class FinalField(Observer):
     """The moments of u at the end, and u of the first sample."""
 
+    ticks = range(0)
+
     def __init__(self, loop: TimeLoop) -> None:
         self._loop = loop
         self._moments = FieldMoments(loop.finest.system.keys, (), loop.design.replicates)
@@ -51,6 +53,7 @@ class FieldsOverTime(Observer):
         schedule.require_room(8.0 * copies * _rows_per_rank(loop.finest))
         self._loop = loop
         self._schedule = schedule
+        self.ticks = schedule.ticks_of_looks()
         self._moments = OverTime(lambda: FieldMoments(keys, (), replicates), schedule.looks)
         self._first = OverTime(functools.partial(FirstSample, keys), schedule.looks)
         self.statistics = {"fields/moments": self._moments, "fields/first": self._first}
@@ -80,6 +83,7 @@ class Frames(Observer):
         schedule.require_room(48.0 * _rows_per_rank(loop.finest))
         self._loop = loop
         self._schedule = schedule
+        self.ticks = schedule.ticks_of_looks()
         self._frames: list[Array] = []
         self.statistics = {}
 

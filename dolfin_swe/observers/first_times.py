@@ -1,12 +1,13 @@
 """The first times at which conditions hold, and the end of the samples that are to stop there."""
 
+import weakref
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
-from dolfin_swe.observables.observables import Observable, finite_columns, require_finite
+from dolfin_swe.observables.observables import Observable, finite_columns
 from dolfin_swe.observers.readings import Readings
 from dolfin_swe.results.statistics import FirstTime
 from dolfin_swe.runtime.layout import Layout
@@ -29,6 +30,8 @@ class Conditions(Observer):
 
     A sample ends at the first of those that `stop` names. It must observe before all others.
     """
+
+    follows_trails = True
 
     def __init__(
         self,
@@ -60,6 +63,12 @@ class Conditions(Observer):
                     "first_time",
                 )
         self.names = list(self._measured)
+        self.ticks = schedule.ticks_of(0, 1)
+        # A user's function must not meet states that the path never has.
+        is_text = all(map(readings.observables.is_built_from_text, self._measured.values()))
+        if isinstance(readings.loop, StoppingLoop) and is_text:
+            itself = weakref.proxy(self)  # a cycle would keep a dropped mesh alive
+            readings.loop.quiet_ticks = lambda batch: itself.quiet_ticks(batch)
 
     def observe(self, batch: Batch) -> None:
         steps, loop = self._schedule.steps_taken(batch), self._readings.loop
@@ -69,16 +78,32 @@ class Conditions(Observer):
             for key in ("lost", "unexplained"):
                 batch.history[key] = np.zeros(len(batch.samples), dtype=bool)
         if isinstance(loop, StoppingLoop):
-            self._observe_and_stop(loop, batch, steps)
+            if batch.trail is None:  # a trail has only quiet ticks
+                self._observe_and_stop(loop, batch, steps)
             return
+        ticks = batch.passed
         for name, measured in self._measured.items():
             first = batch.history[f"first/{name}"]
             waiting = first == _NEVER
-            if waiting.any():
-                holds = self._readings(batch)[measured]
-                if holds.dtype != bool:  # an input of it is not a number
-                    require_finite(measured, holds, batch.samples, loop.time(batch.tick))
-                first[waiting & (holds != 0)] = steps
+            if not waiting.any():
+                continue
+            truths = self._readings.along(batch, ticks, [measured])[measured]
+            holds = truths != 0
+            reached, numbers = waiting & holds.any(axis=0), holds.argmax(axis=0)
+            if truths.dtype != bool:  # an input of it is not a number
+                needed = numbers[waiting].max() + 1 if (reached == waiting).all() else len(ticks)
+                self._readings.require_finite(batch, ticks[:needed], {measured: truths[:needed]})
+            first[reached] = ticks[numbers[reached]] // loop.period
+
+    def quiet_ticks(self, batch: Batch) -> int:
+        """The ticks of the trail before the first at which a condition needs attention."""
+        truths = self._readings.along(batch, batch.passed, self._measured.values())
+        events = np.zeros((len(batch.passed), len(batch.samples)), dtype=bool)
+        for name, measured in self._measured.items():
+            waiting = batch.history[f"first/{name}"] == _NEVER
+            events |= np.isnan(truths[measured]) | waiting & (truths[measured] != 0)
+        eventful = (events & ~batch.history["stopped"]).any(axis=1)
+        return int(eventful.argmax()) if eventful.any() else len(eventful)
 
     def _observe_and_stop(self, loop: StoppingLoop, batch: Batch, steps: int) -> None:
         running = ~loop.stopped(batch)
@@ -122,6 +147,8 @@ class Conditions(Observer):
 
 class FirstTimes(Observer):
     """The statistics of the times that `conditions` has noted."""
+
+    ticks = range(0)
 
     def __init__(
         self, conditions: Conditions, schedule: Schedule, grouping: Grouping, keep_values: bool

@@ -40,6 +40,7 @@ class PathWriter(Observer):
         self.offsets: dict[str, int] = {}  # of the arrays in the file
         self._loop = loop
         self._schedule = schedule
+        self.ticks = schedule.ticks_of_looks()
         self._noise = noise
         level = loop.finest
         system = level.problem.unknowns.fields

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.observables.observables import BUILT_IN, finite_columns, is_finite, require_finite
+from dolfin_swe.observables.observables import BUILT_IN, finite_columns, is_finite
 from dolfin_swe.observers.readings import Readings
 from dolfin_swe.results.ensemble import Statistic
 from dolfin_swe.runtime.layout import Layout
@@ -27,11 +27,14 @@ class ObservableSeries(Observer):
     until its end. An array goes into its moments at once, unless it is to be kept.
     """
 
+    follows_trails = True
+
     def __init__(self, readings: Readings, schedule: Schedule, kept_samples: int = 0) -> None:
         self.notes: list[str] = []
         self._readings = readings
         self._loop = loop = readings.loop
         self._schedule = schedule
+        self.ticks = schedule.ticks_of_looks()
         replicates, looks = loop.design.replicates, schedule.looks
         self._remembered = list(readings.shapes) if kept_samples else readings.scalars
         per_number = 20 + (2 * replicates.count if replicates else 0) + 4 * kept_samples
@@ -57,17 +60,18 @@ class ObservableSeries(Observer):
         self.statistics |= {f"values/{name}": each for name, each in self._kept.items()}
 
     def observe(self, batch: Batch) -> None:
-        look = self._schedule.look(batch)
-        if look is None:
+        ticks, looks = self._schedule.looks_passed(batch)
+        if not len(ticks):
             return
-        values = {name: self._checked(name, batch) for name in self._readings.shapes}
+        values = self._checked(batch, ticks)
         for name in self._remembered:
-            if look == 0:
-                shape = (self._schedule.looks, *values[name].shape)
+            if batch.tick == 0:
+                shape = (self._schedule.looks, *values[name].shape[1:])
                 batch.history[f"series/{name}"] = np.zeros(shape)
-            batch.history[f"series/{name}"][look] = values[name]
+            batch.history[f"series/{name}"][looks] = values[name]
         for name, moments in self._arrays.items():
-            moments.add(*batch.without_spares(values[name]), look)
+            for look, each in zip(looks.tolist(), values[name], strict=True):
+                moments.add(*batch.without_spares(each), look)
         if batch.tick == self._loop.ticks:
             self._finish(batch)
 
@@ -80,12 +84,14 @@ class ObservableSeries(Observer):
             )
         return found
 
-    def _checked(self, name: str, batch: Batch) -> Array:
+    def _checked(self, batch: Batch, ticks: Array) -> dict[str, Array]:
         """Only at the start may an observable be undefined, as a ratio is for a state at rest."""
-        values = self._readings(batch)[name]
-        if batch.tick == 0 and name not in BUILT_IN and not is_finite(values):
-            return np.where(finite_columns(values), values, np.nan)
-        require_finite(name, values, batch.samples, self._loop.time(batch.tick))
+        values = self._readings.along(batch, ticks, self._readings.shapes)
+        required = {name: values[name] for name in (values if batch.tick else BUILT_IN)}
+        self._readings.require_finite(batch, ticks, required)
+        for name, each in values.items():
+            if name not in required and not is_finite(each):
+                values[name] = np.where(finite_columns(each), each, np.nan)
         return values
 
     def _statistic(self, name: str, layout: Layout) -> Statistic:
@@ -117,6 +123,8 @@ class ObservableSeries(Observer):
 
 class FinalSums(Observer):
     """The scalar observables at the end, by group, so that two runs can be compared in pairs."""
+
+    ticks = range(0)
 
     def __init__(self, readings: Readings, grouping: Grouping) -> None:
         self._readings = readings

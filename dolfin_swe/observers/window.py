@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from dolfin_swe.arrays import Array, padded_width
+from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.observables.observables import is_finite, require_finite
 from dolfin_swe.observers.readings import Readings
@@ -18,8 +18,6 @@ from dolfin_swe.sampling.window import Window
 from dolfin_swe.statistics.accumulator import Accumulator
 
 _CHUNK_VALUES = 2**19
-_JOINED_COLUMNS = 128
-_JOINED_VALUES = 2**17  # in a block; a larger one would leave the cache
 
 
 class Consumer(ABC):
@@ -40,19 +38,15 @@ class Consumer(ABC):
 
 
 class WindowReader(Observer):
-    """Feeds the `consumers`.
+    """Feeds the `consumers`."""
 
-    Measuring one path at each step would cost more in Python than the step does. So the states of
-    a narrow batch wait until they fill a block, whose columns are then measured together.
-    """
+    follows_trails = True
 
     def __init__(
         self, readings: Readings, schedule: Schedule, window: Window, consumers: Sequence[Consumer]
     ) -> None:
         self._readings = readings
-        self._loop = readings.loop
-        self._schedule = schedule
-        self._window = window
+        self.ticks: range = schedule.ticks_of(window.first, window.stride)
         self._buffers = [_Buffer(readings, window, consumer) for consumer in consumers]
         self._names = list(dict.fromkeys(name for each in consumers for name in each.names))
         self.statistics = {
@@ -60,54 +54,14 @@ class WindowReader(Observer):
             for consumer in consumers
             for name, statistic in consumer.statistics.items()
         }
-        space = self._loop.finest.space
-        self._columns = min(_JOINED_COLUMNS, _JOINED_VALUES * space.comm.size // space.dofs)
-        if readings.observables.may_depend_on_time:
-            self._columns = 0
-        self._waiting: list[tuple[Array, Array]] = []
-        self._waiting_lag = False
 
     def observe(self, batch: Batch) -> None:
-        reading = self._window.reading(self._schedule.steps_taken(batch))
-        if reading is None:
-            return
-        depth = self._columns // len(batch.samples)
-        if depth < 4:
-            values = self._readings(batch)
-            self._hand_on(batch, reading, {name: values[name][None] for name in self._names})
-            return
-        if self._waiting and self._waiting_lag != bool(batch.lagging):
-            self._measure_waiting(batch, reading)
-        state = batch.states[0]
-        assert state is not None
-        self._waiting.append(state)
-        self._waiting_lag = bool(batch.lagging)
-        if len(self._waiting) == depth or reading + 1 == self._window.count:
-            self._measure_waiting(batch, reading + 1)
-
-    def pause(self, batch: Batch) -> None:
-        if self._waiting:
-            steps = self._schedule.steps_taken(batch) - self._window.first
-            self._measure_waiting(batch, steps // self._window.stride + 1)
-
-    def _measure_waiting(self, batch: Batch, next_reading: int) -> None:
-        count, width = len(self._waiting), len(batch.samples)
-        spare = self._waiting[-1:] * (padded_width(count) - count)
-        u, v = (np.hstack(blocks) for blocks in zip(*self._waiting, *spare, strict=True))
-        self._waiting = []
-        if self._waiting_lag:
-            u, v = self._loop.caught_up(u, v)
-        first = next_reading - count
-        values = self._readings.observables.at(u, v, self._window.time(first))
-        by_reading = {}
-        for name in self._names:
-            split = values[name].reshape(*self._readings.shapes[name], -1, width)
-            by_reading[name] = np.moveaxis(split, -2, 0)[:count]
-        self._hand_on(batch, first, by_reading)
-
-    def _hand_on(self, batch: Batch, first: int, values: Mapping[str, Array]) -> None:
-        for buffer in self._buffers:
-            buffer.extend(batch, first, values)
+        numbers, rests = np.divmod(batch.passed - self.ticks.start, self.ticks.step)
+        is_due = (numbers >= 0) & (rests == 0)
+        if is_due.any():
+            values = self._readings.along(batch, batch.passed[is_due], self._names)
+            for buffer in self._buffers:
+                buffer.extend(batch, int(numbers[is_due][0]), values)
 
 
 class _Buffer:

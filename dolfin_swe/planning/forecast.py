@@ -14,6 +14,7 @@ from dolfin_swe.runtime.parallel import Comm, reduced
 _LONGEST_TRIAL = 30.0  # seconds; past this, the cost model alone answers
 _TRIAL_SECONDS = 0.25
 _TRIAL_STEPS = 3
+_COMPILING = 2  # the first stretches, in which kernels and rotations are built
 _OUTPUT_SECONDS = 1.2
 _OUTPUT_BYTES = 60 * 2**20
 
@@ -48,18 +49,23 @@ class Forecast:
         one_step = self.plan.stepping / self.steps / self.batches
         return self.plan.setup + _TRIAL_STEPS * one_step <= _LONGEST_TRIAL
 
-    def time_trial(self, step: Callable[[], None], began: float, world: Comm) -> None:
-        """Time `step` of one batch, after a set-up that `began` then. Collective."""
-        spent: list[float] = []
-        while len(spent) < self.steps:
+    def time_trial(self, advance: Callable[[], int], began: float, world: Comm) -> None:
+        """Time one batch, after a set-up that `began` then. Collective.
+
+        `advance` takes one step or more, and says how many.
+        """
+        stretches: list[tuple[float, float]] = []  # the seconds and the steps of each
+        while sum(steps for _, steps in stretches) < self.steps:
             before = time.perf_counter()
-            step()
-            spent.append(float(reduced(world, time.perf_counter() - before, MPI.MAX)))
-            if len(spent) >= _TRIAL_STEPS and sum(spent[1:]) >= _TRIAL_SECONDS:
+            steps = advance()
+            slowest, most = reduced(world, [(time.perf_counter() - before) / steps, steps], MPI.MAX)
+            stretches.append((slowest * most, most))
+            spent = sum(seconds for seconds, _ in stretches[_COMPILING:])
+            if len(stretches) >= _TRIAL_STEPS and spent >= _TRIAL_SECONDS:
                 break
-        warm = spent[1:] or spent  # the first step compiles
-        setup = time.perf_counter() - began - sum(warm)
-        stepping = sum(warm) / len(warm) * self.steps * self.batches
+        spent, taken = map(sum, zip(*stretches[_COMPILING:] or stretches[-1:], strict=True))
+        setup = time.perf_counter() - began - spent
+        stepping = spent / taken * self.steps * self.batches
         own = [setup + stepping + _OUTPUT_SECONDS, resources.peak_memory() + _OUTPUT_BYTES]
         self.seconds, self.memory = reduced(world, own, MPI.MAX).tolist()
         self.trial = True

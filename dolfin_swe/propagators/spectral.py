@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from dolfin_swe.arrays import Array, BlockOperator, Operator
+from dolfin_swe.arrays import Array, BlockOperator, Operator, as_block
 from dolfin_swe.propagators.eigenpairs import count_zero_modes, eigenpairs
 from dolfin_swe.propagators.route import Route
 from dolfin_swe.propagators.symbols import Symbol, require_finite
@@ -48,7 +48,7 @@ class Spectral(Route):
                 sum(f[:, None] * x for f, x in zip(row, modes, strict=True)) for row in entries
             ]
             nodal = np.split(self.vectors @ np.hstack(mixed), len(blocks), axis=1)
-            return tuple(map(np.ascontiguousarray, nodal))
+            return tuple(map(as_block, nodal))
 
         return apply
 
@@ -63,4 +63,5 @@ class Spectral(Route):
         np.copyto(low, at_zero, where=is_off)
 
     def _modes(self, load: Array) -> Array:
-        return reduced(self.pencil.comm, self.vectors.T @ load)
+        modes = self.vectors.T @ load
+        return modes if self.pencil.comm.size == 1 else reduced(self.pencil.comm, modes)

@@ -104,6 +104,7 @@ class Draws:
     def __init__(self, randomness: Randomness, stream: Stream) -> None:
         self._randomness = randomness
         self._stream = self._source_stream = stream
+        self.counters = stream.counters
         self._force: dict[int, Array] = {}  # η on each level, if the noise is correlated
         self._force_tick: int | None = None
         self._mirror = _Mirror(stream.samples) if randomness.design.mirror else None

@@ -1,26 +1,37 @@
 """A time loop in which single samples can end early."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.sampling.time_loop import Batch, TimeLoop
+from dolfin_swe.sampling.compiled import Stretch
+from dolfin_swe.sampling.path_loop import PathLoop
+from dolfin_swe.sampling.time_loop import Batch
+from dolfin_swe.sampling.trail import Blocks
 
-type Blocks = tuple[Array, Array]
+_CALM = 8  # steps without an event, after which it pays to run ahead
 
 
-class StoppingLoop(TimeLoop):
+class StoppingLoop(PathLoop):
     """One path, whose samples keep the state in which an observer has `stopped` them.
 
     A sample that leaves the finite range ends nothing here. It keeps the state that it had before
     that step. Until the next step it is marked in `lost`, and `overflowed` has what the step gave.
     Once all samples of a batch have stopped, it leaps to the next multiple of `leap` ticks.
+
+    It takes single steps, unless it can ask at how many ticks from the start of a batch's trail
+    nothing happens. Then it runs ahead, and keeps those `quiet_ticks`. Only they leave a trail.
     """
 
     leap = 1
+    quiet_ticks: Callable[[Batch], int] | None = None
     lost: Array | None = None
     overflowed: Blocks | None = None
     _before: Blocks | None = None
     _start: tuple[Batch, Blocks] | None = None
+    _calm = 0  # steps since the last event
+    _stopped_count = 0
 
     def stopped(self, batch: Batch) -> Array:
         """The mask of the columns that have ended, for an observer to change in place."""
@@ -34,17 +45,27 @@ class StoppingLoop(TimeLoop):
         self.lost = self.overflowed = None
         return batch
 
-    def advance(self, batch: Batch) -> None:
+    def travel(self, batch: Batch, until: int, marks: Array) -> None:
         stopped = self.stopped(batch)
         self._before = self.state(batch)
-        self.lost = self.overflowed = None
-        if stopped.all():
+        self.lost = self.overflowed = batch.trail = None
+        count = np.count_nonzero(stopped)
+        if count == len(stopped):
             batch.tick = min(self.ticks, (batch.tick // self.leap + 1) * self.leap)
             return
-        if stopped.any():
+        if count != self._stopped_count:
+            self._stopped_count, self._calm = int(count), 0
+        if count:
             # Their last state may be on the brink, so they idle in one that is known to be safe.
             batch.states[0] = _chosen(stopped, self._initial(batch), self._before)
-        super().advance(batch)
+        stretch = Stretch(batch.tick, until, marks).until(min(until, batch.tick + self._calm))
+        if self._calm >= _CALM and self._run_ahead(batch, stretch):
+            self.take_back(batch, stopped)
+            return
+        next_tick = batch.tick + self.period
+        super().travel(batch, next_tick, np.array([next_tick]))
+        batch.trail = None
+        self._calm += 1
         lost = self.out_of_range(*self.state(batch))
         if lost is not None:
             self.lost, self.overflowed = lost & ~stopped, self.state(batch)
@@ -54,6 +75,24 @@ class StoppingLoop(TimeLoop):
         """Undo the last step for the columns of that mask."""
         if columns.any() and self._before is not None:
             batch.states[0] = _chosen(columns, self._before, self.state(batch))
+
+    def _run_ahead(self, batch: Batch, stretch: Stretch) -> bool:
+        """Take the steps of the stretch before its first event. False if there are none."""
+        start = batch.states[0]
+        if not (self.quiet_ticks and self.depth(batch) and self.travel_compiled(batch, stretch)):
+            return False
+        trail, stopped = batch.trail, self.stopped(batch)
+        assert trail is not None and self._before is not None
+        if stopped.any():
+            for block, kept in zip((trail.u, trail.v), self._before, strict=True):
+                trail.by_tick(block)[..., stopped] = kept[:, stopped]
+            trail.fill_spares()
+        quiet = self.quiet_ticks(batch)
+        self._calm = self._calm + quiet if quiet == len(trail.ticks) else 0
+        batch.tick = stretch.first + quiet
+        batch.states[0] = trail.state(quiet - 1) if quiet else start
+        batch.trail = trail.only(trail.ticks[:quiet]) if quiet else None
+        return quiet > 0
 
     def _blown_up(self, u: Array, v: Array) -> None:
         return None

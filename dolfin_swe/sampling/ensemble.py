@@ -1,8 +1,11 @@
 """One group's share of the samples of a time loop, and the observers that watch them."""
 
+import bisect
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+
+from mpi4py import MPI
 
 import numpy as np
 
@@ -14,18 +17,24 @@ from dolfin_swe.runtime.shards import Stored, nested
 from dolfin_swe.sampling.time_loop import Batch, TimeLoop
 from dolfin_swe.statistics.accumulator import Accumulator
 
+_STRETCH_SECONDS = 0.04  # so that signals, checkpoints and progress need not wait
+_NO_TICKS = np.zeros(0, dtype=np.int64)
+
 
 class Observer(ABC):
-    """Looks at batches, and feeds its `statistics`. Their names address them in a checkpoint."""
+    """Looks at batches, and feeds its `statistics`. Their names address them in a checkpoint.
+
+    It needs the states at both ends and at its `ticks`, or else after every period. One that
+    `follows_trails` may be called later, and then finds them on the batch's trail.
+    """
 
     statistics: dict[str, Accumulator]
+    ticks: range | None = None
+    follows_trails = False
 
     @abstractmethod
     def observe(self, batch: Batch) -> None:
-        """Called at t = 0 and after each period. Collective on the mesh's communicator."""
-
-    def pause(self, batch: Batch) -> None:  # noqa: B027
-        """Called before a batch is left unfinished: hand on what a checkpoint would not hold."""
+        """Called at t = 0 and after each stretch. Collective on the mesh's communicator."""
 
     def sync(self) -> None:  # noqa: B027
         """Called before a checkpoint: bring what has been written elsewhere onto the disk."""
@@ -47,6 +56,8 @@ class Ensemble:
         self.seconds = 0.0
         self.period_seconds = 0.0
         self._upcoming: Iterator[Span] = iter(())
+        self._takes_stretches = all(observer.ticks is not None for observer in observers)
+        self._reach = 1  # the most periods in the next stretch
 
     @property
     def count(self) -> int:
@@ -71,15 +82,11 @@ class Ensemble:
         began, is_alone = time.perf_counter(), self.layout.comm.size == 1
         while self.batches or self._launch_next():
             batch = self.batches[-1]
-            before = time.perf_counter()
             self.advance(batch)
-            self.period_seconds = time.perf_counter() - before
             if batch.tick == self.loop.ticks:
                 self._mark_done(self.batches.pop().span)
             if pause() if is_alone else reduced(self.layout.comm, pause()):
                 break
-        for observer in self.observers if self.batches else ():
-            observer.pause(self.batches[-1])
         self.seconds += time.perf_counter() - began
 
     def launch(self, span: Span) -> Batch:
@@ -90,10 +97,17 @@ class Ensemble:
         return batch
 
     def advance(self, batch: Batch) -> None:
-        """Move a batch on by one period, and observe it."""
-        self.loop.advance(batch)
+        """Move a batch on by a stretch of one or more periods, and observe it."""
+        began, first = time.perf_counter(), batch.tick
+        self.loop.travel(batch, *self._next_stretch(batch))
         for observer in self.observers:
             observer.observe(batch)
+        batch.trail = None
+        seconds = time.perf_counter() - began
+        periods = (batch.tick - first) // self.loop.period
+        self.period_seconds = seconds / periods
+        if self._takes_stretches:
+            self._adapt_reach(periods, seconds)
 
     def all_seconds(self) -> float:
         """The longest time that a group has stepped. Collective on all ranks."""
@@ -127,6 +141,35 @@ class Ensemble:
             batch.tick = tick
             self._restore(batch, stored.under(f"batch{number}"))
             self.batches.append(batch)
+
+    def _next_stretch(self, batch: Batch) -> tuple[int, Array]:
+        """Its last tick, and those within it that the trail must hold."""
+        loop, tick = self.loop, batch.tick
+        if not self._takes_stretches:
+            return tick + loop.period, _NO_TICKS
+        depth = loop.depth(batch)
+        until = min(loop.ticks, tick + self._reach * loop.period)
+        followed = []
+        for observer in self.observers:
+            own = observer.ticks or range(0)
+            ahead = own[bisect.bisect_right(own, tick) :]
+            most = depth if depth and observer.follows_trails else 1
+            if len(ahead) >= most:
+                until = min(until, ahead[most - 1])
+            if most > 1:
+                followed.append(ahead)
+        if not followed:
+            return until, _NO_TICKS
+        wanted = [np.arange(own.start, min(own.stop, until + 1), own.step) for own in followed]
+        marks = np.unique(np.concatenate([*wanted, np.arange(loop.ticks, until + 1)]))
+        return (int(marks[depth - 1]), marks[:depth]) if len(marks) > depth else (until, marks)
+
+    def _adapt_reach(self, periods: int, seconds: float) -> None:
+        """No result depends on where stretches end, so a clock may keep them short."""
+        if self.layout.comm.size > 1:
+            seconds = float(reduced(self.layout.comm, seconds, MPI.MAX))
+        fitting = int(periods * _STRETCH_SECONDS / max(seconds, 1e-9))
+        self._reach = max(1, min(fitting, max(self._reach, 4 * periods)))
 
     def _statistics(self) -> Iterator[tuple[str, Accumulator]]:
         for observer in self.observers:

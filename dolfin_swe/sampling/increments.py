@@ -60,7 +60,7 @@ class Intervals:
         self, tick: int, draws: Draws, unfinished: dict[Slot, Interval]
     ) -> dict[Slot, Interval]:
         """Those that end with this tick. The longer ones that go on are kept in `unfinished`."""
-        finished = self._drawn(tick - 1, draws)
+        finished = self.drawn(tick - 1, draws)
         for slot, summand in self._summands.items():
             level, length = slot
             interval = finished.get((level, summand))
@@ -75,7 +75,8 @@ class Intervals:
                 unfinished[slot] = interval
         return finished
 
-    def _drawn(self, tick: int, draws: Draws) -> dict[Slot, Interval]:
+    def drawn(self, tick: int, draws: Draws) -> dict[Slot, Interval]:
+        """Those of one tick's length that begin after that many ticks."""
         k = self._duration
         increments = draws.increments(tick, k)
         if not (self._has_integral or self._convolutions):

@@ -13,8 +13,9 @@ from dolfin_swe.runtime import resources
 from dolfin_swe.sampling.design import INDEPENDENT, Design
 from dolfin_swe.sampling.ending import StoppingLoop
 from dolfin_swe.sampling.job import Job
-from dolfin_swe.sampling.time_loop import Batch, Path, TimeLoop
-from dolfin_swe.schemes import Scheme, scheme_class, stepper
+from dolfin_swe.sampling.path_loop import PathLoop
+from dolfin_swe.sampling.time_loop import Batch, TimeLoop
+from dolfin_swe.schemes import SCHEMES, Scheme, scheme_class, stepper
 
 _DEFAULT_LOOKS = 100
 
@@ -41,6 +42,21 @@ class Schedule:
     def steps_at_looks(self) -> Array:
         """After how many steps the looks are taken."""
         return np.minimum(np.arange(self.looks) * self.every, self.steps)
+
+    def ticks_of(self, first: int, stride: int) -> range:
+        """Those after `first` steps, and after every `stride` more."""
+        parts = self.scheme.increments
+        return range(first * parts, self.steps * parts + 1, stride * parts)
+
+    def ticks_of_looks(self) -> range:
+        """But for that at the end."""
+        return self.ticks_of(0, self.every)
+
+    def looks_passed(self, batch: Batch) -> tuple[Array, Array]:
+        """The ticks that the batch has `passed` at which a look is due, and their numbers."""
+        steps = batch.passed // self.scheme.increments
+        is_due = (steps % self.every == 0) | (steps == self.steps)
+        return batch.passed[is_due], -(-steps[is_due] // self.every)
 
     def steps_taken(self, batch: Batch) -> int:
         """By the batch so far."""
@@ -79,13 +95,10 @@ def time_loop(
     job: Job, schedule: Schedule, design: Design = INDEPENDENT, stops: bool = False
 ) -> TimeLoop:
     """The loop of the one path. This builds the scheme's operators. Collective."""
-    parts = schedule.scheme.increments
     scheme = stepper(schedule.scheme, job.hierarchy.levels[0], schedule.end / schedule.steps)
-    path = Path(0, scheme, stride=parts)
-    kind = StoppingLoop if stops else TimeLoop
-    loop = kind(
-        job.hierarchy, [path], schedule.end, schedule.steps * parts, job.seed, design=design
-    )
+    is_pure = schedule.scheme in SCHEMES.values()
+    kind = StoppingLoop if stops else PathLoop
+    loop = kind(job.hierarchy, scheme, is_pure, schedule.end, schedule.steps, job.seed, design)
     if isinstance(loop, StoppingLoop):
-        loop.leap = schedule.every * parts
+        loop.leap = schedule.ticks_of_looks().step
     return loop

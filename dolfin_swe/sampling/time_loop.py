@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.sampling.design import INDEPENDENT, Design
 from dolfin_swe.sampling.draws import Draws, Randomness
 from dolfin_swe.sampling.increments import Interval, Intervals, Request, Slot, taken
+from dolfin_swe.sampling.trail import Trail
 from dolfin_swe.schemes.scheme import Noise, Scheme, StaggeredScheme
 
 _LARGEST = 1e120  # of a sum of squares; the variance of such a number still fits in a double
@@ -43,7 +45,8 @@ class Batch:
 
     Spare columns repeat the last sample. `states` has u and v for each path, or None once it has
     diverged. In `history`, observers keep what they need to remember of each column,
-    and in `blocks` what has a row for each dof of the first path.
+    and in `blocks` what has a row for each dof of the first path. The `trail` has states from the
+    steps since they last looked.
     """
 
     span: Span
@@ -54,6 +57,12 @@ class Batch:
     lagging: set[int] = field(default_factory=set)  # the paths whose scheme must still catch up
     history: dict[str, Array] = field(default_factory=dict)
     blocks: dict[str, Array] = field(default_factory=dict)
+    trail: Trail | None = None
+
+    @property
+    def passed(self) -> Array:
+        """The ticks whose states can be looked at now."""
+        return np.array([self.tick]) if self.trail is None else self.trail.ticks
 
     @property
     def count(self) -> int:
@@ -92,19 +101,19 @@ class TimeLoop:
         self.width = self.finest.plan.width
         self.period = math.lcm(*(path.stride for path in paths))  # all paths meet this often
         self.design = design
-        self._randomness = Randomness(hierarchy, self.levels, seed, stream, design, end, ticks)
+        self.randomness = Randomness(hierarchy, self.levels, seed, stream, design, end, ticks)
         requests = [
             Request(p.level, p.increment_ticks, p.scheme.takes, p.scheme.name) for p in paths
         ]
-        self._intervals = Intervals(hierarchy, requests, end / ticks)
+        self.intervals = Intervals(hierarchy, requests, end / ticks)
         self._is_plain = len(paths) == self.period == 1 and paths[0].scheme.takes == "increment"
         self._comm = None if self.finest.space.comm.size == 1 else self.finest.space.comm
         self.watchers: list[Callable[[Batch, int], None]] = []  # called after every tick
         self.noise_watchers: list[Callable[[Batch, Array], None]] = []  # get each tick's ΔW
         self.chosen: Array | None = None
 
-    def time(self, tick: int) -> float:
-        """The time after that many ticks."""
+    def time(self, tick: Any) -> Any:
+        """The time after that many ticks, which may be an array."""
         return self.end * tick / self.ticks
 
     def batch(self, span: Span, width: int) -> Batch:
@@ -112,7 +121,7 @@ class TimeLoop:
         samples = np.minimum(span[0] + np.arange(width), span[1] - 1)
         if self.chosen is not None:
             samples = self.chosen[samples]
-        return Batch(span, samples, self._randomness.draws(samples))
+        return Batch(span, samples, self.randomness.draws(samples))
 
     def launch(self, span: Span) -> Batch:
         """The samples of `span` at t = 0."""
@@ -126,15 +135,22 @@ class TimeLoop:
         state = batch.states[path]
         assert state is not None
         if path in batch.lagging:
-            state = batch.states[path] = self.caught_up(*state, path)
+            scheme = self.paths[path].scheme
+            assert isinstance(scheme, StaggeredScheme)
+            state = batch.states[path] = scheme.catch_up(*state)
             batch.lagging.remove(path)
         return state
 
-    def caught_up(self, u: Array, v: Array, path: int = 0) -> tuple[Array, Array]:
-        """What the blocks of a lagging path stand for."""
-        scheme = self.paths[path].scheme
-        assert isinstance(scheme, StaggeredScheme)
-        return scheme.catch_up(u, v)
+    def depth(self, batch: Batch) -> int:
+        """How many states a trail of this batch can hold."""
+        return 0
+
+    def travel(self, batch: Batch, until: int, marks: Array) -> None:
+        """Move the batch on by a period or more, but not past the tick `until`.
+
+        Its trail gets the states at the `marks` that it passes, which are `depth` at most.
+        """
+        self.advance(batch)
 
     def advance(self, batch: Batch) -> None:
         """Move the batch on by one period."""
@@ -147,7 +163,7 @@ class TimeLoop:
         unfinished: dict[Slot, Interval] = {}
         waiting: list[list[Noise]] = [[] for _ in self.paths]
         for tick in range(batch.tick + 1, batch.tick + self.period + 1):
-            intervals = self._intervals.ending_at(tick, batch.draws, unfinished)
+            intervals = self.intervals.ending_at(tick, batch.draws, unfinished)
             for listen in self.noise_watchers if intervals else ():
                 listen(batch, intervals[self.levels[-1], 1].increment)
             for index, path in enumerate(self.paths):

@@ -38,11 +38,6 @@ class Window:
         """The time that the readings stand for."""
         return self.count * self.spacing
 
-    def reading(self, steps: int) -> int | None:
-        """The number of the reading that is due after that many steps, if one is."""
-        number, rest = divmod(steps - self.first, self.stride)
-        return number if number >= 0 and not rest else None
-
     def time(self, reading: int) -> float:
         """When it is taken."""
         return (self.first + reading * self.stride) * self._step

@@ -1,6 +1,6 @@
 """Integrals of formulas in the solution over the mesh, for a block of samples."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,11 +25,12 @@ class Solution(NamedTuple):
     width: int
 
     def inputs(
-        self, space: Space, formulas: Iterable[Formula], cells: slice | Array, barycentric: Array
+        self, space: Space, formulas: Collection[Formula], cells: slice | Array, barycentric: Array
     ) -> dict[str, Array | float]:
         """What the formulas read at these points of the cells, as (cells, points, samples)."""
         rows = space.cell_rows[cells]
-        inputs: dict[str, Array | float] = {"t": self.t}
+        is_timed = any(f.may_depend_on("t") for f in formulas)
+        inputs: dict[str, Array | float] = {"t": self.t if is_timed else 0.0}
         quantities = {name: f.unknowns.quantities[name] for f in formulas for name in f.reads}
         for name, (field, part) in quantities.items():
             block = self.v if part == "v" else self.u

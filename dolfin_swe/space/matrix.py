@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
-from dolfin_swe.arrays import Array, empty_block
+from dolfin_swe.arrays import Array, as_block, empty_block
 from dolfin_swe.kernels.compiler import NULL, pointer
 from dolfin_swe.kernels.linear import kernels, packed_rows
 from dolfin_swe.runtime.parallel import Comm
@@ -52,7 +52,7 @@ class BlockMatrix:
         out: Array | None = None,
     ) -> Array:
         """a A x + b y + c z in one pass. `out` may be y or z."""
-        x = np.ascontiguousarray(x, self.dtype)
+        x = as_block(x, self.dtype)
         if x.ndim != 2 or len(x) != self.columns:
             raise ValueError(f"a block of {self.columns} rows is needed, not shape {x.shape}")
         width = x.shape[1]

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from dolfin_swe.arrays import Array, as_block, empty_block
+from dolfin_swe.arrays import Array, as_block, empty_block, zero_block
 from dolfin_swe.errors import InputError
 from dolfin_swe.kernels.linear import column_dots
 from dolfin_swe.meshes.cells import summed_over_ranks
@@ -192,9 +192,7 @@ class Space:
 
     def zero_extended(self, width: int) -> Array:
         """An extended block to assemble into."""
-        out = empty_block(len(self.points), width)
-        out.fill(0)
-        return out
+        return zero_block(len(self.points), width)
 
     def owned_sum(self, assembled: Array) -> Array:
         """The block that an extended one adds up to over the ranks. Works in place."""

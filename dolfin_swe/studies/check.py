@@ -26,11 +26,13 @@ def check(given: Run) -> tuple[Forecast, int]:
             span = (0, min(given.samples, recording.loop.width))
             batch = ensemble.launch(span)
 
-            def step() -> None:
+            def advance() -> int:
                 nonlocal batch
                 if batch.tick == recording.loop.ticks:  # its samples have all stopped
                     batch = ensemble.launch(span)
+                before = batch.tick
                 ensemble.advance(batch)
+                return (batch.tick - before) // recording.loop.period
 
-            forecast.time_trial(step, job.began, job.world)
+            forecast.time_trial(advance, job.began, job.world)
         return forecast, level.space.dofs
