@@ -3,7 +3,7 @@
        u <- c2 u + Re y,   v <- c6 v + c3 u + c4 Re y + c5 Im y.
 
    A = L D L^T is complex. The product with M is fused into the forward substitution, and the
-   update into the backward one. */
+   update into the backward one. The `stages` take the `count` factors in turn. */
 #define NUMBERS 7
 
 #define UPDATE(re, im, old_u, old_v, new_u, new_v) \
@@ -24,11 +24,11 @@
 
 /* On any mesh. The rows of the factors and of `work` follow the order of elimination. */
 EXPORT void sparse_stages(long width, int count, const void *factors, const double *numbers,
-                          int repeats, const sparse *mass, const double *given_u,
+                          int stages, const sparse *mass, const double *given_u,
                           const double *given_v, double *work, double *new_u, double *new_v) {
   FLUSH_SUBNORMALS;
   const sparse matrix = *mass;
-  EACH_TILE for (int stage = 0; stage < count * repeats; stage++) {
+  EACH_TILE for (int stage = 0; stage < stages; stage++) {
     const factor f = *((const factor *const *)factors)[stage % count];
     const double *u = stage ? new_u : given_u, *v = stage ? new_v : given_v;
     double c[NUMBERS];
@@ -61,63 +61,92 @@ EXPORT void sparse_stages(long width, int count, const void *factors, const doub
 }
 
 #else
-/* In 1D the dofs form a chain, so neighbours stay in registers and no indices are read. A link
-   has M's diagonal entry and that towards the next dof, the negated entry of L towards the next
-   dof, and the inverse pivot. `links` ends with one of zeros. */
+/* In 1D the dofs form a chain, so neighbours stay in registers and no indices are read. The stages
+   eliminate from either end in turn. One sweep is then the backward substitution of a stage and,
+   one dof behind it, the forward substitution of the next:
+
+       w[k] = of_u[k] m[k](u) + of_v[k] m[k](v) + of_previous[k] w[k - 1],
+       y[k] = w[k] + of_next[k] y[k + 1],
+
+   where m[k](x) = before[k] x[k - 1] + x[k] + after[k] x[k + 1] is a row of M over its diagonal.
+   The links of a stage follow its order of elimination, between two of zeros. */
 typedef struct {
-  double diagonal, coupling, lower_re, lower_im, pivot_re, pivot_im;
+  double re, im;
+} complex_number;
+
+typedef struct {
+  double before, after;
+  complex_number of_u, of_v, of_previous, of_next;
 } link;
 
+/* A sweep takes one vector of samples, whose carried values then fit in the registers. */
 typedef struct {
-  part re[PARTS], im[PARTS], u[PARTS], v[PARTS];
+  part re, im, u, v;
 } slot;
 
+/* What the forward substitution carries: the last u and v, their m so far, and the last w. */
+typedef struct {
+  part u, v, m_u, m_v, re, im;
+} carry;
+
+/* Takes u and v at the dof of the link `own`, which completes w at the dof before it. */
+INLINE void forward_link(carry *last, const link *own, const part *u, const part *v, slot *before) {
+  const link a = own[-1];
+  const part m_u = last->m_u + a.after * *u, m_v = last->m_v + a.after * *v;
+  const part re = last->re, im = last->im;
+  last->re = (a.of_u.re * m_u + a.of_v.re * m_v) + a.of_previous.re * re - a.of_previous.im * im;
+  last->im = (a.of_u.im * m_u + a.of_v.im * m_v) + a.of_previous.re * im + a.of_previous.im * re;
+  last->m_u = *u + own->before * last->u, last->m_v = *v + own->before * last->v;
+  last->u = *u, last->v = *v;
+  before->re = last->re, before->im = last->im;
+}
+
+/* From the dof `start` in the `direction` 1 or -1. The first sweep `ends` no stage and reads the
+   blocks; the last `begins` none and writes them. */
+INLINE void sweep_chain(const int ends, const int begins, const link *ending, const double *numbers,
+                        const link *beginning, long size, long start, long direction, slot *slots,
+                        const int32_t *order, long width, long first, double *u, double *v) {
+  double c[NUMBERS];
+  memcpy(c, numbers, sizeof c);
+  carry last = {0};
+  part re = {0}, im = {0}, new_u, new_v;
+  slot *own = slots + start;
+  order += start;
+  for (long k = 1; k <= size; k++, own += direction, order += direction) {
+    if (ends) {
+      const complex_number a = ending[size + 1 - k].of_next;
+      const part next_re = re, next_im = im;
+      re = own->re + a.re * next_re - a.im * next_im, im = own->im + a.re * next_im + a.im * next_re;
+      UPDATE(re, im, own->u, own->v, new_u, new_v);
+    } else {
+      new_u = *ROW(u, *order), new_v = *ROW(v, *order);
+    }
+    if (begins) {
+      forward_link(&last, beginning + k, &new_u, &new_v, own - direction);
+      own->u = new_u, own->v = new_v;
+    } else {
+      *ROW(u, *order) = new_u, *ROW(v, *order) = new_v;
+    }
+  }
+  new_u = new_v = (part){0};
+  if (begins) forward_link(&last, beginning + size + 1, &new_u, &new_v, own - direction);
+}
+
+#define SWEEP(ends, begins, n, u, v) \
+  sweep_chain(ends, begins, links[(n + count - 1) % count], \
+              numbers + NUMBERS * ((n + count - 1) % count), links[n % count], size, \
+              n % 2 ? size - 1 : 0, n % 2 ? -1 : 1, (slot *)work + 1, order, width, first, u, v)
+
+/* `work` has a slot for each dof, and one more at either end. */
 EXPORT void chain_stages(long width, int count, const void *chains, const double *numbers,
-                         int repeats, long size, const int32_t *order, const double *given_u,
+                         int stages, long size, const int32_t *order, const double *given_u,
                          const double *given_v, double *work, double *new_u, double *new_v) {
   FLUSH_SUBNORMALS;
-  slot *slots = (slot *)work;
-  EACH_TILE {
-    for (long k = 0; k < size; k++) EACH_PART {
-      slots[k].u[p] = ROW(given_u, order[k])[p], slots[k].v[p] = ROW(given_v, order[k])[p];
-    }
-    memset(slots + size, 0, sizeof(slot));
-    for (int stage = 0; stage < count * repeats; stage++) {
-      const link *links = ((const link *const *)chains)[stage % count];
-      double c[NUMBERS];
-      memcpy(c, numbers + NUMBERS * (stage % count), sizeof c);
-
-      part re[PARTS], im[PARTS], z_re[PARTS], z_im[PARTS];
-      EACH_PART {
-        z_im[p] = slots[0].u[p], z_re[p] = c[0] * z_im[p] + c[1] * slots[0].v[p];
-        re[p] = links[0].diagonal * z_re[p], im[p] = links[0].diagonal * z_im[p];
-      }
-      for (long k = 0; k < size; k++) {
-        const link a = links[k];
-        const double diagonal = links[k + 1].diagonal;
-        EACH_PART {
-          const part next_im = slots[k + 1].u[p], next_re = c[0] * next_im + c[1] * slots[k + 1].v[p];
-          const part t_re = re[p] + a.coupling * next_re, t_im = im[p] + a.coupling * next_im;
-          slots[k].re[p] = t_re, slots[k].im[p] = t_im;
-          re[p] = (a.coupling * z_re[p] + diagonal * next_re) + a.lower_re * t_re - a.lower_im * t_im;
-          im[p] = (a.coupling * z_im[p] + diagonal * next_im) + a.lower_re * t_im + a.lower_im * t_re;
-          z_re[p] = next_re, z_im[p] = next_im;
-        }
-      }
-      const int last = stage == count * repeats - 1;
-      EACH_PART re[p] = im[p] = (part){0};
-      for (long k = size - 1; k >= 0; k--) {
-        const link a = links[k];
-        slot *own = slots + k;
-        part *u = last ? ROW(new_u, order[k]) : own->u, *v = last ? ROW(new_v, order[k]) : own->v;
-        EACH_PART {
-          const part t_re = own->re[p], t_im = own->im[p], y_re = re[p], y_im = im[p];
-          re[p] = (a.pivot_re * t_re - a.pivot_im * t_im) + a.lower_re * y_re - a.lower_im * y_im;
-          im[p] = (a.pivot_re * t_im + a.pivot_im * t_re) + a.lower_re * y_im + a.lower_im * y_re;
-          UPDATE(re[p], im[p], own->u[p], own->v[p], u[p], v[p]);
-        }
-      }
-    }
+  const link *const *links = chains;
+  for (long first = 0; first < width; first += TILE / PARTS) {
+    SWEEP(0, 1, 0, (double *)given_u, (double *)given_v);
+    for (int stage = 1; stage < stages; stage++) SWEEP(1, 1, stage, NULL, NULL);
+    SWEEP(1, 0, stages, new_u, new_v);
   }
   RESTORE_SUBNORMALS;
 }

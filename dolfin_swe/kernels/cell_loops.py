@@ -73,8 +73,12 @@ class CellLoop:
             self.add(f"const double {name}{j} = {block}[r{j} * width + l];")
 
     def interpolated(self, name: str, q: int) -> str:
-        """A gathered block at point q."""
-        return _dot(self.barycentric[q], (f"{name}{j}" for j in self.vertices))
+        """A gathered block at point q. The differences along the edges serve all points."""
+        weights = self.barycentric[q]
+        if np.count_nonzero(weights) == 1:
+            return f"{name}{weights.argmax()}"
+        rises = (f"({name}{j} - {name}0)" for j in self.vertices[1:])
+        return _dot(np.append(1, weights[1:]), [f"{name}0", *rises])
 
     def value(self, name: str, q: int) -> str:
         """A formula at point q."""
@@ -135,8 +139,9 @@ def load_loop(
             )
         loop.add(f"const double d{q} = {' + '.join(terms)};")
     for j in loop.vertices:
-        tested = _dot(weights * barycentric[:, j], (f"d{q}" for q in range(len(weights))))
-        loop.add(f"out[r{j} * width + l] += {tested};")
+        entry = f"out[r{j} * width + l]"
+        summands = [entry, *(f"d{q}" for q in range(len(weights)))]
+        loop.add(f"{entry} = {_dot(np.append(1, weights * barycentric[:, j]), summands)};")
     return loop.compile()
 
 

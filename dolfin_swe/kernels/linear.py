@@ -11,7 +11,7 @@ from dolfin_swe.arrays import Array, as_block, empty_block
 from dolfin_swe.kernels.compiler import NULL, Library, ffi, library, pointer, source
 
 _LARGEST_TILE = 32
-_CHAIN_TILE = 16
+_CHAIN_TILE = 8
 _MOST_COMBINED = 5
 
 

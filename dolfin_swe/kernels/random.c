@@ -50,16 +50,34 @@ static __attribute__((noinline)) void expand(uint64_t key, schedule *keys) {
   }
 }
 
-INLINE void philox(words c[WAYS][4], const schedule *keys) {
+INLINE void philox_round(words w[4], const schedule *keys, int round) {
+  words high0, low0, high1, low1;
+  wide_product(w[0], 0xD2511F53, &high0, &low0);
+  wide_product(w[2], 0xCD9E8D57, &high1, &low1);
+  w[0] = high1 ^ (w[1] ^ keys->of_round[round][0]), w[1] = low1;
+  w[2] = high0 ^ (w[3] ^ keys->of_round[round][1]), w[3] = low0;
+}
+
+/* The rounds from `first` on, which is even. */
+INLINE void philox(words c[WAYS][4], const schedule *keys, const int first) {
   EACH(way, WAYS) c[way][1] = SWAPPED(c[way][1]), c[way][3] = SWAPPED(c[way][3]);
-  EACH(round, 10) EACH(way, WAYS) {
-    words high0, low0, high1, low1, *w = c[way];
-    wide_product(w[0], 0xD2511F53, &high0, &low0);
-    wide_product(w[2], 0xCD9E8D57, &high1, &low1);
-    w[0] = high1 ^ (w[1] ^ keys->of_round[round][0]), w[1] = low1;
-    w[2] = high0 ^ (w[3] ^ keys->of_round[round][1]), w[3] = low0;
-  }
+  EACH(round, 10) EACH(way, WAYS) if (round >= first) philox_round(c[way], keys, round);
   EACH(way, WAYS) c[way][1] = SWAPPED(c[way][1]), c[way][3] = SWAPPED(c[way][3]);
+}
+
+/* The counter after two rounds, where only the samples differ between the lanes. Two of the four
+   products are then scalar, and one is the same for all cells. */
+INLINE void two_rounds(words samples, uint32_t step, uint64_t address, const schedule *keys,
+                       words w[4]) {
+  const words (*key)[2] = keys->of_round;
+  const uint64_t first = (uint64_t)(uint32_t)address * 0xCD9E8D57;
+  const uint64_t second = (uint64_t)((uint32_t)(first >> 32) ^ step ^ key[0][0][0]) * 0xD2511F53;
+  words high, low, next_high;
+  wide_product(samples, 0xD2511F53, &high, &low);
+  wide_product(SWAPPED(high) ^ ((uint32_t)(address >> 32) ^ key[0][1][0]), 0xCD9E8D57, &next_high, &w[1]);
+  w[0] = SWAPPED(next_high) ^ ((uint32_t)first ^ key[1][0][0]);
+  w[2] = low ^ ((uint32_t)(second >> 32) ^ key[1][1][0]);
+  w[3] = (words){} + (uint32_t)second;
 }
 
 #define ALL(x) ((x) - (floats){})
@@ -114,7 +132,7 @@ EXPORT void philox_words(uint64_t key, uint32_t *counter) {
   EACH(way, WAYS) EACH(i, 4) c[way][i] = (words){} + counter[i];
   schedule rounds;
   expand(key, &rounds);
-  philox(c, &rounds);
+  philox(c, &rounds, 0);
   EACH(i, 4) counter[i] = c[WAYS - 1][i][LANES - 1];
 }
 
@@ -122,54 +140,80 @@ EXPORT void philox_words(uint64_t key, uint32_t *counter) {
    lanes of a vector are shared among PACKED cells. */
 #define STORED (TILE < LANES ? TILE : LANES)
 #define PACKED (LANES / STORED)
-#define AT_ONCE (WAYS * PACKED)
-
-/* Four normals for each of up to AT_ONCE cells, which start at `keys`, and for STORED samples. */
-INLINE void draw(const schedule *key, uint32_t step, const uint64_t *keys, int cells, int group,
-                 const uint32_t *samples, float out[4][AT_ONCE][STORED]) {
-  words c[WAYS][4];
-  EACH(way, WAYS) {
-    c[way][1] = (words){} + step;
-#if PACKED == 1
-    const uint64_t address = keys[way < cells ? way : 0] + group * GROUP_STRIDE;
-    memcpy(&c[way][0], samples, VECTOR_BYTES);
-    c[way][2] = (words){} + (uint32_t)address;
-    c[way][3] = (words){} + (uint32_t)(address >> 32);
+#if STORED >= 8
+#define EACH_SAMPLE SIMD for (int l = 0; l < STORED; l++)
 #else
-    uint64_t addresses[PACKED] = {0};
-    if (cells == AT_ONCE)
-      memcpy(addresses, keys + way * PACKED, sizeof addresses);
-    else
-      for (int n = way * PACKED; n < cells && n < (way + 1) * PACKED; n++)
-        addresses[n % PACKED] = keys[n];
-    EACH(l, LANES) {
-      const uint64_t address = addresses[l / STORED] + group * GROUP_STRIDE;
-      c[way][0][l] = samples[l % STORED], c[way][2][l] = address, c[way][3][l] = address >> 32;
-    }
+#define EACH_SAMPLE EACH(l, STORED)
 #endif
+#define VECTORS 16 /* that are drawn at once */
+#define AT_ONCE (VECTORS * PACKED)
+
+INLINE void first_counter(const schedule *key, uint32_t step, const uint64_t *addresses,
+                          const uint32_t *samples, words c[4]) {
+#if PACKED == 1
+  words own;
+  memcpy(&own, samples, VECTOR_BYTES);
+  two_rounds(own, step, *addresses, key, c);
+#else
+  words own, low = {}, high = {}, lane;
+  EACH(l, LANES) own[l] = samples[l % STORED], lane[l] = l / STORED;
+  if (STORED == 1) {
+    EACH(l, LANES) low[l] = addresses[l], high[l] = addresses[l] >> 32;
+  } else {
+    EACH(n, PACKED) {
+      const words is_its = (words)(lane == n);
+      low |= is_its & (uint32_t)addresses[n], high |= is_its & (uint32_t)(addresses[n] >> 32);
+    }
   }
-  philox(c, key);
-  EACH(way, WAYS) EACH(pair, 2) {
-    floats z[2];
-    box_muller(c[way][2 * pair], c[way][2 * pair + 1], &z[0], &z[1]);
-    EACH(i, 2) memcpy((float *)out + ((2 * pair + i) * WAYS + way) * LANES, &z[i], VECTOR_BYTES);
+  c[0] = own, c[1] = (words){} + step, c[2] = low, c[3] = high;
+#endif
+}
+
+/* Four normals for each of up to AT_ONCE cells, which start at `keys`, and for STORED samples.
+   The generator and Box-Muller each get a loop, since together they run out of registers. */
+static __attribute__((noinline)) void draw(const schedule *key, uint32_t step, const uint64_t *keys,
+                                           int cells, int group, const uint32_t *samples,
+                                           floats out[restrict 4][VECTORS]) {
+  uint64_t addresses[AT_ONCE];
+  for (int n = 0; n < AT_ONCE; n++) addresses[n] = (n < cells ? keys[n] : 0) + group * GROUP_STRIDE;
+  words bits[VECTORS][4];
+  for (int i = 0; i * PACKED < cells; i += WAYS) {
+    words c[WAYS][4];
+    EACH(way, WAYS) first_counter(key, step, addresses + (i + way) * PACKED, samples, c[way]);
+    philox(c, key, PACKED == 1 ? 2 : 0);
+    EACH(way, WAYS) EACH(j, 4) bits[i + way][j] = c[way][j];
   }
+  for (int i = 0; i * PACKED < cells; i += WAYS)
+    EACH(way, WAYS) EACH(pair, 2) {
+      const words *own = bits[i + way] + 2 * pair;
+      box_muller(own[0], own[1], &out[2 * pair][i + way], &out[2 * pair + 1][i + way]);
+    }
 }
 
 /* Runs what follows for each cell, each of `groups` groups of four slots, and each tile of samples
-   from `first` on. Z(slot) are its normals. */
+   from `first` on. There LOAD(slot) puts the normals of a slot into z. */
 #define EACH_DRAW(groups) \
   schedule rounds; \
   expand(key, &rounds); \
-  float z[4][AT_ONCE][STORED]; \
+  floats drawn[4][VECTORS]; \
   for (long start = 0; start < cells; start += AT_ONCE) \
     for (int group = 0, here = fewer(cells - start, AT_ONCE); group < (groups); group++) \
       for (long first = 0; first < width; first += STORED) { \
-        draw(&rounds, step, keys + start, here, group, samples + first, z); \
-        _Pragma("GCC unroll 2") for (int n = 0; n < AT_ONCE; n++) if (n < here) { \
-          const long cell = start + n;
+        draw(&rounds, step, keys + start, here, group, samples + first, drawn); \
+        for (long cell = start; cell < start + here; cell++) { \
+          double z[STORED];
 #define END_DRAW }}
-#define Z(slot) z[slot][n]
+#define LOAD(slot) widen((const single *)drawn[slot] + (cell - start) * STORED, z)
+
+typedef float single __attribute__((may_alias));
+
+INLINE void widen(const single *drawn, double z[STORED]) {
+#if defined(__AVX512F__) && STORED >= 8
+  EACH(i, STORED / 8) _mm512_storeu_pd(z + 8 * i, _mm512_cvtps_pd(_mm256_loadu_ps(drawn + 8 * i)));
+#else
+  EACH_SAMPLE z[l] = drawn[l];
+#endif
+}
 
 INLINE int fewer(long a, int b) { return a < b ? a : b; }
 
@@ -179,7 +223,8 @@ EXPORT void normals(uint64_t key, uint32_t step, long cells, const uint64_t *key
   EACH_DRAW((slots + 3) / 4)
     EACH(slot, 4) if (4 * group + slot < slots) {
       double *row = out + (cell * slots + 4 * group + slot) * width + first;
-      SIMD for (int l = 0; l < STORED; l++) row[l] = scale * Z(slot)[l];
+      LOAD(slot);
+      EACH_SAMPLE row[l] = scale * z[l];
     }
   END_DRAW
 }
@@ -194,11 +239,13 @@ EXPORT void scattered_normals(uint64_t key, uint32_t step, long cells, const uin
     const double a = own * root_volumes[cell], b = shared * root_volumes[cell];
     double sum[STORED] = {0};
     EACH(j, 4) if (j < vertices) {
-      SIMD for (int l = 0; l < STORED; l++) sum[l] += Z(j)[l];
+      LOAD(j);
+      EACH_SAMPLE sum[l] += z[l];
     }
     EACH(j, 4) if (j < vertices) {
       double *row = out + rows[cell * vertices + j] * width + first;
-      SIMD for (int l = 0; l < STORED; l++) row[l] += a * Z(j)[l] + b * sum[l];
+      LOAD(j);
+      EACH_SAMPLE row[l] += a * z[l] + b * sum[l];
     }
   END_DRAW
 }
@@ -212,7 +259,8 @@ EXPORT void corner_normals(uint64_t key, uint32_t step, long cells, const uint64
       const long corner = cell * vertices + j;
       const double share = scale * shares[corner];
       double *row = out + rows[corner] * width + first;
-      SIMD for (int l = 0; l < STORED; l++) row[l] += share * Z(j)[l];
+      LOAD(j);
+      EACH_SAMPLE row[l] += share * z[l];
     }
   END_DRAW
 }

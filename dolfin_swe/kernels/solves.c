@@ -22,6 +22,30 @@ EXPORT void factor_solve(long width, const factor *packed, const double *b, doub
   RESTORE_SUBNORMALS;
 }
 
+/* Along a chain of dofs in that `order`. `links` has the a, b and c of solvers/chains.py for each. */
+EXPORT void chain_solve(long width, long size, const int32_t *order, const double *links,
+                        const double *b, double *x) {
+  FLUSH_SUBNORMALS;
+  EACH_TILE {
+    part last[PARTS] = {0};
+    for (long k = 0; k < size; k++) {
+      const double own = links[3 * k], previous = links[3 * k + 1];
+      const long i = order[k];
+      EACH_PART {
+        part scaled = own * ROW(b, i)[p];
+        IN_REGISTER(scaled); /* so that only one operation waits for the dof before */
+        ROW(x, i)[p] = last[p] = scaled + previous * last[p];
+      }
+    }
+    for (long k = size - 2; k >= 0; k--) {
+      const double next = links[3 * k + 2];
+      const long i = order[k];
+      EACH_PART ROW(x, i)[p] = last[p] = ROW(x, i)[p] + next * last[p];
+    }
+  }
+  RESTORE_SUBNORMALS;
+}
+
 /* One row of a step of Clenshaw's recurrence, from the `image` of `newer` under M^-1 K. */
 #define RECUR(image) \
   EACH_PART { \

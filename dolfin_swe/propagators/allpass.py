@@ -26,6 +26,7 @@ from dolfin_swe.arrays import Array, as_block, empty_block
 from dolfin_swe.kernels.compiler import pointer
 from dolfin_swe.kernels.linear import Packed, allpass_kernel
 from dolfin_swe.propagators import symbols
+from dolfin_swe.solvers import chains
 from dolfin_swe.solvers.factor import factored
 from dolfin_swe.space.matrix import BlockMatrix
 
@@ -137,10 +138,12 @@ class AllPass:
     ) -> None:
         step, damping, tolerance, parts, found, viscosity = design
         self.size = mass.size
-        self.chain = _is_tridiagonal(stiffness.rows, order)
+        self.chain = chains.is_chain(stiffness.rows, order)
         factors: list[Array | Packed] = []
         numbers: list[float] = []
-        for pole in found:
+        # Along a chain the stages change direction, so an odd number of them repeats in pairs.
+        rounds = 2 if self.chain and parts > 1 and len(found) % 2 else 1
+        for number, pole in enumerate([*found] * rounds):
             row, column, direct = stage_numbers(pole, step, damping, viscosity, 1 / len(found))
             # Scaling the matrix gives the input row and the output column the kernel's form.
             a, b = stage_matrix(pole, step, damping, viscosity)
@@ -149,12 +152,14 @@ class AllPass:
             numbers.extend(row.real / row[0].imag)
             numbers.extend([direct[0, 0], direct[1, 0], ratio.real, -ratio.imag, direct[1, 1]])
             if self.chain:
-                factors.append(_links(matrix, mass.rows, order))
+                along = order[::-1] if number % 2 else order
+                factors.append(_links(matrix, mass.rows, along, row / row[0].imag))
             else:
                 factors.append(factored(matrix, order, tolerance, by_dof=False)[0])
         self._factors = Packed(*factors)
         self._mass = mass.local  # the kernel reads it, so it must stay alive
-        self._fixed = [len(found), self._factors.pointer, pointer(np.array(numbers)), parts]
+        self._fixed = [len(factors), self._factors.pointer, pointer(np.array(numbers))]
+        self._fixed += [parts * len(found)]
         if self.chain:
             self._fixed += [self.size, pointer(np.array(order, np.int32))]
         else:
@@ -166,24 +171,15 @@ class AllPass:
             raise ValueError(f"two blocks of {self.size} rows and one width are needed")
         new_u, new_v = empty_block(self.size, width), empty_block(self.size, width)
         stages, scratch = allpass_kernel(width, self.chain)
-        blocks = as_block(u), as_block(v), empty_block(self.size + 1, scratch), new_u, new_v
+        blocks = as_block(u), as_block(v), empty_block(self.size + 2, scratch), new_u, new_v
         stages(width, *self._fixed, *map(pointer, blocks))
         return new_u, new_v
 
 
-def _is_tridiagonal(matrix: csr_array, order: Array) -> bool:
-    place = np.argsort(order)
-    entries = matrix.tocoo()
-    return bool((np.abs(place[entries.row] - place[entries.col]) <= 1).all())
-
-
-def _links(matrix: csr_array, mass: csr_array, order: Array) -> Array:
-    """The factor of a matrix that is tridiagonal in `order`, as `chain_stages` reads it."""
-    matrix, mass = (each[order][:, order] for each in (matrix, mass))
-    beside = np.append(matrix.diagonal(1), 0)
-    pivots = matrix.diagonal().tolist()
-    for k, entry in enumerate(beside[:-1].tolist()):
-        pivots[k + 1] -= entry * entry / pivots[k]
-    inverses = 1 / np.array(pivots)
-    real = mass.diagonal() + 1j * np.append(mass.diagonal(1), 0)
-    return np.vstack([np.column_stack([real, -beside * inverses, inverses]), np.zeros(3)])
+def _links(matrix: csr_array, mass: csr_array, order: Array, row: Array) -> Array:
+    """The links of `chain_stages` that solve for M (row · x)."""
+    own, *others = chains.substitutions(matrix, order)
+    mass = mass[order][:, order]
+    masses, beside = mass.diagonal(), np.pad(mass.diagonal(1), 1)
+    columns = [(beside[:-1] + 1j * beside[1:]) / masses, *np.outer(row, masses * own), *others]
+    return np.pad(np.column_stack(columns), ((1, 1), (0, 0)))

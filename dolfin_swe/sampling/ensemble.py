@@ -36,6 +36,9 @@ class Observer(ABC):
     def observe(self, batch: Batch) -> None:
         """Called at t = 0 and after each stretch. Collective on the mesh's communicator."""
 
+    def pause(self, batch: Batch) -> None:  # noqa: B027
+        """Called before a batch is left unfinished: hand on what a checkpoint would not hold."""
+
     def sync(self) -> None:  # noqa: B027
         """Called before a checkpoint: bring what has been written elsewhere onto the disk."""
 
@@ -55,6 +58,7 @@ class Ensemble:
         self.batches: list[Batch] = []
         self.seconds = 0.0
         self.period_seconds = 0.0
+        self.stretch_seconds = _STRETCH_SECONDS
         self._upcoming: Iterator[Span] = iter(())
         self._takes_stretches = all(observer.ticks is not None for observer in observers)
         self._reach = 1  # the most periods in the next stretch
@@ -87,6 +91,8 @@ class Ensemble:
                 self._mark_done(self.batches.pop().span)
             if pause() if is_alone else reduced(self.layout.comm, pause()):
                 break
+        for observer in self.observers if self.batches else ():
+            observer.pause(self.batches[-1])
         self.seconds += time.perf_counter() - began
 
     def launch(self, span: Span) -> Batch:
@@ -168,7 +174,7 @@ class Ensemble:
         """No result depends on where stretches end, so a clock may keep them short."""
         if self.layout.comm.size > 1:
             seconds = float(reduced(self.layout.comm, seconds, MPI.MAX))
-        fitting = int(periods * _STRETCH_SECONDS / max(seconds, 1e-9))
+        fitting = int(periods * self.stretch_seconds / max(seconds, 1e-9))
         self._reach = max(1, min(fitting, max(self._reach, 4 * periods)))
 
     def _statistics(self) -> Iterator[tuple[str, Accumulator]]:

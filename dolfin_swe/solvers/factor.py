@@ -14,6 +14,7 @@ from dolfin_swe.arrays import Array, as_block, empty_block
 from dolfin_swe.errors import SolverError
 from dolfin_swe.kernels.compiler import pointer
 from dolfin_swe.kernels.linear import Packed, elimination_kernels, kernels, packed_rows
+from dolfin_swe.solvers import chains
 from dolfin_swe.space.matrix import BlockMatrix
 
 _NEGLIGIBLE = 1e-4  # of the tolerance
@@ -123,9 +124,17 @@ class Factor:
 
     def __init__(self, matrix: scipy.sparse.csr_array, order: Array, tolerance: float) -> None:
         self.packed, self.pivots = factored(matrix, order, tolerance, by_dof=True)
+        self._chain = None
+        if len(order) and chains.is_chain(matrix, order):
+            links = np.column_stack(chains.substitutions(matrix, order))
+            self._chain = len(order), pointer(np.array(order, np.int32)), pointer(links)
 
     def __call__(self, b: Array, tolerance: float = 0.0) -> Array:
-        return self._substitute(as_block(b), empty_block(*b.shape), backward=True)
+        b, x = as_block(b), empty_block(*b.shape)
+        if self._chain is None:
+            return self._substitute(b, x, backward=True)
+        kernels(b.shape[1]).chain_solve(b.shape[1], *self._chain, pointer(b), pointer(x))
+        return x
 
     def forward(self, b: Array) -> Array:
         """L⁻¹b."""

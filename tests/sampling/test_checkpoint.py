@@ -26,7 +26,7 @@ MANY = (
     "output.values=true",
     "output.every=32",
 )
-ONE_LONG_PATH = ("sampling.samples=1", "time.end=400", "equation.g=0.1")
+ONE_LONG_PATH = ("sampling.samples=1", "time.end=20000", "equation.g=0.1")
 STUDY = (
     "sampling.samples=100",
     "time.end=8",
