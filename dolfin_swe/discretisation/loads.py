@@ -1,20 +1,22 @@
 """All that acts on the fields beside their linear part: f, g dW, fluxes and point sources."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property
+
+from mpi4py import MPI
 
 import numpy as np
 
-from dolfin_swe.arrays import Array, zero_block
+from dolfin_swe.arrays import Array, as_block, zero_block
 from dolfin_swe.discretisation.boundary import Boundary
 from dolfin_swe.discretisation.lift import Frame
 from dolfin_swe.errors import InputError
-from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.noise.samplers import Sampler
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.space.facets import Facets
-from dolfin_swe.space.integrals import Load, Solution
+from dolfin_swe.space.integrals import Load, PointValues, Solution
+from dolfin_swe.space.matrix import BlockMatrix
 from dolfin_swe.space.probe import Probes
 from dolfin_swe.space.system import System
 
@@ -51,41 +53,48 @@ class PointSources:
         self, solution: Solution, duration: float, motions: Array | None, outs: Sequence[Array]
     ) -> None:
         """To each field's extended block. `motions` has a row for each source and field."""
-
-        @cache
-        def at_sources(part: str) -> Array:
-            block = solution.u if part == "u" else solution.v
-            assert block is not None
-            return reduced(self._comm, self._weights @ block[:, self._rows])
-
-        def value(formula: Formula, number: int) -> Array | float:
-            if formula.constant is not None:
-                return formula.constant
-            inputs = {}
-            for name in formula.reads:
-                field, part = formula.unknowns.quantities[name]
-                inputs[name] = at_sources(part)[field, number]
-            return formula(self._points[number, :, None], t=solution.t, **inputs)
-
-        for field, out in enumerate(outs):
-            amounts = zero_block(len(self._sources), solution.width)
-            for number, source in enumerate(self._sources):
-                if duration:
-                    amounts[number] += duration * value(source.f.parts[field], number)
-                if motions is not None:
-                    motion = motions[number * self._count + field]
-                    amounts[number] += value(source.g.parts[field], number) * motion
-            out[self._rows] += self._weights.T @ amounts
+        u, v = (self._at_sources(block) for block in (solution.u, solution.v))
+        amounts = [zero_block(len(self._sources), solution.width) for _ in outs]
+        for number, field in np.ndindex(len(self._sources), len(outs)):
+            own = slice(number, number + 1)
+            there = [None if block is None else as_block(block[:, own]) for block in (u, v)]
+            state = solution._replace(u=there[0], v=there[1])
+            f, g = self._terms[number][field]
+            if duration and f:
+                amounts[field][own] += duration * f(state)
+            if motions is not None and g:
+                amounts[field][own] += g(state) * motions[number * self._count + field]
+        for out, amount in zip(outs, amounts, strict=True):
+            out[self._rows] += self._weights.T @ amount
 
     def add_given(self, t: float, outs: Sequence[Array]) -> None:
         """Only the forces f that read nothing of the solution, to one column of each field."""
         for field, out in enumerate(outs):
-            amounts = np.zeros((len(self._sources), 1))
+            amounts = zero_block(len(self._sources), 1)
             for number, source in enumerate(self._sources):
-                force = source.f.parts[field]
-                if not force.reads:
-                    amounts[number] = force(self._points[number, :, None], t=t)
+                force, _ = self._terms[number][field]
+                if force and not source.f.parts[field].reads:
+                    amounts[number : number + 1] = force(Solution(None, None, t, 1))
             out[self._rows] += self._weights.T @ amounts
+
+    @cached_property
+    def _terms(self) -> list[list[list[PointValues | None]]]:
+        """f and g for each source and field, unless they are 0."""
+        return [
+            [
+                [None if term.constant == 0 else PointValues(term, at[:, None]) for term in pair]
+                for pair in zip(source.f.parts, source.g.parts, strict=True)
+            ]
+            for source, at in zip(self._sources, self._points, strict=True)
+        ]
+
+    def _at_sources(self, extended: Array | None) -> Array | None:
+        """As (fields, sources, samples)."""
+        if extended is None:
+            return None
+        values = np.concatenate([self._weights @ own[self._rows] for own in extended])
+        values = values if self._comm.size == 1 else reduced(self._comm, values)
+        return values.reshape(self._count, len(self._sources), -1)
 
 
 class Fluxes:
@@ -93,29 +102,35 @@ class Fluxes:
 
     def __init__(self, boundary: Boundary, system: System) -> None:
         space = system.space
-        self._system = system
-        self._fluxes = []
+        self._count = system.count
         unclaimed = np.ones_like(boundary.dirichlet)
+        claimed = []
         for mask, flux in reversed(boundary.fluxes):  # a later tag wins
-            self._fluxes.append((Facets(space, mask & unclaimed), flux))
+            claimed.append((Facets(space, mask & unclaimed), flux))
             unclaimed &= ~mask
         self.rows = np.flatnonzero(space.rows_on(~unclaimed, with_images=False))
         self._varies = any(flux.may_depend_on("t") for _, flux in boundary.fluxes)
+        self._terms: list[tuple[int, PointValues, BlockMatrix]] = []
+        for facets, flux in claimed:
+            if len(facets.cells):
+                points = facets.points.reshape(len(facets.points), -1)
+                tests = BlockMatrix(MPI.COMM_SELF, facets.tests()[self.rows], points.shape[1])
+                for field, part in enumerate(flux.parts):
+                    self._terms.append((field, PointValues(part, points), tests))
 
-    def at(self, t: float) -> Array:
-        """As (fields, rows, 1)."""
+    def at(self, t: float) -> list[Array]:
+        """A column for each field."""
         return self._computed(t) if self._varies else self._steady
 
     @cached_property
-    def _steady(self) -> Array:
+    def _steady(self) -> list[Array]:
         return self._computed(0.0)
 
-    def _computed(self, t: float) -> Array:
-        load = np.zeros((self._system.count, len(self.rows), 1))
-        for facets, flux in self._fluxes:
-            for field, part in enumerate(flux.parts if len(facets.cells) else ()):
-                load[field, :, 0] += facets.load(part(facets.points, t=t))[self.rows]
-        return load
+    def _computed(self, t: float) -> list[Array]:
+        loads = [zero_block(len(self.rows), 1) for _ in range(self._count)]
+        for field, values, tests in self._terms:
+            loads[field] += tests @ values(Solution(None, None, t, 1))
+        return loads
 
 
 class Loads:

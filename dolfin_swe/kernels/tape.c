@@ -50,8 +50,9 @@ EXPORT void dense_product(const void *blas, int rows, int inner, int width, int 
 }
 
 /* A program's words are its calls: a caller, a kernel, the number of arguments, and these.
-   A patch sets the argument in the word `at` to one of the variables plus an offset. */
-enum { OLD_U, OLD_V, NEW_U, NEW_V, ARENA, TICK, TIME };
+   A patch sets the argument in the word `at` to one of the variables plus an offset. The first
+   variables are the blocks of the state before and after a step. */
+enum { BLOCKS = 3, OLD = 0, NEW = BLOCKS, ARENA = 2 * BLOCKS, TICK, TIME };
 
 typedef struct {
   long at, variable;
@@ -75,9 +76,9 @@ static void run(const program *p, word *variables) {
   }
   for (const word *call = p->words; call < p->words + p->length; call += 3 + call[2].whole)
     ((void (*)(void *, const word *))call[0].address)(call[1].address, call + 3);
-  EACH(i, 2) {
-    const word old = variables[OLD_U + i];
-    variables[OLD_U + i] = variables[NEW_U + i], variables[NEW_U + i] = old;
+  EACH(i, BLOCKS) {
+    const word old = variables[OLD + i];
+    variables[OLD + i] = variables[NEW + i], variables[NEW + i] = old;
   }
 }
 
@@ -87,24 +88,30 @@ static void copy_tile(long rows, long tile, const double *x, long x_width, doubl
   }
 }
 
-/* Takes u and v from the tick `first` to `last`, `tile` columns at a time, so that these stay in
-   the cache. The state after the n-th of the ticks in `marks`, which ends with a 0, goes to the
-   columns from n * width on of the trail, if there is one.
+/* One block of the state: its values before and after, two tiles to work in, and its trail or null. */
+typedef struct {
+  long rows;
+  const double *before;
+  double *after, *tiles[2], *trail;
+} carried;
+
+/* Takes the `count` blocks of a state from the tick `first` to `last`, `tile` columns at a time, so
+   that these stay in the cache. The state after the n-th of the ticks in `marks`, which ends with
+   a 0, goes to the columns from n * width on of the trails.
 
    `step` starts from a state that does not lag, and `lagging_step` from one that does. If steps
-   leave a lag, `catch_up` mends it at each mark. `work` has room for four tiles, which lie `room`
-   apart, and then for the arena. */
+   leave a lag, `catch_up` mends it at each mark. */
 EXPORT void play(const program *step, const program *lagging_step, const program *catch_up,
                  int steps_lag, int starts_lagging, long first, long last, double end, long ticks,
-                 const int64_t *marks, long rows, long width, long tile, const uint32_t *samples,
-                 uint32_t *tile_samples, double *work, long room, const double *u, const double *v,
-                 double *new_u, double *new_v, long trail_width, double *trail_u, double *trail_v) {
-  word variables[TIME + 1];
-  EACH(i, ARENA + 1) variables[i].address = work + i * room;
+                 const int64_t *marks, int count, const carried *blocks, long width, long tile,
+                 long trail_width, const uint32_t *samples, uint32_t *tile_samples, double *arena) {
+  word variables[TIME + 1] = {[ARENA].address = arena};
+#define EACH_BLOCK for (const carried *b = blocks; b < blocks + count; b++)
+#define NOW variables[OLD + (b - blocks)].address
+  EACH_BLOCK NOW = b->tiles[0], variables[NEW + (b - blocks)].address = b->tiles[1];
   for (long column = 0; column < width; column += tile) {
     memcpy(tile_samples, samples + column, tile * sizeof *samples);
-    copy_tile(rows, tile, u + column, width, variables[OLD_U].address, tile);
-    copy_tile(rows, tile, v + column, width, variables[OLD_V].address, tile);
+    EACH_BLOCK copy_tile(b->rows, tile, b->before + column, width, NOW, tile);
     int lags = starts_lagging;
     for (long tick = first, n = 0; tick < last; tick++) {
       variables[TICK].whole = tick, variables[TIME].real = end * tick / ticks;
@@ -114,11 +121,8 @@ EXPORT void play(const program *step, const program *lagging_step, const program
       if (lags) run(catch_up, variables);
       lags = 0;
       const long place = n++ * width + column;
-      if (!trail_u) continue;
-      copy_tile(rows, tile, variables[OLD_U].address, tile, trail_u + place, trail_width);
-      copy_tile(rows, tile, variables[OLD_V].address, tile, trail_v + place, trail_width);
+      EACH_BLOCK if (b->trail) copy_tile(b->rows, tile, NOW, tile, b->trail + place, trail_width);
     }
-    copy_tile(rows, tile, variables[OLD_U].address, tile, new_u + column, width);
-    copy_tile(rows, tile, variables[OLD_V].address, tile, new_v + column, width);
+    EACH_BLOCK copy_tile(b->rows, tile, NOW, tile, b->after + column, width);
   }
 }

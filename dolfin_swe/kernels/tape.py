@@ -1,11 +1,11 @@
 """Records the calls of kernels that one step makes, so that C can repeat them for many steps.
 
-The step's own Python code runs once on stand-ins for u, v, the tick and the time. So there is no
-second implementation, and the recording computes the same numbers.
+The step's own Python code runs once on stand-ins for the state, the tick and the time. So there is
+no second implementation, and the recording computes the same numbers.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +15,10 @@ from dolfin_swe.kernels.compiler import NULL, Kernel, address, library
 from dolfin_swe.kernels.linear import Packed
 from dolfin_swe.kernels.pending import Block, Number
 
-type Step = Callable[[Array, Array, int, float], tuple[Array, Array]]  # of u, v, the tick and t
+# From the blocks of a state, the tick and the time, to the blocks after the step.
+type Step = Callable[[Sequence[Array], int, float], Sequence[Array]]
 
-_OLD_U, _OLD_V, _NEW_U, _NEW_V, _ARENA, _TICK, _TIME = range(7)  # as in tape.c
+_OLD, _NEW, _ARENA, _TICK, _TIME = 0, 3, 6, 7, 8  # as in tape.c
 _MOST_CALLS = 2000
 _LINE = 8  # doubles in a line of the cache
 _MEMBERS = {"void *": "address", "double": "real"}
@@ -31,18 +32,18 @@ class Program(NamedTuple):
     kept_alive: object
 
 
-def recorded(step: Step, rows: int, width: int) -> Program | None:
-    """The program for blocks of that shape, or None if the step does what kernels cannot.
+def recorded(step: Step, shapes: Sequence[tuple[int, ...]]) -> Program | None:
+    """The program for up to three blocks, or None if the step does what kernels cannot.
 
     The step must have run before at this width, so that it has nothing left to set up.
     """
     tape = _Tape()
-    u, v = (tape.block(rows, width, np.float64) for _ in range(2))
+    state = tape.begin(shapes)
     tick: Any = Number(_TICK)
     time: Any = Number(_TIME, 0.0)
     token = recorder.set(tape)
     try:
-        tape.finish(*step(u, v, tick, time))
+        tape.finish(step(state, tick, time))
     except (TypeError, AttributeError, ValueError):  # it has asked too much of a stand-in
         return None
     finally:
@@ -50,18 +51,16 @@ def recorded(step: Step, rows: int, width: int) -> Program | None:
     return tape.program()
 
 
-def in_whole_lines(doubles: int) -> int:
+def _in_whole_lines(doubles: int) -> int:
     """Rounded up to an odd number of cache lines, so that buffers do not compete for the same."""
     return _LINE * (math.ceil(doubles / _LINE) | 1)
 
 
 class _Tape:
-    """Its first two buffers are u and v before the step."""
-
     def __init__(self) -> None:
         self._sizes: list[int] = []
         self._calls: list[tuple[Kernel, tuple[object, ...]]] = []
-        self._variables = {0: _OLD_U, 1: _OLD_V}  # the buffers that lie outside the arena
+        self._variables: dict[int, int] = {}  # the buffers that lie outside the arena
 
     def block(self, rows: int, width: int, dtype: type) -> Any:
         if dtype is not np.float64:
@@ -77,9 +76,15 @@ class _Tape:
             raise ValueError("the step is too long to be worth recording")
         self._calls.append((kernel, arguments))
 
-    def finish(self, u: Any, v: Any) -> None:
+    def begin(self, shapes: Sequence[tuple[int, ...]]) -> list[Any]:
+        """The state before the step."""
+        state = [self.block(rows, width, np.float64) for rows, width in shapes]
+        self._variables = {block.buffer: _OLD + n for n, block in enumerate(state)}
+        return state
+
+    def finish(self, state: Sequence[Any]) -> None:
         """Have the step end in whole buffers of its own."""
-        for variable, block in ((_NEW_U, u), (_NEW_V, v)):
+        for variable, block in enumerate(state, _NEW):
             is_whole = block.size == self._sizes[block.buffer] and block.flags.c_contiguous
             own = block if is_whole and block.buffer not in self._variables else block.copy()
             self._variables[own.buffer] = variable
@@ -117,7 +122,7 @@ class _Tape:
         arena = 0
         for buffer, life in lives.items():
             taken = sorted(each for each in taken if each[2] > life.start)
-            start, size = 0, in_whole_lines(self._sizes[buffer])
+            start, size = 0, _in_whole_lines(self._sizes[buffer])
             for begin, end, _ in taken:
                 if start + size <= begin:
                     break

@@ -1,17 +1,23 @@
 """Many steps of one path in one compiled call."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dolfin_swe.arrays import Array, as_block, empty_block
+from dolfin_swe.errors import NotConverged
 from dolfin_swe.kernels.compiler import NULL, pointer
+from dolfin_swe.kernels.linear import Packed
 from dolfin_swe.kernels.pending import tape_kernels
-from dolfin_swe.kernels.tape import Program, Step, in_whole_lines, recorded
-from dolfin_swe.sampling.draws import Draws
-from dolfin_swe.sampling.trail import Blocks, Trail
-from dolfin_swe.schemes.scheme import Noise, Scheme, StaggeredScheme
+from dolfin_swe.kernels.tape import Program, recorded
+from dolfin_swe.sampling.increments import taken
+from dolfin_swe.sampling.time_loop import TimeLoop
+from dolfin_swe.sampling.trail import Trail
+from dolfin_swe.schemes.scheme import StaggeredScheme
+
+type State = Sequence[Array]
 
 _FRESH, _LAGGING, _CATCH_UP = range(3)  # in the order in which `play` takes them
 
@@ -33,29 +39,23 @@ class Stretch(NamedTuple):
 
 
 class CompiledSteps:
-    """The steps of a `scheme` over `ticks` intervals up to `end`, for blocks in tiles.
+    """The steps of the one path of a `loop`, for blocks in tiles of that width. Not collective.
 
-    `draws` has the width of a tile, and `noise` gives its dW for a tick. Not collective.
+    A state is u and v, and with correlated noise also the force η. This keeps no reference to the
+    loop, so that a dropped mesh is released at once.
     """
 
-    def __init__(
-        self,
-        scheme: Scheme,
-        draws: Draws,
-        noise: Callable[[Draws, int], Noise],
-        end: float,
-        ticks: int,
-    ) -> None:
-        self._scheme = scheme
-        self._draws = draws
-        self._noise = noise
-        self._time = end, ticks
-        self._tile = len(draws.counters)
+    def __init__(self, loop: TimeLoop, tile: int) -> None:
+        self._scheme = loop.paths[0].scheme
+        self._draws = loop.randomness.draws(np.arange(tile))
+        self._intervals = loop.intervals
+        self._end, self._ticks = loop.end, loop.ticks
+        self._tile = tile
         self._programs: dict[int, Program | None] = {}
 
     def play(
-        self, samples: Array, state: Blocks, lags: bool, stretch: Stretch, trail: Trail | None
-    ) -> Blocks | None:
+        self, samples: Array, state: State, lags: bool, stretch: Stretch, trail: Trail | None
+    ) -> State | None:
         """The state at the end of the stretch, or None if the step cannot be recorded.
 
         `lags` says whether `state` must still catch up. The `trail` gets the states at the marks.
@@ -68,52 +68,64 @@ class CompiledSteps:
             _CATCH_UP: steps_lag and len(stretch.marks) > 0,
         }
         for kind, needed in is_needed.items():
-            if needed and kind not in self._programs and None not in self._programs.values():
-                self._programs[kind] = self._record(kind, state)
-        if None in self._programs.values():
+            if needed and kind not in self._programs and not self.has_failed:
+                self._programs[kind] = self._record(kind, state, stretch.first)
+        if self.has_failed:
             return None
 
         programs = [self._programs.get(kind) for kind in is_needed]
-        rows, width = state[0].shape
-        room = in_whole_lines(rows * self._tile)
-        work = empty_block(4 * room + max(each.arena for each in programs if each), 1)
-        new = empty_block(rows, width), empty_block(rows, width)
+        after = [empty_block(*block.shape) for block in state]
+        trails: list[Array | int] = [trail.u, trail.v, 0] if trail else [0, 0, 0]
+        members: list[Array | int] = []
+        for old, new, own_trail in zip(state, after, trails, strict=False):
+            tiles = [empty_block(len(old), self._tile) for _ in range(2)]
+            members += [len(old), as_block(old), new, *tiles, own_trail]
+        blocks = Packed(*members)
         tape_kernels().play(
             *(each.packed.pointer if each else NULL for each in programs),
             steps_lag,
             lags,
             stretch.first,
             stretch.last,
-            *self._time,
+            self._end,
+            self._ticks,
             pointer(np.append(stretch.marks, 0).astype(np.int64)),
-            rows,
-            width,
+            len(state),
+            blocks.pointer,
+            len(samples),
             self._tile,
+            trail.u.shape[1] if trail else 0,
             pointer(samples.astype(np.uint32)),
             pointer(self._draws.counters),
-            pointer(work),
-            room,
-            *map(pointer, (*map(as_block, state), *new)),
-            *((trail.u.shape[1], pointer(trail.u), pointer(trail.v)) if trail else (0, NULL, NULL)),
+            pointer(empty_block(max(each.arena for each in programs if each), 1)),
         )
         if trail:
             trail.fill_spares()
-        return new
+        return after
 
-    def _record(self, kind: int, state: Blocks) -> Program | None:
-        step = self._step(kind)
-        u, v = (as_block(block[:, : self._tile]) for block in state)
-        step(u, v, 0, 0.0)  # sets up all that is built on first use
-        return recorded(step, *u.shape)
+    @property
+    def has_failed(self) -> bool:
+        """Whether the step has turned out to need Python."""
+        return None in self._programs.values()
 
-    def _step(self, kind: int) -> Step:
-        scheme = self._scheme
+    def _record(self, kind: int, state: State, tick: int) -> Program | None:
+        step = functools.partial(self._step, kind)
+        tiles = [as_block(block[:, : self._tile]) for block in state]
+        try:
+            step(tiles, tick, self._end * tick / self._ticks)  # builds all that waits for its use
+        except NotConverged:  # an iteration cannot be recorded anyway
+            return None
+        return recorded(step, [tile.shape for tile in tiles])
 
-        def step(u: Array, v: Array, tick: int, t: float) -> Blocks:
-            if not isinstance(scheme, StaggeredScheme):
-                return scheme.advance(u, v, t, self._noise(self._draws, tick))
-            if kind == _CATCH_UP:
-                return scheme.catch_up(u, v)
-            return scheme.advance_lagging(u, v, t, self._noise(self._draws, tick), kind == _LAGGING)
-
-        return step
+    def _step(self, kind: int, state: State, tick: int, t: float) -> State:
+        scheme, (u, v, *force) = self._scheme, state
+        if isinstance(scheme, StaggeredScheme) and kind == _CATCH_UP:
+            return [*scheme.catch_up(u, v), *force]
+        if force:
+            after, integrals = self._draws.forced({0: force[0]}, tick, self._end / self._ticks)
+            force, dW = [after[0]], integrals[0]
+        else:
+            dW = taken(self._intervals.drawn(tick, self._draws).get((0, 1)), scheme.takes)
+        if isinstance(scheme, StaggeredScheme):
+            return [*scheme.advance_lagging(u, v, t, dW, kind == _LAGGING), *force]
+        return [*scheme.advance(u, v, t, dW), *force]

@@ -66,6 +66,7 @@ class Randomness:
                 if sampler is not None:
                     self.samplers.setdefault(purpose, {})[number] = sampler
 
+        self.is_correlated = INITIAL_FORCE in self.samplers
         self.leading: dict[int, LeadingDirections] = {}
         self.responses: dict[int, dict[int, Array]] = {}  # to a unit in each such direction
         finest, taken = levels[-1], 0
@@ -125,9 +126,42 @@ class Draws:
         """
         if WIENER not in self._randomness.samplers:
             return {}
-        if INITIAL_FORCE in self._randomness.samplers:
-            return self._correlated(tick, duration)
-        return self._wiener(tick, duration)
+        if not self._randomness.is_correlated:
+            return self._wiener(tick, duration)
+        force, integrals = self.forced(self.force(tick, duration), tick, duration)
+        self.remember(force, tick + 1)
+        return integrals
+
+    def force(self, tick: int, duration: float) -> dict[int, Array]:
+        """η on each level at that tick. After a resume it is drawn again, from its recent past."""
+        if tick != self._force_tick:
+            tau = self._randomness.hierarchy.problem.noise.correlation_time
+            stream = self._source_stream.for_purpose(INITIAL_FORCE)
+            steering = self._steering(INITIAL_FORCE, stream)
+            start = self._coupled(INITIAL_FORCE, stream, steering, 0, 1.0)
+            force = {level: correlated.stationary(x, tau) for level, x in start.items()}
+            for each in range(max(0, tick - math.ceil(correlated.MEMORY * tau / duration)), tick):
+                force, _ = self.forced(force, each, duration)
+            self.remember(force, tick)
+        return self._force
+
+    def forced(
+        self, force: dict[int, Array], tick: int, duration: float
+    ) -> tuple[dict[int, Array], dict[int, Array]]:
+        """η after the interval number `tick`, from the `force` before it, and ∫η dt over it."""
+        tau = self._randomness.hierarchy.problem.noise.correlation_time
+        others = self.independent(1, tick, duration)
+        after, integrals = {}, {}
+        for level, dW in self._wiener(tick, duration).items():
+            after[level], integrals[level] = correlated.advanced(
+                force[level], dW, others[level], duration, tau
+            )
+            self._keep_sources_white(level, integrals[level], dW)
+        return after, integrals
+
+    def remember(self, force: dict[int, Array], tick: int) -> None:
+        """Keep η at that tick for the next interval."""
+        self._force, self._force_tick = force, tick
 
     def independent(self, number: int, tick: int, duration: float) -> dict[int, Array]:
         """The increments of the `number`-th further Wiener process, with the law of W."""
@@ -138,28 +172,6 @@ class Draws:
 
     def _wiener(self, tick: int, duration: float) -> dict[int, Array]:
         return self._coupled(WIENER, self._source_stream, self._wiener_steering, tick, duration)
-
-    def _correlated(self, tick: int, duration: float) -> dict[int, Array]:
-        """η goes on from tick to tick. After a resume it is drawn again, from its recent past."""
-        tau = self._randomness.hierarchy.problem.noise.correlation_time
-        first = tick
-        if tick != self._force_tick:
-            first = max(0, tick - math.ceil(correlated.MEMORY * tau / duration))
-            stream = self._source_stream.for_purpose(INITIAL_FORCE)
-            start = self._coupled(
-                INITIAL_FORCE, stream, self._steering(INITIAL_FORCE, stream), 0, 1.0
-            )
-            self._force = {level: correlated.stationary(x, tau) for level, x in start.items()}
-        integrals = {}
-        for each in range(first, tick + 1):
-            others = self.independent(1, each, duration)
-            for level, dW in self._wiener(each, duration).items():
-                self._force[level], integrals[level] = correlated.advanced(
-                    self._force[level], dW, others[level], duration, tau
-                )
-                self._keep_sources_white(level, integrals[level], dW)
-        self._force_tick = tick + 1
-        return integrals
 
     def _keep_sources_white(self, level: int, integral: Array, dW: Array) -> None:
         sampler = self._randomness.samplers[WIENER][level]

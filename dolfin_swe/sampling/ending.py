@@ -79,6 +79,8 @@ class StoppingLoop(PathLoop):
     def _run_ahead(self, batch: Batch, stretch: Stretch) -> bool:
         """Take the steps of the stretch before its first event. False if there are none."""
         start = batch.states[0]
+        if self.randomness.is_correlated:  # its force could not be taken back
+            return False
         if not (self.quiet_ticks and self.depth(batch) and self.travel_compiled(batch, stretch)):
             return False
         trail, stopped = batch.trail, self.stopped(batch)

@@ -166,8 +166,11 @@ class Ensemble:
                 followed.append(ahead)
         if not followed:
             return until, _NO_TICKS
-        wanted = [np.arange(own.start, min(own.stop, until + 1), own.step) for own in followed]
-        marks = np.unique(np.concatenate([*wanted, np.arange(loop.ticks, until + 1)]))
+        is_wanted = np.zeros(until + 1 - tick, dtype=bool)
+        is_wanted[-1] = until == loop.ticks
+        for own in filter(None, followed):
+            is_wanted[own.start - tick :: own.step] = True
+        marks = tick + np.flatnonzero(is_wanted)
         return (int(marks[depth - 1]), marks[:depth]) if len(marks) > depth else (until, marks)
 
     def _adapt_reach(self, periods: int, seconds: float) -> None:

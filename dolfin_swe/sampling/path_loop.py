@@ -2,18 +2,14 @@
 
 import math
 
-import numpy as np
-
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.hierarchy import Hierarchy
 from dolfin_swe.errors import BlowUp
 from dolfin_swe.sampling.compiled import CompiledSteps, Stretch
 from dolfin_swe.sampling.design import INDEPENDENT, Design
-from dolfin_swe.sampling.draws import Draws
-from dolfin_swe.sampling.increments import taken
 from dolfin_swe.sampling.time_loop import Batch, Path, TimeLoop
 from dolfin_swe.sampling.trail import Blocks, Trail, trail_depth
-from dolfin_swe.schemes.scheme import Noise, Scheme, StaggeredScheme
+from dolfin_swe.schemes.scheme import Scheme, StaggeredScheme
 
 _TILE = 32  # columns that take all steps of a stretch together
 _LARGEST_TILE = 2**18  # values; a larger one gains neither from the cache nor from less Python
@@ -57,19 +53,24 @@ class PathLoop(TimeLoop):
 
     def travel_compiled(self, batch: Batch, stretch: Stretch) -> bool:
         """Take the stretch, or its part before a blow-up. False if no step was taken."""
-        compiled, state = self._compiled_for(batch), batch.states[0]
-        while compiled and state and stretch.last > stretch.first:
+        compiled, state = self._compiled_for(batch), list(batch.states[0] or ())
+        if compiled and self.randomness.is_correlated:
+            state.append(batch.draws.force(batch.tick, self.end / self.ticks)[0])
+        while compiled and stretch.last > stretch.first:
             trail = None
             if len(stretch.marks) and self.depth(batch):
                 trail = Trail.empty(stretch.marks, *state[0].shape)
             new = compiled.play(batch.samples, state, bool(batch.lagging), stretch, trail)
             if new is None:
                 break
+            u, v, *force = new
             # What is not a number stays so. Python takes the step at which it arises.
-            if self.out_of_range(*new) is None:
+            if self.out_of_range(u, v) is None:
                 lags = isinstance(self._scheme, StaggeredScheme) and not stretch.ends_at_a_mark()
-                batch.states[0], batch.lagging = new, {0} if lags else set()
+                batch.states[0], batch.lagging = (u, v), {0} if lags else set()
                 batch.tick, batch.trail = stretch.last, trail
+                if force:
+                    batch.draws.remember({0: force[0]}, batch.tick)
                 return True
             stretch = stretch.until((stretch.first + stretch.last) // 2)
         return False
@@ -98,12 +99,5 @@ class PathLoop(TimeLoop):
         if not self._may_record or is_watched or self._rows * tile > _LARGEST_TILE:
             return None
         if tile not in self._compiled:
-            draws = self.randomness.draws(np.arange(tile))
-            intervals, takes = self.intervals, self._scheme.takes
-
-            # It must not refer to the loop, so that a dropped mesh is released at once.
-            def noise(draws: Draws, tick: int) -> Noise:
-                return taken(intervals.drawn(tick, draws).get((0, 1)), takes)
-
-            self._compiled[tile] = CompiledSteps(self._scheme, draws, noise, self.end, self.ticks)
-        return self._compiled[tile]
+            self._compiled[tile] = CompiledSteps(self, tile)
+        return None if self._compiled[tile].has_failed else self._compiled[tile]

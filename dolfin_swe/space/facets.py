@@ -36,10 +36,14 @@ class Facets:
         """∮ values, on each facet."""
         return self._measures * (values @ self._rule.weights)
 
-    def load(self, values: Array) -> Array:
-        """∮ values φ_i, for each extended row."""
-        tested = (self._measures[:, None] * values * self._rule.weights) @ self._rule.barycentric
-        return np.bincount(self._rows.ravel(), tested.ravel(), self._size).astype(float)
+    def tests(self) -> csr_array:
+        """The matrix that gives ∮ values φ_i for each extended row, from values facet by facet."""
+        entries = self._measures[:, None, None] * (self._rule.barycentric.T * self._rule.weights)
+        facets, _, points = entries.shape
+        columns = np.arange(facets * points).reshape(facets, 1, points)
+        rows, columns = np.broadcast_arrays(self._rows[..., None], columns)
+        places = rows.ravel(), columns.ravel()
+        return csr_array((entries.ravel(), places), (self._size, facets * points))
 
     def products(self, values: Array) -> csr_array:
         """∮ values φ_i φ_j, on the extended rows."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dolfin_swe.arrays import Array, as_block
+from dolfin_swe.arrays import Array, as_block, zero_block
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.kernels.cell_loops import CellLoop, integral_loop, load_loop
 from dolfin_swe.kernels.compiler import NULL, Pointer, pointer
@@ -57,7 +57,9 @@ class Load:
             basis = vertex_basis if space.lumped else noise_basis(space.rule.barycentric, slots)
         self._run: _Runner | _VertexRunner
         if not self.slots and _suits_vertices(space, [f, g]):
-            self._run = _VertexRunner(space, load_loop(*_ONE_POINT, f, g, None))
+            self._run = _VertexRunner(
+                space.points, space.vertex_weights, load_loop(*_ONE_POINT, f, g, None)
+            )
         else:
             self._run = _Runner(space, load_loop(*space.rule, f, g, basis), self.slots)
 
@@ -85,6 +87,35 @@ class Integral:
         return reduced(self.space.comm, out)
 
 
+class PointValues:
+    """A formula at fixed `points` of shape (axes, points), by a kernel if it has a tree."""
+
+    def __init__(self, formula: Formula, points: Array) -> None:
+        self._formula, self._points = formula, points
+        self._run = None
+        if formula.root is not None and formula.constant is None:
+            padded = np.zeros((points.shape[1], 3))
+            padded[:, : len(points)] = points.T
+            loop = load_loop(*_ONE_POINT, formula, None, None)
+            self._run = _VertexRunner(padded, np.ones(len(padded)), loop)
+
+    def __call__(self, solution: Solution) -> Array:
+        """A row for each point, where the `solution` has one too. Not collective."""
+        formula = self._formula
+        out = zero_block(self._points.shape[1], solution.width)
+        if self._run:
+            self._run(solution, None, 1.0, out)
+            return out
+        inputs: dict[str, Array | float] = {"t": solution.t if formula.may_depend_on("t") else 0.0}
+        for name in formula.reads:
+            field, part = formula.unknowns.quantities[name]
+            block = solution.v if part == "v" else solution.u
+            assert block is not None
+            inputs[name] = block[field]
+        out[:] = formula.constant or formula(self._points[..., None], **inputs)
+        return out
+
+
 def _suits_vertices(space: Space, formulas: Iterable[Formula | None]) -> bool:
     """Whether the rule is the vertex rule, and the formulas have one value at each vertex."""
     return space.lumped and all(
@@ -95,15 +126,11 @@ def _suits_vertices(space: Space, formulas: Iterable[Formula | None]) -> bool:
 class _VertexRunner:
     """Runs a loop for cells of one point over the vertices, so each is evaluated only once."""
 
-    def __init__(self, space: Space, loop: CellLoop) -> None:
+    def __init__(self, points: Array, weights: Array, loop: CellLoop) -> None:
         self.loop = loop
-        self.count = len(space.points)
-        rows, weights = (
-            pointer(np.arange(self.count, dtype=np.int32)),
-            pointer(space.vertex_weights),
-        )
-        points = pointer(space.points)
-        self.geometry = rows, weights, weights, NULL, points, self.count, loop.numbers
+        self.count = len(points)
+        rows, volumes = pointer(np.arange(self.count, dtype=np.int32)), pointer(weights)
+        self.geometry = rows, volumes, volumes, NULL, pointer(points), self.count, loop.numbers
 
     def __call__(
         self, solution: Solution, noise: Array | None, duration: float, out: Array
