@@ -1,5 +1,8 @@
 """One long path, memory at ten times the samples or steps, and many paths in one file."""
 
+import cProfile
+import functools
+import pstats
 import tempfile
 import time
 import warnings
@@ -9,10 +12,17 @@ from typing import Any
 
 import dolfin_swe as swe
 from benchmarks.timing import clocked, command, side_by_side
+from dolfin_swe.kernels.compiler import Kernel
 
 _STEP = 2**-5
 _AVERAGES: dict[str, Any] = {"after": 0, "probes": [0.5]}
-_CORRELATIONS = _AVERAGES | {"correlate": ["probe_0"], "max_lag": 4}
+_WATCHED: dict[str, dict[str, Any]] = {
+    "alone": {},
+    "time averages": _AVERAGES,
+    "and a correlation": _AVERAGES | {"correlate": ["probe_0"], "max_lag": 4},
+    "a first time, with stop": {"first_time": {"far": "u_norm2 > 99"}, "stop": "far"},
+    "averages of a Python function": {"after": 0, "observables": {"own": lambda s: s.at(0.5)}},
+}
 _WITH_ALL = """
 import sys, warnings, dolfin_swe as swe
 warnings.simplefilter("ignore")
@@ -29,23 +39,29 @@ def _cpu(work: Callable[[], object]) -> Callable[[], float]:
     return clocked(work, time.process_time)
 
 
+def _share_outside_kernels(work: Callable[[], object]) -> float:
+    """That of Python and NumPy. The profiler slows only them, so it is an upper bound."""
+    with cProfile.Profile() as profile:
+        work()
+    own_times = {place: row[2] for place, row in pstats.Stats(profile).stats.items()}
+    code = Kernel.__call__.__code__
+    inside = own_times[code.co_filename, code.co_firstlineno, code.co_name]
+    return 1 - inside / sum(own_times.values())
+
+
 def _one_path(cells: int, steps: int) -> None:
     problem = swe.Problem(swe.meshes.interval(cells), potential="u^4/4 - u^2/2", damping=1)
-
-    def run(**options: Any) -> Callable[[], float]:
-        return _cpu(
-            lambda: swe.simulate(problem, steps * _STEP, _STEP, 1, scheme="strang", **options)
-        )
-
-    rivals = {
-        "alone": run(),
-        "time averages": run(**_AVERAGES),
-        "and a correlation": run(**_CORRELATIONS),
-        "a first time": run(first_time={"far": "u_norm2 > 99"}),
+    path = functools.partial(swe.simulate, problem, step=_STEP, samples=1, scheme="strang")
+    lengths = {name: min(steps, 20_000) if "Python" in name else steps for name in _WATCHED}
+    runs = {
+        name: functools.partial(path, end=lengths[name] * _STEP, **options)
+        for name, options in _WATCHED.items()
     }
-    seconds = side_by_side(rivals, repeats=3)
-    shown = ", ".join(f"{name} {1e6 * each / steps:.0f}" for name, each in seconds.items())
-    print(f"one path on {cells} cells, µs per step: {shown}")
+    seconds = side_by_side({name: _cpu(run) for name, run in runs.items()}, repeats=3)
+    print(f"one path on {cells} cells: µs per step, and the share outside the compiled kernels")
+    for name, run in runs.items():
+        each = 1e6 * seconds[name] / lengths[name]
+        print(f"  {name}: {each:.1f}, {_share_outside_kernels(run):.0%}")
 
 
 def _memory() -> None:
@@ -77,7 +93,7 @@ def _many_paths() -> None:
 def main() -> None:
     """Times are CPU times, with the set-up."""
     warnings.simplefilter("ignore", swe.ModelWarning)
-    for cells in (16, 256):
-        _one_path(cells, steps=8000)
+    _one_path(16, steps=1_000_000)
+    _one_path(256, steps=50_000)
     _memory()
     _many_paths()

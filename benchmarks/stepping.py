@@ -11,9 +11,14 @@ import dolfin_swe as swe
 from benchmarks import cases
 from benchmarks.baselines import BatchedNumpy, DolfinxScript
 from benchmarks.timing import clocked, side_by_side
+from dolfin_swe.schemes.exponential import Trigonometric
 
 # The functions in which each part of a step runs.
 _PARTS = {"noise": "increments", "load": "_loads", "kick": "kick", "step": "advance", "all": "work"}
+
+
+class _Unrecorded(Trigonometric):
+    """A scheme from outside is called from Python, where a profile sees the parts of its step."""
 
 
 def _interval(graded: bool) -> tuple[Any, Any]:
@@ -71,16 +76,20 @@ def compare(name: str) -> None:
     def ours(equation: swe.Problem = problem, **solver: Any) -> float:
         return cases.measure(equation, baseline.step, steps, samples, **solver)["each"]
 
+    def call_by_call() -> None:
+        end = steps * baseline.step
+        swe.simulate(problem, end, baseline.step, samples, scheme=_Unrecorded, every=steps)
+
     theirs = clocked(lambda: baseline.run(baseline_steps))
     rivals = {"ours": ours, "baseline": lambda: theirs() / baseline_steps / baseline.samples}
     rivals["lumped"] = lambda: ours(mass="lumped")
     if mesh.topology.dim == 2:
         rivals["fractional"] = lambda: ours(cases.problem(mesh, 1.5))
-    times = side_by_side(rivals, 11 if mesh.topology.dim == 1 else 5)
+    times = side_by_side(rivals, 21 if mesh.topology.dim == 1 else 5)
     print(
         f"{name}: {times['ours'] * 1e6:,.1f} µs, baseline {times['baseline'] * 1e6:,.1f} µs, "
         f"{times['baseline'] / times['ours']:.1f}×; "
-        f"lumped {times['lumped'] * 1e6:,.1f} µs\n  {shares(ours)}"
+        f"lumped {times['lumped'] * 1e6:,.1f} µs\n  {shares(call_by_call)}"
     )
     if "fractional" in times:
         print(f"  s = 1.5 costs {times['fractional'] / times['ours']:.2f}× as much")

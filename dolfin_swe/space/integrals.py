@@ -1,6 +1,6 @@
 """Integrals of formulas in the solution over the mesh, for a block of samples."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +25,11 @@ class Solution(NamedTuple):
     width: int
 
     def inputs(
-        self, space: Space, formulas: Collection[Formula], cells: slice | Array, barycentric: Array
+        self, space: Space, formulas: Iterable[Formula], cells: slice | Array, barycentric: Array
     ) -> dict[str, Array | float]:
         """What the formulas read at these points of the cells, as (cells, points, samples)."""
         rows = space.cell_rows[cells]
-        is_timed = any(f.may_depend_on("t") for f in formulas)
-        inputs: dict[str, Array | float] = {"t": self.t if is_timed else 0.0}
+        inputs: dict[str, Array | float] = {"t": self.t}
         quantities = {name: f.unknowns.quantities[name] for f in formulas for name in f.reads}
         for name, (field, part) in quantities.items():
             block = self.v if part == "v" else self.u
@@ -106,7 +105,7 @@ class PointValues:
         if self._run:
             self._run(solution, None, 1.0, out)
             return out
-        inputs: dict[str, Array | float] = {"t": solution.t if formula.may_depend_on("t") else 0.0}
+        inputs: dict[str, Array | float] = {"t": solution.t}
         for name in formula.reads:
             field, part = formula.unknowns.quantities[name]
             block = solution.v if part == "v" else solution.u

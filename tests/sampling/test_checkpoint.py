@@ -18,15 +18,15 @@ import dolfin_swe as swe
 from dolfin_swe.sampling.checkpoint import manifests
 from dolfin_swe.sampling.job import Job
 
-OFTEN = "output.checkpoint_seconds=0.02"
+OFTEN = "output.checkpoint_seconds=1e-4"  # so that writing makes even a quick job last
 MANY = (
-    "sampling.samples=300",
-    "time.end=8",
+    "sampling.samples=5000",
+    "time.end=1",
     "solver.block=32",
     "output.values=true",
-    "output.every=32",
+    "output.every=4",
 )
-ONE_LONG_PATH = ("sampling.samples=1", "time.end=20000", "equation.g=0.1")
+ONE_LONG_PATH = ("sampling.samples=1", "time.end=400", "equation.g=0.1")
 STUDY = (
     "sampling.samples=100",
     "time.end=8",
