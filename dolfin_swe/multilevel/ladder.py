@@ -9,8 +9,8 @@ import numpy as np
 from dolfin_swe import checks
 from dolfin_swe.arrays import Array
 from dolfin_swe.multilevel.question import Question
+from dolfin_swe.observables.instruments import Reading
 from dolfin_swe.observables.observables import Observables
-from dolfin_swe.observables.state import Reading
 from dolfin_swe.observers.corrections import Corrections
 from dolfin_swe.planning.plan import Demand
 from dolfin_swe.results.estimate import Choices

@@ -12,7 +12,7 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.errors import SolverError, UnstableStep
 from dolfin_swe.multilevel.ladder import LIKELY_REFINEMENT, Ladder
 from dolfin_swe.multilevel.time_scales import TimeScales
-from dolfin_swe.observables.state import may_jump
+from dolfin_swe.observables.instruments import may_jump
 from dolfin_swe.observers.corrections import Corrections
 from dolfin_swe.problem import Problem
 from dolfin_swe.sampling.design import INDEPENDENT, Design

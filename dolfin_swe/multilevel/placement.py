@@ -14,7 +14,7 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.multilevel.ladder import Ladder
-from dolfin_swe.observables.state import may_jump
+from dolfin_swe.observables.instruments import may_jump
 from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.space.probe import Probes, coordinates
 from dolfin_swe.theory import weights

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.discretisation import Discretisation
 from dolfin_swe.errors import BlowUp, InputError
+from dolfin_swe.observables.instruments import Instruments
 from dolfin_swe.observables.spatial import Spatial
-from dolfin_swe.observables.state import Instruments, Point, State
+from dolfin_swe.observables.state import Point, State
 from dolfin_swe.observables.text import TextObservable
 from dolfin_swe.space.probe import coordinates
 

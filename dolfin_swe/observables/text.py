@@ -9,7 +9,8 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.parser import is_hidden, parse
-from dolfin_swe.observables.state import Instruments, State
+from dolfin_swe.observables.instruments import Instruments
+from dolfin_swe.observables.state import State
 
 _REDUCTIONS = {"integral": State.integral, "max": State.max, "min": State.min}
 

@@ -3,7 +3,8 @@ import pytest
 from support import assert_same, discretised, graded
 
 import dolfin_swe as swe
-from dolfin_swe.observables.state import Instruments, State
+from dolfin_swe.observables.instruments import Instruments
+from dolfin_swe.observables.state import State
 
 SLOPES = np.array([2.0, -3.0, 0.5])
 
