@@ -116,7 +116,8 @@ INLINE void sweep_chain(const int ends, const int begins, const link *ending, co
     if (ends) {
       const complex_number a = ending[size + 1 - k].of_next;
       const part next_re = re, next_im = im;
-      re = own->re + a.re * next_re - a.im * next_im, im = own->im + a.re * next_im + a.im * next_re;
+      re = own->re + a.re * next_re - a.im * next_im;
+      im = own->im + a.re * next_im + a.im * next_re;
       UPDATE(re, im, own->u, own->v, new_u, new_v);
     } else {
       new_u = *ROW(u, *order), new_v = *ROW(v, *order);

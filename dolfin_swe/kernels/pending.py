@@ -21,7 +21,7 @@ _DOUBLE = 8  # bytes
 
 def tape_kernels() -> Library:
     """Those of tape.c. They round as NumPy does."""
-    return library(source("tape.c"), "-ffp-contract=off")
+    return library(source("tape.c"), "-ffp-contract=off", "-O2")
 
 
 def _refuse(*_: object, **__: object) -> NoReturn:

@@ -74,7 +74,8 @@ INLINE void two_rounds(words samples, uint32_t step, uint64_t address, const sch
   const uint64_t second = (uint64_t)((uint32_t)(first >> 32) ^ step ^ key[0][0][0]) * 0xD2511F53;
   words high, low, next_high;
   wide_product(samples, 0xD2511F53, &high, &low);
-  wide_product(SWAPPED(high) ^ ((uint32_t)(address >> 32) ^ key[0][1][0]), 0xCD9E8D57, &next_high, &w[1]);
+  high = SWAPPED(high) ^ ((uint32_t)(address >> 32) ^ key[0][1][0]);
+  wide_product(high, 0xCD9E8D57, &next_high, &w[1]);
   w[0] = SWAPPED(next_high) ^ ((uint32_t)first ^ key[1][0][0]);
   w[2] = low ^ ((uint32_t)(second >> 32) ^ key[1][1][0]);
   w[3] = (words){} + (uint32_t)second;

@@ -22,7 +22,7 @@ EXPORT void factor_solve(long width, const factor *packed, const double *b, doub
   RESTORE_SUBNORMALS;
 }
 
-/* Along a chain of dofs in that `order`. `links` has the a, b and c of solvers/chains.py for each. */
+/* Along a chain of dofs in that `order`, each with the a, b and c of solvers/chains.py. */
 EXPORT void chain_solve(long width, long size, const int32_t *order, const double *links,
                         const double *b, double *x) {
   FLUSH_SUBNORMALS;

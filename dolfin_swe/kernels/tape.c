@@ -82,13 +82,14 @@ static void run(const program *p, word *variables) {
   }
 }
 
-static void copy_tile(long rows, long tile, const double *x, long x_width, double *out, long width) {
+static void copy_tile(long rows, long tile, const double *x, long x_width, double *out,
+                      long width) {
   for (long i = 0; i < rows; i++) {
     SIMD for (long l = 0; l < tile; l++) out[i * width + l] = x[i * x_width + l];
   }
 }
 
-/* One block of the state: its values before and after, two tiles to work in, and its trail or null. */
+/* A block of the state: its values before and after, two tiles to work in, and a trail or null. */
 typedef struct {
   long rows;
   const double *before;

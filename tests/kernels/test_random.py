@@ -10,9 +10,10 @@ from support import OpenWave, assert_same, dense, graded, integral, wave_of
 
 import dolfin_swe as swe
 from dolfin_swe.discretisation.hierarchy import Hierarchy
-from dolfin_swe.kernels import random
+from dolfin_swe.kernels import compiler, random
 from dolfin_swe.kernels.compiler import library, source
 from dolfin_swe.kernels.random import Stream, philox
+from dolfin_swe.meshes.cells import scrambled
 from dolfin_swe.noise.samplers import CellWhite
 from dolfin_swe.planning.plan import Demand
 from dolfin_swe.sampling.draws import example_draws
@@ -38,9 +39,11 @@ def test_published_answers(counter, key, answer):
 
 def test_normals_are_box_muller_of_the_generator_in_every_lane():
     stream = Stream(5, np.arange(32) + 7)
-    found = stream.normals(3, KEYS[:5], 4, 1.0).reshape(5, 2, 2, 32)
+    keys = scrambled(KEYS[:5])
+    found = stream.normals(3, keys, 4, 1.0).reshape(5, 2, 2, 32)
+    addresses = [(key % 2**32, key >> 32) for key in keys.tolist()]
     words = np.array(
-        [[philox([n, 3, cell, 0], stream._key) for n in stream.samples] for cell in range(5)]
+        [[philox([n, 3, *each], stream._key) for n in stream.samples] for each in addresses]
     )
     a, b = words.astype(np.uint32).reshape(5, 32, 2, 2).transpose(3, 0, 2, 1)
     radius, angle = np.sqrt(-2 * np.log(((a >> 1) + 0.5) / 2**31)), b.view(np.int32) / 2**33 * np.pi
@@ -50,11 +53,16 @@ def test_normals_are_box_muller_of_the_generator_in_every_lane():
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the flags are for x86-64")
-def test_other_processors_give_the_same_bits(monkeypatch):
-    wanted = Stream(1, np.arange(16)).normals(0, KEYS, 3, 1.0)
-    plain = library(source("random.c"), "-DTILE=16", "-ffp-contract=off", "-march=x86-64")
-    monkeypatch.setattr(random, "_kernels", lambda width: plain)
-    assert (Stream(1, np.arange(16)).normals(0, KEYS, 3, 1.0) == wanted).all()
+@pytest.mark.parametrize("width", [2, 16])
+@pytest.mark.parametrize("processor", ["x86-64", "haswell"])
+def test_other_processors_give_the_same_bits(processor, width, monkeypatch):
+    if processor == "haswell" and "avx2" not in compiler._processor():
+        pytest.skip("this processor cannot run it")
+    keys = scrambled(KEYS[:199])
+    wanted = Stream(1, np.arange(16)).normals(7, keys, 6, 1.0)[:, :width]
+    flags = f"-DTILE={width}", "-ffp-contract=off", f"-march={processor}"
+    monkeypatch.setattr(random, "_kernels", lambda _: library(source("random.c"), *flags))
+    assert (Stream(1, np.arange(width)).normals(7, keys, 6, 1.0) == wanted).all()
 
 
 def test_distribution_is_normal():

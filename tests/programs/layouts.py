@@ -101,5 +101,14 @@ ensemble("accelerated", swe.Problem(grid(2, 4, comm=comm), f="-sin(u)"), scheme=
 for noise in (swe.noise.White(correlation_time=0.2), swe.noise.Matern(0.5, correlation_time=0.2)):
     ensemble(f"correlated {noise}", swe.Problem(grid(1, 7, comm=comm), noise=noise, **EQUATION))
 
+# Long enough for compiled steps, which a shared mesh does not take.
+string = swe.Problem(grid(1, 6, comm=comm), damping=1, **EQUATION)
+long_run = {"scheme": "strang", "keep_values": True, "first_time": {"up": "max(u) > 0.7"}}
+averaged = swe.simulate(string, 13, 1 / 16, 3, after=3, stride=3, **long_run)
+stopped = swe.simulate(string, 13, 1 / 16, 3, stop="up", **long_run)
+numbers["long/average"] = averaged.observables["energy"].time_average.mean
+numbers["long/first"] = [each.first_times["up"].mean for each in (averaged, stopped)]
+numbers["long/stopped"] = stopped.observables["energy"].values
+
 if MPI.COMM_WORLD.rank == 0:
     np.savez(sys.argv[1], **numbers)
