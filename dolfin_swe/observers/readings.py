@@ -1,6 +1,7 @@
 """The observables of a batch, measured once for all the observers that ask."""
 
 import functools
+import math
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
@@ -25,6 +26,7 @@ class Readings:
         self.shapes = {name: self.example[name].shape[:-1] for name in observables.names}
         self.conditions = {name for name in self.shapes if self.example[name].dtype == bool}
         self.scalars = [name for name, shape in self.shapes.items() if not shape]
+        loop.reading_size = sum(map(math.prod, self.shapes.values()))
         self._latest: tuple[Array, int, Mapping[str, Array]] | None = None
         self._on_trail: _OnTrail | None = None
 

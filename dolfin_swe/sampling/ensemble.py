@@ -1,11 +1,8 @@
 """One group's share of the samples of a time loop, and the observers that watch them."""
 
-import bisect
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-
-from mpi4py import MPI
 
 import numpy as np
 
@@ -14,11 +11,9 @@ from dolfin_swe.errors import InputError
 from dolfin_swe.runtime.layout import Layout, Span, blocks
 from dolfin_swe.runtime.parallel import reduced
 from dolfin_swe.runtime.shards import Stored, nested
+from dolfin_swe.sampling.pace import Pace
 from dolfin_swe.sampling.time_loop import Batch, TimeLoop
 from dolfin_swe.statistics.accumulator import Accumulator
-
-_STRETCH_SECONDS = 0.04  # so that signals, checkpoints and progress need not wait
-_NO_TICKS = np.zeros(0, dtype=np.int64)
 
 
 class Observer(ABC):
@@ -58,10 +53,8 @@ class Ensemble:
         self.batches: list[Batch] = []
         self.seconds = 0.0
         self.period_seconds = 0.0
-        self.stretch_seconds = _STRETCH_SECONDS
+        self.pace = Pace(loop, [(each.ticks, each.follows_trails) for each in observers])
         self._upcoming: Iterator[Span] = iter(())
-        self._takes_stretches = all(observer.ticks is not None for observer in observers)
-        self._reach = 1  # the most periods in the next stretch
 
     @property
     def count(self) -> int:
@@ -105,15 +98,14 @@ class Ensemble:
     def advance(self, batch: Batch) -> None:
         """Move a batch on by a stretch of one or more periods, and observe it."""
         began, first = time.perf_counter(), batch.tick
-        self.loop.travel(batch, *self._next_stretch(batch))
+        self.loop.travel(batch, *self.pace.next_stretch(batch))
         for observer in self.observers:
             observer.observe(batch)
-        batch.trail = None
         seconds = time.perf_counter() - began
         periods = (batch.tick - first) // self.loop.period
         self.period_seconds = seconds / periods
-        if self._takes_stretches:
-            self._adapt_reach(periods, seconds)
+        self.pace.learn(batch, periods, seconds)
+        batch.trail = None
 
     def all_seconds(self) -> float:
         """The longest time that a group has stepped. Collective on all ranks."""
@@ -147,38 +139,6 @@ class Ensemble:
             batch.tick = tick
             self._restore(batch, stored.under(f"batch{number}"))
             self.batches.append(batch)
-
-    def _next_stretch(self, batch: Batch) -> tuple[int, Array]:
-        """Its last tick, and those within it that the trail must hold."""
-        loop, tick = self.loop, batch.tick
-        if not self._takes_stretches:
-            return tick + loop.period, _NO_TICKS
-        depth = loop.depth(batch)
-        until = min(loop.ticks, tick + self._reach * loop.period)
-        followed = []
-        for observer in self.observers:
-            own = observer.ticks or range(0)
-            ahead = own[bisect.bisect_right(own, tick) :]
-            most = depth if depth and observer.follows_trails else 1
-            if len(ahead) >= most:
-                until = min(until, ahead[most - 1])
-            if most > 1:
-                followed.append(ahead)
-        if not followed:
-            return until, _NO_TICKS
-        is_wanted = np.zeros(until + 1 - tick, dtype=bool)
-        is_wanted[-1] = until == loop.ticks
-        for own in filter(None, followed):
-            is_wanted[own.start - tick :: own.step] = True
-        marks = tick + np.flatnonzero(is_wanted)
-        return (int(marks[depth - 1]), marks[:depth]) if len(marks) > depth else (until, marks)
-
-    def _adapt_reach(self, periods: int, seconds: float) -> None:
-        """No result depends on where stretches end, so a clock may keep them short."""
-        if self.layout.comm.size > 1:
-            seconds = float(reduced(self.layout.comm, seconds, MPI.MAX))
-        fitting = int(periods * self.stretch_seconds / max(seconds, 1e-9))
-        self._reach = max(1, min(fitting, max(self._reach, 4 * periods)))
 
     def _statistics(self) -> Iterator[tuple[str, Accumulator]]:
         for observer in self.observers:

@@ -105,7 +105,7 @@ class Job:
     def run(self, ensemble: Ensemble, samples: int, label: str, patient: bool = False) -> bool:
         """Bring the ensemble to `samples`. False if the deadline came first, unless `patient`."""
         ensemble.aim_at(samples)
-        ensemble.stretch_seconds = min(ensemble.stretch_seconds, self._interval)
+        ensemble.pace.seconds = min(ensemble.pace.seconds, self._interval)
         deadline = math.inf if patient else self.deadline
         began, length = time.perf_counter(), _SHORTEST_SLICE
         try:

@@ -43,7 +43,7 @@ class PathLoop(TimeLoop):
         self._compiled: dict[int, CompiledSteps] = {}
 
     def depth(self, batch: Batch) -> int:
-        return trail_depth(self._rows, len(batch.samples))
+        return trail_depth(self._rows, len(batch.samples), self.reading_size)
 
     def travel(self, batch: Batch, until: int, marks: Array) -> None:
         stretch = Stretch(batch.tick, until, marks)

@@ -111,6 +111,7 @@ class TimeLoop:
         self.watchers: list[Callable[[Batch, int], None]] = []  # called after every tick
         self.noise_watchers: list[Callable[[Batch, Array], None]] = []  # get each tick's ΔW
         self.chosen: Array | None = None
+        self.reading_size = 0  # the numbers that are measured on a sample at one time
 
     def time(self, tick: Any) -> Any:
         """The time after that many ticks, which may be an array."""

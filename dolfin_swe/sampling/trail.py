@@ -14,10 +14,15 @@ _VALUES = 2**17  # in a block; a larger one would leave the cache
 _MOST_COLUMNS = 127 * _TILE
 _MOST_ROWS = 2**14  # beyond, a step takes so long that Python does not count
 _FEWEST_STATES = 4
+_READINGS_IN_A_ROW = 8  # which may take that much more memory than a block
 
 
-def trail_depth(rows: float, width: int) -> int:
-    """How many states of that shape a trail holds; 0 if they are best measured singly."""
+def trail_depth(rows: float, width: int, readings: int) -> int:
+    """How many states of that shape a trail holds; 0 if they are best measured singly.
+
+    Measuring gives so many `readings` for each sample.
+    """
+    rows = max(rows, readings / _READINGS_IN_A_ROW)
     tiles = max(1, int(min(_VALUES / rows, _MOST_COLUMNS)) // _TILE)
     depth = _TILE * ((tiles - 1) | 1) // width
     return depth if rows <= _MOST_ROWS and depth >= _FEWEST_STATES else 0

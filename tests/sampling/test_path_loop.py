@@ -8,7 +8,7 @@ from comparing import assert_equal, stop_after
 from support import graded, grid
 
 import dolfin_swe as swe
-from dolfin_swe.sampling import compiled, ensemble, path_loop
+from dolfin_swe.sampling import compiled, pace, path_loop
 
 pytestmark = pytest.mark.filterwarnings("ignore::dolfin_swe.ModelWarning")
 
@@ -62,13 +62,13 @@ def compiled_steps(monkeypatch):
 
     monkeypatch.setattr(compiled.CompiledSteps, "play", counting)
     monkeypatch.setattr(path_loop, "_FEWEST_STEPS", 0)
-    monkeypatch.setattr(ensemble, "_STRETCH_SECONDS", 1e6)
+    monkeypatch.setattr(pace, "_STRETCH_SECONDS", 1e6)
     return lengths
 
 
 def singly(monkeypatch, run, in_python=True):
     with monkeypatch.context() as patch:
-        patch.setattr(ensemble, "_STRETCH_SECONDS", 0)
+        patch.setattr(pace, "_STRETCH_SECONDS", 0)
         if in_python:
             patch.setattr(path_loop, "_FEWEST_STEPS", math.inf)
         return run()
@@ -190,3 +190,11 @@ def test_a_scheme_of_ones_own_is_called_at_every_step(compiled_steps):
 
     swe.simulate(double_well(), 1, STEP, 1, scheme=Counting)
     assert times == [n * STEP for n in range(64)]
+
+
+def test_trails_grow_slowly_and_hold_few_large_readings(compiled_steps):
+    line = {"long": {"start": 0, "end": 1, "points": 20_000}}
+    swe.simulate(double_well(), 20, STEP, 1, after=17, every=2000, lines=line)
+    first_reading = np.searchsorted(np.cumsum(compiled_steps), 17 / STEP)
+    assert compiled_steps[first_reading] > 500
+    assert compiled_steps[first_reading + 1 :][:4] == [16, 32, 32, 32]
