@@ -39,9 +39,10 @@ EXPORT void sparse_stages(long width, int count, const void *factors, const doub
         part re[PARTS] = {0}, im[PARTS] = {0};
         const long k = f.met[m];
         FETCH_COLUMN(f.met[m + ROWS_AHEAD]);
+        fetch_entries(matrix, f.order[f.met[m + ROWS_AHEAD]], f.order[f.met[m + ROWS_AHEAD / 2]]);
         add_row_product(re, matrix, f.order[k], v, width, first);
         add_row_product(im, matrix, f.order[k], u, width, first);
-        EACH_PART WORK(k)[p] = c[0] * im[p] + c[1] * re[p], WORK(k)[PARTS + p] = im[p];
+        EACH_PART WORK(k)[2 * p] = c[0] * im[p] + c[1] * re[p], WORK(k)[2 * p + 1] = im[p];
       }
       forward(&f, at, work, 2 * TILE);
     }
@@ -51,7 +52,7 @@ EXPORT void sparse_stages(long width, int count, const void *factors, const doub
         const long i = f.order[k];
         FETCH_COLUMN(k - ROWS_AHEAD);
         EACH_PART {
-          const part re = WORK(k)[p], im = WORK(k)[PARTS + p];
+          const part re = WORK(k)[2 * p], im = WORK(k)[2 * p + 1];
           UPDATE(re, im, ROW(u, i)[p], ROW(v, i)[p], ROW(new_u, i)[p], ROW(new_v, i)[p]);
         }
       }

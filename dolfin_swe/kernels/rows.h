@@ -32,6 +32,13 @@ typedef struct {
   const REAL *values;
 } sparse;
 
+/* For rows that are not taken in their order: where a `later` one starts, and a `sooner` one itself. */
+INLINE void fetch_entries(sparse a, long later, long sooner) {
+  __builtin_prefetch(a.starts + later);
+  for (long entry = a.starts[sooner], i = 0; i < 2; i++, entry += 7)
+    __builtin_prefetch(a.columns + entry), __builtin_prefetch(a.values + entry);
+}
+
 INLINE void add_row_product(part *sum, sparse a, long i, const REAL *x, long width, long first) {
   for (long entry = a.starts[i], end = a.starts[i + 1]; entry < end; entry++) {
     const REAL value = a.values[entry];

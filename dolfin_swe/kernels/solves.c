@@ -80,6 +80,7 @@ EXPORT void clenshaw(long width, const factor *packed, const sparse *stiffness, 
           const long i = f.met[m], soon = f.met[m + ROWS_AHEAD];
           FETCH(ROW(newer, soon));
           FETCH(ROW(work, soon));
+          fetch_entries(matrix, soon, f.met[m + ROWS_AHEAD / 2]);
           add_row_product(product, matrix, i, newer, width, first);
           EACH_PART ROW(work, i)[p] = product[p];
         }
