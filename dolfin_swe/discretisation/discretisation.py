@@ -136,7 +136,7 @@ class Discretisation:
         own = [each for each in self.initial_fields if each.of == of]
         return self.system.joined([each.block(joint.apart(stream, each.field)) for each in own])
 
-    def offsets(self, t: float, of: str = "u") -> Array | None:
+    def offsets(self, t: float | Array, of: str = "u") -> Array | None:
         """What boundary values and jumps add to the extended "u" or "v", if anything."""
         return self.lift.offsets(t, of) if self.lift else None
 

@@ -45,7 +45,7 @@ class Coupling:
         """xᵀAx for each sample, where x is the block with the offsets."""
         space = self._space
         image = self._columns @ offsets[space.size :]
-        own = reduced(space.comm, np.vdot(offsets, image))
+        own = reduced(space.comm, (offsets * image).sum(axis=0))
         return space.dots(block, self.matrix @ block + 2 * space.owned_sum(image)) + own
 
 

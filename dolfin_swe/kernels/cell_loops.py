@@ -145,9 +145,13 @@ def load_loop(
     return loop.compile()
 
 
-def integral_loop(barycentric: Array, weights: Array, integrand: Formula) -> CellLoop:
-    """out += ∫ integrand for each sample."""
+def integral_loop(
+    barycentric: Array, weights: Array, integrand: Formula, own_times: bool = False
+) -> CellLoop:
+    """out += ∫ integrand for each sample. With `own_times`, `noise` holds the time of each."""
     loop = CellLoop(barycentric, {"f": integrand})
+    if own_times:
+        loop.add("const double t = noise[l];")
     values = (loop.value("f", q) for q in range(len(weights)))
     loop.add(f"out[l] += volume * {_dot(weights, values)};")
     return loop.compile()

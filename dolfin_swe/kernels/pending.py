@@ -92,8 +92,9 @@ class Block(Pending, NDArrayOperatorsMixin):
             return _dense_product(*inputs)
         if method != "__call__" or ufunc not in _OPERATIONS[1:]:
             _refuse()
-        result = out[0] if out else _empty(np.broadcast_shapes(*map(_shape, inputs)))
-        _elementwise(ufunc, inputs[0], inputs[1], result)
+        a, b = (_one_entry(x) if isinstance(x, Number) else x for x in inputs)
+        result = out[0] if out else _empty(np.broadcast_shapes(_shape(a), _shape(b)))
+        _elementwise(ufunc, a, b, result)
         return result
 
     def __array_function__(
@@ -116,6 +117,12 @@ def _shape(operand: Any) -> tuple[int, ...]:
 
 def _empty(shape: tuple[int, ...]) -> Array:
     return empty_block(int(np.prod(shape[:-1])), shape[-1]).reshape(*shape)
+
+
+def _one_entry(number: Number) -> Array:
+    out = empty_block(1, 1)
+    tape_kernels().put(number, pointer(out))
+    return out
 
 
 def _zeros_like(block: Block) -> Array:

@@ -38,6 +38,15 @@ EXPORT void move_rows(long count, long width, const double *x, const int64_t *fr
     memcpy(out + to[i] * width, x + from[i] * width, width * sizeof(double));
 }
 
+/* The time or another number of a recorded step, as a block with one entry. */
+EXPORT void put(double value, double *out) { *out = value; }
+
+/* The row for the step from t, in a table whose rows of that `size` start at the step `*first`. */
+EXPORT void row_of_step(double t, double step, const int64_t *first, const double *table, long size,
+                        double *out) {
+  memcpy(out, table + ((long)(t / step + 0.5) - *first) * size, size * sizeof(double));
+}
+
 typedef void gemm(char *, char *, int *, int *, int *, double *, const double *, int *,
                   const double *, int *, double *, double *, int *);
 

@@ -78,7 +78,7 @@ class Instruments:
         """Those of the basis functions, as (axes, cells, vertices)."""
         return np.moveaxis(self.level.space.cells.gradients(slice(None)), -1, 0).copy()
 
-    def offsets(self, t: float, of: str) -> Array | None:
+    def offsets(self, t: float | Array, of: str) -> Array | None:
         """What boundary values and jumps add to the extended "u" or "v", if anything."""
         return None if self.measures_errors else self.level.offsets(t, of)
 

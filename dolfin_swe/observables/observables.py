@@ -44,9 +44,9 @@ class Observables:
     def __init__(self, level: Discretisation, wanted: Wanted, arrays: bool = False) -> None:
         self.instruments = Instruments(level)
         potential = level.problem.potential
-        self._boundary_moves = bool(level.lift and level.lift.moves)
         # Those that need all columns of a state to be at one time, and those that run user code.
-        self._timed = {"energy"} if potential and potential.may_depend_on("t") else set()
+        is_timed = potential and potential.root is None and potential.may_depend_on("t")
+        self._timed = {"energy"} if is_timed else set()
         self._with_functions: set[str] = set()
         self._allows_arrays = arrays
         self._axes: dict[str, dict[str, Array]] = {}
@@ -73,10 +73,9 @@ class Observables:
         An observable that cannot be measured like that is taken from `one_by_one`, by its name.
         """
         measures = dict(self._measures)
-        for name in measures if self._boundary_moves else self._timed:
+        for name in self._timed:
             measures[name] = functools.partial(_by_name, one_by_one, name)
-        state = State(self.instruments, u, v, float(times[0]))
-        return _Values(measures, state, self._allows_arrays, times)
+        return _Values(measures, State(self.instruments, u, v, times), self._allows_arrays, times)
 
     def is_built_from_text(self, name: str) -> bool:
         """Whether it calls no function of the user's, not even through another observable."""
@@ -109,8 +108,6 @@ class Observables:
             self._measures[name] = lambda state, others: text(
                 state, _Scalars(name, others), others.t
             )
-            if text.fields_meet_time:
-                self._timed.add(name)
             if text.others & self._with_functions:
                 self._with_functions.add(name)
         elif callable(given):

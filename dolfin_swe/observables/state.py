@@ -30,7 +30,7 @@ class State:
     "a_t", or any other array of that shape, which then counts as 0 on the Dirichlet boundary.
     """
 
-    def __init__(self, instruments: Instruments, u: Array, v: Array, t: float) -> None:
+    def __init__(self, instruments: Instruments, u: Array, v: Array, t: float | Array) -> None:
         self._instruments = instruments
         self._space = instruments.level.space
         self._system = instruments.level.system
@@ -39,7 +39,10 @@ class State:
         self._extended: dict[str, Array] = {}
         self._v = v
         self.u = u
-        self.t = t
+        self.t = float(t[0]) if isinstance(t, np.ndarray) else t
+        # Built-in observables measure states of many times at once, with a `t` for each column.
+        self._t = t
+        self._times = t if isinstance(t, np.ndarray) else None
 
     @property
     def v(self) -> Array:
@@ -96,14 +99,14 @@ class State:
         total /= 2
         if level.problem.potential is not None:
             potential = level.problem.potential
-            total += self._instruments.integral(potential)(self._solution(potential))
+            total += self._instruments.integral(potential)(self._solution(potential), self._times)
         return total
 
     def integral(self, integrand: FormulaLike) -> Array:
         """The integral over the domain of a formula in u, v, the gradient, the position and t."""
         read = self._instruments.formula(integrand, self._solution)
         self._instruments.reading.note(read, is_integral=True)
-        return self._instruments.integral(read)(self._solution(read))
+        return self._instruments.integral(read)(self._solution(read), self._times)
 
     def max(self, values: FormulaLike) -> Array:
         """The largest value of a formula at the vertices."""
@@ -153,12 +156,12 @@ class State:
         block = self.u if given is None else self.field(given) if isinstance(given, str) else given
         system = self._system
         if block is self.u or block is self._v:
-            offsets = self._instruments.offsets(self.t, "u" if block is self.u else "v")
+            offsets = self._instruments.offsets(self._t, "u" if block is self.u else "v")
             each = [None] * system.count if offsets is None else list(offsets)
             return list(zip(system.split(block), each, strict=True)), system.count > 1
         for (field, part), view in self._views.items():
             if block is view:
-                offsets = self._instruments.offsets(self.t, part)
+                offsets = self._instruments.offsets(self._t, part)
                 return [(block, None if offsets is None else offsets[field])], False
         if system.count > 1 and reduced(self._space.comm, len(block) != self._space.size):
             return [(own, None) for own in system.split(block)], True
@@ -168,7 +171,7 @@ class State:
         """With the extended blocks that this formula needs."""
         for of, block in (("u", self.u), ("v", self._v)):
             if of not in self._extended and read.may_depend_on(of):
-                offsets = self._instruments.offsets(self.t, of)
+                offsets = self._instruments.offsets(self._t, of)
                 self._extended[of] = self._system.extended(block, offsets)
         return Solution(self._extended.get("u"), self._extended.get("v"), self.t, self.u.shape[1])
 
@@ -183,11 +186,11 @@ class State:
             inputs = solution.inputs(space, [read], slice(None), corners)
         else:
             x = space.points.T[: space.cells.x.shape[1], :, None]
-            inputs = {"t": self.t}
+            inputs = {}
             for name in read.reads:
                 field, of = self._unknowns.quantities[name]
                 inputs[name] = self._extended[of][field]
-        values = sign * read(x, **inputs)
+        values = sign * read(x, **inputs | {"t": self._t})
         largest = values.max(axis=tuple(range(values.ndim - 1)), initial=-np.inf)
         largest = np.broadcast_to(largest, solution.width)
         # MPI's maximum may drop what is not a number, and infinity is reported just as well.

@@ -18,17 +18,16 @@ _REDUCTIONS = {"integral": State.integral, "max": State.max, "min": State.min}
 class TextObservable:
     """A formula in t, in the `known` observables, and in reductions of formulas in the fields.
 
-    It reads the `others` among the known. `fields_meet_time` says whether a reduction reads t.
+    It reads the `others` among the known.
     """
 
     def __init__(
         self, name: str, text: str, known: Collection[str], instruments: Instruments
     ) -> None:
         reductions: dict[str, tuple[str, str]] = {}
-        self.fields_meet_time = False
 
         def as_variable(reduction: str, inner: str) -> tree.Node:
-            self.fields_meet_time |= instruments.read(inner).may_depend_on("t")
+            instruments.read(inner)  # refuses a wrong one now
             variable = f"{reduction}({inner})"
             reductions[variable] = reduction, inner
             return tree.variable(variable)

@@ -22,7 +22,7 @@ type Pair = tuple[str, str]
 
 _ROUNDING = 1e-7  # relative; what the solvers' tolerance may add up to
 _FEW_VISITS = 5  # independent ones, to the rarer side of a condition
-_LOST_IN_THE_MEAN = 1e-12  # a variance over the squared mean
+_LOST_IN_THE_MEAN = 1e-24  # a variance over the squared mean
 
 
 class TimeAverages(Consumer):
@@ -147,21 +147,20 @@ class Correlations(Consumer):
         self.notes: list[str] = []
         self._pairs = pairs
         self._window = window
-        self._sums: dict[Pair, GroupSums] = {}
+        self._sums: dict[Pair, lags.LaggedSums] = {}
         for a, b in pairs:
             shapes = {readings.shapes[readings.require_known("correlate", name)] for name in (a, b)}
             if len(shapes - {()}) > 1:
                 raise InputError(f"correlate: {a} and {b} have different shapes", "correlate")
-            shape = (lags.PARTS, self.tail + 1, *max(shapes, key=len))
             for pair in {(a, b): None, (b, a): None}:  # a spectrum needs the negative lags too
-                self._sums[pair] = GroupSums(shape, grouping)
+                self._sums[pair] = lags.LaggedSums(self.tail, max(shapes, key=len), grouping)
         self.statistics = {str(number): each for number, each in enumerate(self._sums.values())}
 
     def consume(self, samples: Array, chunk: Mapping[str, Array], stretch: int, first: int) -> None:
         for (a, b), sums in self._sums.items():
             axes = max(chunk[a].ndim, chunk[b].ndim)
             earlier, later = _with_axes(chunk[a], axes), _with_axes(chunk[b], axes)[self.tail :]
-            sums.add(samples, lags.lagged_sums(earlier, later, first), stretch)
+            sums.add_chunk(samples, earlier, later, stretch, first)
 
     def summary(self, layout: Layout, averages: Mapping[str, TimeAverage]) -> list[Correlation]:
         """Over all groups. Collective on all ranks."""
@@ -169,8 +168,7 @@ class Correlations(Consumer):
             variance, mean = averages[name].variance, averages[name].mean
             if np.any((variance > 0) & (variance < _LOST_IN_THE_MEAN * mean**2)):
                 self.notes.append(
-                    f"{name} varies so little about its mean that rounding spoils its "
-                    "correlations; subtract a constant from it"
+                    f"{name} varies so little about its mean that rounding spoils its correlations"
                 )
         scatters = {
             pair: lags.covariance(sums.total(layout).sums) for pair, sums in self._sums.items()

@@ -20,6 +20,11 @@ class Stored:
         """What lies one level down."""
         return Stored(self._shards, f"{self._prefix}{name}/")
 
+    def where(self, name: str, value: int) -> "Stored":
+        """Only the shards in which `name` has that value."""
+        shards = [shard for shard in self._shards if shard[self._prefix + name] == value]
+        return Stored(shards, self._prefix)
+
     def names(self) -> list[str]:
         """All names at and below this level."""
         own = (name for name in self._shards[0] if name.startswith(self._prefix))

@@ -1,5 +1,6 @@
 """Where the random numbers of a batch come from."""
 
+import hashlib
 import math
 from functools import cached_property
 
@@ -20,6 +21,7 @@ from dolfin_swe.kernels.random import (
 from dolfin_swe.noise import correlated, joint
 from dolfin_swe.noise.samplers import Sampler
 from dolfin_swe.problem import Problem
+from dolfin_swe.runtime.shards import Stored
 from dolfin_swe.sampling.design import INDEPENDENT, Design
 from dolfin_swe.sampling.steering import LeadingDirections, Steering
 
@@ -67,6 +69,7 @@ class Randomness:
                     self.samplers.setdefault(purpose, {})[number] = sampler
 
         self.is_correlated = INITIAL_FORCE in self.samplers
+        self.partition = _partition(hierarchy, levels) if self.is_correlated else ""
         self.leading: dict[int, LeadingDirections] = {}
         self.responses: dict[int, dict[int, Array]] = {}  # to a unit in each such direction
         finest, taken = levels[-1], 0
@@ -133,7 +136,7 @@ class Draws:
         return integrals
 
     def force(self, tick: int, duration: float) -> dict[int, Array]:
-        """η on each level at that tick. After a resume it is drawn again, from its recent past."""
+        """η on each level at that tick. If it is not at hand, it follows from its past."""
         if tick != self._force_tick:
             tau = self._randomness.hierarchy.problem.noise.correlation_time
             stream = self._source_stream.for_purpose(INITIAL_FORCE)
@@ -163,12 +166,29 @@ class Draws:
         """Keep η at that tick for the next interval."""
         self._force, self._force_tick = force, tick
 
+    def state(self, tick: int) -> dict[str, Array]:
+        """What a checkpoint at that tick holds: η, whose past may be long. Not collective."""
+        if tick != self._force_tick:
+            return {}
+        state = {f"level{level}": force for level, force in self._force.items()}
+        return state | {"partition": np.array(self._randomness.partition), "rank": self._rank()}
+
+    def restore(self, stored: Stored, tick: int) -> None:
+        """Take up a `state`, unless its mesh was shared in another way. Not collective."""
+        randomness = self._randomness
+        if "partition" in stored and stored["partition"] == randomness.partition:
+            own = stored.where("rank", int(self._rank()))
+            self.remember({level: own[f"level{level}"] for level in randomness.levels}, tick)
+
     def independent(self, number: int, tick: int, duration: float) -> dict[int, Array]:
         """The increments of the `number`-th further Wiener process, with the law of W."""
         if WIENER not in self._randomness.samplers:
             return {}
         stream = self._source_stream.for_purpose(self._stream.purpose + FURTHER * number)
         return self._coupled(WIENER, stream, None, tick, duration)
+
+    def _rank(self) -> Array:
+        return np.array(self._randomness.hierarchy.levels[0].space.comm.rank)
 
     def _wiener(self, tick: int, duration: float) -> dict[int, Array]:
         return self._coupled(WIENER, self._source_stream, self._wiener_steering, tick, duration)
@@ -229,6 +249,14 @@ class Draws:
                 increment = _add_product(increments[level], responses, removed + added)
                 increments[level] = mirror(increment) if mirror else increment
         return increments
+
+
+def _partition(hierarchy: Hierarchy, levels: range) -> str:
+    """A digest of what the rows of an increment stand for on each rank. Collective."""
+    own = hashlib.sha256()
+    for space in (hierarchy.levels[level].space for level in levels):
+        own.update(space.cells.keys.tobytes() + space.cell_rows.tobytes())
+    return hashlib.sha256(b"".join(space.comm.allgather(own.digest()))).hexdigest()
 
 
 def _add_product(block: Array, left: Array, right: Array) -> Array:

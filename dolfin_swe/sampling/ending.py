@@ -8,7 +8,7 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.sampling.compiled import Stretch
 from dolfin_swe.sampling.path_loop import PathLoop
 from dolfin_swe.sampling.time_loop import Batch
-from dolfin_swe.sampling.trail import Blocks
+from dolfin_swe.sampling.trail import Blocks, Trail
 
 _CALM = 8  # steps without an event, after which it pays to run ahead
 
@@ -18,10 +18,11 @@ class StoppingLoop(PathLoop):
 
     A sample that leaves the finite range ends nothing here. It keeps the state that it had before
     that step. Until the next step it is marked in `lost`, and `overflowed` has what the step gave.
-    Once all samples of a batch have stopped, it leaps to the next multiple of `leap` ticks.
+    Once all samples of a batch have stopped, it leaps at least to the next look; those are
+    `leap` ticks apart.
 
     It takes single steps, unless it can ask at how many ticks from the start of a batch's trail
-    nothing happens. Then it runs ahead, and keeps those `quiet_ticks`. Only they leave a trail.
+    nothing happens. Then it runs ahead, and keeps those `quiet_ticks`.
     """
 
     leap = 1
@@ -51,7 +52,7 @@ class StoppingLoop(PathLoop):
         self.lost = self.overflowed = batch.trail = None
         count = np.count_nonzero(stopped)
         if count == len(stopped):
-            batch.tick = min(self.ticks, (batch.tick // self.leap + 1) * self.leap)
+            self._stand_still(batch, marks)
             return
         if count != self._stopped_count:
             self._stopped_count, self._calm = int(count), 0
@@ -76,11 +77,17 @@ class StoppingLoop(PathLoop):
         if columns.any() and self._before is not None:
             batch.states[0] = _chosen(columns, self._before, self.state(batch))
 
+    def _stand_still(self, batch: Batch, marks: Array) -> None:
+        next_look = min(self.ticks, (batch.tick // self.leap + 1) * self.leap)
+        if len(marks) and marks[-1] > next_look:
+            batch.trail = Trail.standing(marks, self.state(batch))
+            batch.tick = int(marks[-1])
+        else:
+            batch.tick = next_look
+
     def _run_ahead(self, batch: Batch, stretch: Stretch) -> bool:
         """Take the steps of the stretch before its first event. False if there are none."""
-        start = batch.states[0]
-        if self.randomness.is_correlated:  # its force could not be taken back
-            return False
+        start, force = batch.states[0], self._force(batch)
         if not (self.quiet_ticks and self.depth(batch) and self.travel_compiled(batch, stretch)):
             return False
         trail, stopped = batch.trail, self.stopped(batch)
@@ -91,10 +98,18 @@ class StoppingLoop(PathLoop):
             trail.fill_spares()
         quiet = self.quiet_ticks(batch)
         self._calm = self._calm + quiet if quiet == len(trail.ticks) else 0
+        if force and quiet < len(trail.ticks):  # the trail lacks η, so the steps are taken again
+            batch.states[0], batch.tick = start, stretch.first
+            batch.draws.remember(force, stretch.first)
+            self.travel_compiled(batch, stretch.until(stretch.first + quiet))
         batch.tick = stretch.first + quiet
         batch.states[0] = trail.state(quiet - 1) if quiet else start
         batch.trail = trail.only(trail.ticks[:quiet]) if quiet else None
         return quiet > 0
+
+    def _force(self, batch: Batch) -> dict[int, Array] | None:
+        is_correlated = self.randomness.is_correlated
+        return batch.draws.force(batch.tick, self.end / self.ticks) if is_correlated else None
 
     def _blown_up(self, u: Array, v: Array) -> None:
         return None

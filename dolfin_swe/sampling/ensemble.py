@@ -160,7 +160,7 @@ class Ensemble:
         return self.loop.hierarchy.levels[self.loop.paths[path].level].system.keys
 
     def _batch_state(self, batch: Batch) -> dict[str, Array]:
-        state = nested("history", batch.history)
+        state = nested("history", batch.history) | nested("force", batch.draws.state(batch.tick))
         if batch.blocks:
             state |= nested("blocks", batch.blocks | {"keys": self._keys(0)})
         state["lagging"] = np.array(sorted(batch.lagging), dtype=np.int64)
@@ -173,6 +173,7 @@ class Ensemble:
     def _restore(self, batch: Batch, stored: Stored) -> None:
         history = stored.under("history")
         batch.history = {name: history[name] for name in history.names()}
+        batch.draws.restore(stored.under("force"), batch.tick)
         own = stored.under("blocks")
         names = [name for name in own.names() if name != "keys"]
         batch.blocks = {name: own.rows(name, self._keys(0)) for name in names}

@@ -9,6 +9,7 @@ from dolfin_swe.sampling.compiled import CompiledSteps, Stretch
 from dolfin_swe.sampling.design import INDEPENDENT, Design
 from dolfin_swe.sampling.time_loop import Batch, Path, TimeLoop
 from dolfin_swe.sampling.trail import Blocks, Trail, trail_depth
+from dolfin_swe.schemes.lifted import Lifted
 from dolfin_swe.schemes.scheme import Scheme, StaggeredScheme
 
 _TILE = 32  # columns that take all steps of a stretch together
@@ -52,10 +53,12 @@ class PathLoop(TimeLoop):
             self._travel_in_python(batch, stretch)
 
     def travel_compiled(self, batch: Batch, stretch: Stretch) -> bool:
-        """Take the stretch, or its part before a blow-up. False if no step was taken."""
+        """Take the stretch, or a first part of it. False if no step was taken."""
         compiled, state = self._compiled_for(batch), list(batch.states[0] or ())
         if compiled and self.randomness.is_correlated:
             state.append(batch.draws.force(batch.tick, self.end / self.ticks)[0])
+        if compiled and isinstance(self._scheme, Lifted):
+            stretch = stretch.until(int(min(stretch.last, self._scheme.prepare(stretch.first))))
         while compiled and stretch.last > stretch.first:
             trail = None
             if len(stretch.marks) and self.depth(batch):

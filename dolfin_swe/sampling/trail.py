@@ -56,6 +56,15 @@ class Trail:
         trail.fill_spares()
         return trail
 
+    @classmethod
+    def standing(cls, ticks: Array, state: Blocks) -> "Trail":
+        """With one state at all ticks."""
+        trail = cls.empty(ticks, *state[0].shape)
+        for block, kept in zip((trail.u, trail.v), state, strict=True):
+            trail.by_tick(block)[:] = kept
+        trail.fill_spares()
+        return trail
+
     @property
     def used(self) -> int:
         """The columns that are not spare."""

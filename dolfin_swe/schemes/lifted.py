@@ -1,10 +1,11 @@
 """Lets any scheme step a problem with Dirichlet values or a periodic jump."""
 
-from dolfin_swe.arrays import Array
-from dolfin_swe.discretisation.lift import Lift, Passage
-from dolfin_swe.schemes.scheme import Noise, Scheme, StaggeredScheme
+import math
 
-_REMEMBERED_VALUES = 2**20  # of passages, for the batches to come
+from dolfin_swe.arrays import Array
+from dolfin_swe.discretisation.lift import Lift
+from dolfin_swe.discretisation.passages import Passages
+from dolfin_swe.schemes.scheme import Noise, Scheme, StaggeredScheme
 
 
 class Lifted(StaggeredScheme):
@@ -21,13 +22,13 @@ class Lifted(StaggeredScheme):
         self._inner = inner
         self._staggered = inner if isinstance(inner, StaggeredScheme) and not lift.moves else None
         self._lift = lift
-        self._passages: dict[int, Passage] = {}
-        self._room = _REMEMBERED_VALUES // (dofs + 100)  # the same on all ranks
+        self._passages = Passages(lift, inner.step, dofs) if lift.moves else None
 
     def advance_lagging(
         self, u: Array, v: Array, t: float, dW: Noise, was_lagging: bool
     ) -> tuple[Array, Array]:
-        self.wave.frame, before, after = self._passage(t)
+        passage = self._passages(t) if self._passages else self._lift.standstill
+        self.wave.frame, before, after = passage
         u, v = u - before[0], v - before[1]
         if self._staggered:
             u, v = self._staggered.advance_lagging(u, v, t, dW, was_lagging)
@@ -38,15 +39,10 @@ class Lifted(StaggeredScheme):
     def catch_up(self, u: Array, v: Array) -> tuple[Array, Array]:
         if not self._staggered:
             return u, v
-        self.wave.frame, (position, _), _ = self._passage(0.0)
+        self.wave.frame, (position, _), _ = self._lift.standstill
         u, v = self._staggered.catch_up(u - position, v)
         return u + position, v
 
-    def _passage(self, t: float) -> Passage:
-        number = round(t / self.step) if self._lift.moves else 0
-        passage = self._passages.get(number)
-        if passage is None:
-            passage = self._lift.passage(number * self.step, (number + 1) * self.step)
-            if len(self._passages) <= self._room:
-                self._passages[number] = passage
-        return passage
+    def prepare(self, number: int) -> float:
+        """Ready a recorded step for that step number, and give the first that it cannot take."""
+        return self._passages.prepare(number) if self._passages else math.inf

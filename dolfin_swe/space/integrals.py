@@ -77,12 +77,17 @@ class Integral:
 
     def __init__(self, space: Space, integrand: Formula) -> None:
         self.space = space
-        self._run = _Runner(space, integral_loop(*space.rule, integrand), 0)
+        self._integrand = integrand
+        self._runners: dict[bool, _Runner] = {}
 
-    def __call__(self, solution: Solution) -> Array:
-        """Collective."""
+    def __call__(self, solution: Solution, times: Array | None = None) -> Array:
+        """A formula with a tree may be given `times`, one for each sample. Collective."""
+        own_times = times is not None and self._integrand.may_depend_on("t")
+        if own_times not in self._runners:
+            loop = integral_loop(*self.space.rule, self._integrand, own_times)
+            self._runners[own_times] = _Runner(self.space, loop, 0)
         out = np.zeros(solution.width)
-        self._run(solution, None, 0.0, out)
+        self._runners[own_times](solution, times if own_times else None, 0.0, out)
         return reduced(self.space.comm, out)
 
 

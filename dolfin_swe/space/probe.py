@@ -43,7 +43,7 @@ class Probes:
         self._owned = owned.toarray() if self.count <= _FEW_POINTS else owned
 
     def values(self, block: Array, offsets: Array | None = None) -> Array:
-        """A row for each point. `offsets` is an extended column that is added to the block."""
+        """A row for each point. The extended `offsets` are added to the block."""
         values = self._owned @ block[self._rows]
         if offsets is not None:
             values += self.weights @ offsets

@@ -1,9 +1,15 @@
 """Covariances over time lags, and spectra, from sums over successive chunks of two series."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from dolfin_swe.arrays import Array
+from dolfin_swe.runtime.layout import Layout
+from dolfin_swe.runtime.shards import Stored
 from dolfin_swe.statistics.error_bars import Scatter
+from dolfin_swe.statistics.groups import Grouping, GroupSums
 
 PARTS = 4  # the sums of products, of the earlier values, of the later values, and of ones
 
@@ -31,6 +37,47 @@ def lagged_sums(earlier: Array, later: Array, before: int) -> Array:
     return np.array(np.broadcast_arrays(products, earlier_sums, later_sums, pairs))
 
 
+class LaggedSums(GroupSums):
+    """The `lagged_sums` of two series with entries of that `shape`, up to the `longest` lag.
+
+    The series count from their `origins`, which are the first values met. So a large mean does not
+    take the digits of the products.
+    """
+
+    def __init__(self, longest: int, shape: tuple[int, ...], grouping: Grouping) -> None:
+        super().__init__((PARTS, longest + 1, *shape), grouping)
+        self.origins = np.zeros((2, *shape))
+
+    def add_chunk(
+        self, samples: Array, earlier: Array, later: Array, stretch: int, before: int
+    ) -> None:
+        """The arguments are those of `lagged_sums`, with the samples along the last axis."""
+        longest = len(earlier) - len(later)
+        if not self.counts.any():
+            self.origins[0], self.origins[1] = earlier[longest, ..., 0], later[0, ..., 0]
+        earlier = earlier - self.origins[0, ..., None]
+        earlier[: max(0, longest - before)] = 0
+        later = later - self.origins[1, ..., None]
+        self.add(samples, lagged_sums(earlier, later, before), stretch)
+
+    def total(self, layout: Layout) -> Self:
+        met = layout.from_groups(self.origins if self.counts.any() else None)
+        moved = copy.copy(self)
+        moved.origins = next(origins for origins in met if origins is not None)
+        moved.sums = _moved(self.sums, moved.origins - self.origins)
+        return super(LaggedSums, moved).total(layout)
+
+    def state(self) -> dict[str, Array]:
+        return super().state() | {"origins": self.origins}
+
+    def absorb(self, stored: Stored) -> None:
+        origins = stored["origins"] if "origins" in stored else np.zeros_like(self.origins)
+        if not self.counts.any():
+            self.origins = origins.copy()
+        sums = _moved(stored["sums"], self.origins - origins)
+        super().absorb(Stored([{"counts": stored["counts"], "sums": sums}]))
+
+
 def covariance(sums: Array) -> Scatter:
     """E ab − E a · E b for each lag, from each cell's `lagged_sums`."""
     *parts, pairs = np.moveaxis(sums, 2, 0)
@@ -54,6 +101,14 @@ def _transformed(forward: Array, backward: Array, spacing: float, axis: int) -> 
     circle = np.concatenate([forward, backward[..., -2:0:-1]], axis=-1)
     window = np.cos(np.pi * np.arange(circle.shape[-1]) / circle.shape[-1]) ** 2
     return np.moveaxis(spacing * np.fft.rfft(window * circle), -1, axis)
+
+
+def _moved(sums: Array, by: Array) -> Array:
+    """The cells' `lagged_sums`, once the origins of the two series have grown `by` that much."""
+    products, earlier, later, pairs = np.moveaxis(sums, 2, 0)
+    earlier = earlier - by[0] * pairs
+    products = products - by[0] * later - by[1] * earlier
+    return np.stack([products, earlier, later - by[1] * pairs, pairs], axis=2)
 
 
 def _running_sums(series: Array) -> Array:

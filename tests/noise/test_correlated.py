@@ -6,6 +6,7 @@ from comparing import assert_equal, stop_after
 from support import ROUTES, assert_same, command, deviations, grid, sets, strict_json
 
 import dolfin_swe as swe
+from dolfin_swe.sampling import draws
 
 
 def coloured(tau, **equation):
@@ -67,6 +68,28 @@ def test_every_route_and_a_resumed_run_give_one_path(tau, tmp_path, monkeypatch)
         variance_reduction="sobol-mirror", checkpoint=swe.Checkpoint(tmp_path, resume=True)
     )
     assert_equal(resumed, whole)
+
+
+@pytest.mark.parametrize("is_shared_alike", [True, False])
+def test_a_checkpoint_spares_the_past_of_the_force(is_shared_alike, tmp_path, monkeypatch):
+    def run(**options):
+        return swe.simulate(coloured(3, g="1 + u"), 1, 1 / 32, 4, **options)
+
+    whole = run()
+    with monkeypatch.context() as patch, pytest.raises(swe.Interrupted):
+        stop_after(patch, 20)
+        run(checkpoint=swe.Checkpoint(tmp_path, 1e-9))
+    forced, ticks = draws.Draws.forced, []
+
+    def noting(self, force, tick, duration):
+        ticks.append(tick)
+        return forced(self, force, tick, duration)
+
+    monkeypatch.setattr(draws.Draws, "forced", noting)
+    if not is_shared_alike:
+        monkeypatch.setattr(draws, "_partition", lambda *_: "another")
+    assert_equal(run(checkpoint=swe.Checkpoint(tmp_path, resume=True)), whole, 1e-13)
+    assert ticks[-32:].count(1) == (not is_shared_alike)
 
 
 def test_from_a_case_file(case, tmp_path):

@@ -71,6 +71,18 @@ def test_streamed_sums_are_those_of_the_whole_series(samples, stride, own):
     assert_same(scalar.spectrum.imaginary, spectrum.imag)
 
 
+def test_a_large_mean_takes_no_digits_from_a_correlation():
+    problem = swe.Problem(grid(1, 4), damping=1)
+    observables = {"a": "integral(u)", "b": "a + 1e8", "c": "integral(v) - 3e7", "d": "integral(v)"}
+    pairs = [("a", "a"), ("b", "b"), ("a", "d"), ("b", "c")]
+    options = {"after": 5, "observables": observables, "correlate": pairs, "max_lag": 3}
+    with warnings.catch_warnings(action="ignore"):
+        found = swe.simulate(problem, 200, 1 / 8, 3, **options).correlations
+    for plain, offset in (found[:2], found[2:]):
+        assert_same(offset.mean, plain.mean, 1e-6)
+        assert_same(offset.spectrum.mean, plain.spectrum.mean, 1e-6)
+
+
 def test_covariances_of_a_damped_string():
     problem = swe.Problem(grid(1, 40), damping=0.5)
     options = {"probes": [0.3, 0.6], "correlate": [["probe_0", "probe_1"]], "max_lag": 1}

@@ -6,7 +6,9 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+import pytest
 from closed_forms import MODELS, error_of
+from comparing import stop_after
 from support import GENERAL_SCHEMES, ROOT, ROUTES, SINES, by_position, grid
 
 import dolfin_swe as swe
@@ -100,6 +102,15 @@ for reduction, mass in (("sobol-mirror", "lumped"), ("sobol-mirror-rest", "consi
 ensemble("accelerated", swe.Problem(grid(2, 4, comm=comm), f="-sin(u)"), scheme="accelerated")
 for noise in (swe.noise.White(correlation_time=0.2), swe.noise.Matern(0.5, correlation_time=0.2)):
     ensemble(f"correlated {noise}", swe.Problem(grid(1, 7, comm=comm), noise=noise, **EQUATION))
+
+# A resume on the same ranks takes η from the checkpoint, where each rank has rows of its own.
+noise = swe.noise.White(correlation_time=1)
+coloured = swe.Problem(grid(1, 7, comm=comm), noise=noise, boundary_value="x*t", **EQUATION)
+folder = f"{sys.argv[1]}.checkpoint"
+with pytest.MonkeyPatch.context() as patch, pytest.raises(swe.Interrupted):
+    stop_after(patch, 1)
+    ensemble("resumed", coloured, checkpoint=swe.Checkpoint(folder, 1e-9))
+ensemble("resumed", coloured, checkpoint=swe.Checkpoint(folder, resume=True))
 
 # Long enough for compiled steps, which a shared mesh does not take.
 string = swe.Problem(grid(1, 6, comm=comm), damping=1, **EQUATION)

@@ -8,7 +8,8 @@ from comparing import assert_equal, stop_after
 from support import graded, grid
 
 import dolfin_swe as swe
-from dolfin_swe.sampling import compiled, pace, path_loop
+from dolfin_swe.discretisation import passages
+from dolfin_swe.sampling import compiled, ensemble, pace, path_loop
 
 pytestmark = pytest.mark.filterwarnings("ignore::dolfin_swe.ModelWarning")
 
@@ -31,7 +32,9 @@ CASES = {
     "a flux": ({"flux": {"right": "sin(3*t)"}}, {}, True),
     "a table in x": ({"g": lambda u, x: np.interp(x[0], [0, 1], [1, 2])}, {}, False),
     "a table in t": ({"f": lambda t: np.interp(t, [0, 1], [1, 2])}, {}, False),
-    "a moving boundary": ({"boundary_value": "x*sin(t)"}, {}, False),
+    "a moving boundary": ({"boundary_value": "x*sin(t)", "f": "-u^3 - v", "damping": 1}, {}, True),
+    "a tabled boundary": ({"boundary_value": lambda t: math.sqrt(1 + t)}, {}, True),
+    "a dashpot": ({"sources": [swe.Source(0.3, f="-v/10")]}, {}, False),
     "krylov": (SINE, {"solver": swe.Solver("krylov")}, False),
     "backward-euler": (SINE, {"scheme": "backward-euler"}, False),
 }
@@ -98,8 +101,8 @@ def test_compiled_steps_give_pythons_numbers(name, samples, compiled_steps, monk
         assert_identical(found, singly(monkeypatch, run))
 
 
-def double_well():
-    return swe.Problem(grid(1, 8), potential="u^4/4 - u^2/2", damping=1, g=2)
+def double_well(**more):
+    return swe.Problem(grid(1, 8), potential="u^4/4 - u^2/2", damping=1, g=2, **more)
 
 
 WATCHED = {
@@ -115,11 +118,18 @@ AVERAGED = {"after": 1, "stride": 3, "correlate": ["probe_0"], "max_lag": 0.5, "
 
 @pytest.mark.parametrize("samples", [1, 7])
 @pytest.mark.parametrize(
-    "more", [AVERAGED, {"stop": "far"}, {"stop": "late", "field_series": True}]
+    ("terms", "more"),
+    [
+        ({}, AVERAGED),
+        ({"boundary_value": "x*sin(t)"}, AVERAGED),
+        ({}, {"stop": "far"}),
+        ({"noise": swe.noise.White(correlation_time=0.05)}, {"stop": "far"}),
+        ({}, {"stop": "late", "field_series": True}),
+    ],
 )
-def test_no_digit_depends_on_where_stretches_end(more, samples, compiled_steps, monkeypatch):
+def test_no_digit_depends_on_where_stretches_end(terms, more, samples, compiled_steps, monkeypatch):
     def run(**options):
-        return swe.simulate(double_well(), 6, STEP, samples, **WATCHED, **more, **options)
+        return swe.simulate(double_well(**terms), 6, STEP, samples, **WATCHED, **more, **options)
 
     found = run()
     assert max(compiled_steps) > 8
@@ -150,6 +160,49 @@ def test_readings_along_a_trail_are_those_of_the_replayed_path(compiled_steps):
         assert found.time_average.mean == pytest.approx(values[t >= 1].mean(), abs=1e-12)
     assert result.first_times["far"].mean == t[u[:, 4] > 0.8][0]
     assert result.first_times["late"].mean == 2
+
+
+@pytest.mark.parametrize("value", ["x*sin(t)", lambda x, t: x[0] * math.sin(t)])
+def test_each_state_of_a_trail_is_measured_at_its_own_time(value, compiled_steps):
+    problem = swe.Problem(grid(1, 8), potential="u^2*(1 + t)", boundary_value=value)
+    pairs = {
+        "integral(u*v*t + u_x)": lambda state: state.integral("u*v*t + u_x"),
+        "max(v - t*u)": lambda state: state.max("v - t*u"),
+        "energy": lambda state: state.energy(),
+        "probe_0": lambda state: state.at(0.95),
+    }
+    together = {f"together{n}": text for n, text in enumerate(pairs)}
+    alone = {f"alone{n}": function for n, function in enumerate(pairs.values())}
+    options = {"every": 1, "probes": [0.95], "observables": together | alone}
+    found = swe.simulate(problem, 2, STEP, 3, **options).observables
+    assert max(compiled_steps) > 8
+    for one, other in zip(together, alone, strict=True):
+        assert_equal(found[one].mean, found[other].mean, 1e-12)
+
+
+def test_a_driven_string_follows_its_standing_wave_through_many_tables(compiled_steps, monkeypatch):
+    wave = "sin(2*x)*sin(2*t)"
+    problem = swe.Problem(grid(1, 32), g=0, v0="2*sin(2*x)", boundary_value=wave)
+
+    def run():
+        return swe.simulate(problem, 40, STEP, 1, scheme="strang", probes=[0.5], every=50)
+
+    found = run()
+    exact = math.sin(1) * np.sin(2 * found.times)
+    np.testing.assert_allclose(found.observables["probe_0"].mean, exact, atol=2e-3)
+    monkeypatch.setattr(passages, "_MOST_TIMES", 4)
+    assert_equal(found, run(), 1e-10)
+
+
+def test_the_records_of_a_stopped_path_are_taken_together(compiled_steps, monkeypatch):
+    advance, stretches = ensemble.Ensemble.advance, []
+    monkeypatch.setattr(ensemble.Ensemble, "advance", lambda *a: stretches.append(advance(*a)))
+    options = {"first_time": {"late": "t >= 1"}, "stop": "late", "observables": {"now": "t"}}
+    result = swe.simulate(double_well(), 100, STEP, 1, every=1, **options)
+    assert len(stretches) < 50
+    assert_equal(result.observables["now"].mean, result.times, 1e-15)
+    energy = result.observables["energy"].mean
+    assert energy[63] != energy[64] and set(energy[64:]) == {energy[64]}
 
 
 @pytest.mark.parametrize("scheme", ["trigonometric", "strang"])
