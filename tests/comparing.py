@@ -22,6 +22,9 @@ def assert_equal(found, wanted, tolerance=1e-7):
     """Two results, apart from how they were computed."""
     if isinstance(wanted, dolfinx.fem.Function):
         found, wanted = by_position(found), by_position(wanted)
+    if isinstance(wanted, list) and wanted and isinstance(wanted[0], dolfinx.fem.Function):
+        # On one scale: a spread of 0 at t = 0 is rounding once another processor has had a part.
+        found, wanted = (np.array([by_position(f) for f in each]) for each in (found, wanted))
     if dataclasses.is_dataclass(wanted):
         assert type(found) is type(wanted)
         found, wanted = contents(found), contents(wanted)

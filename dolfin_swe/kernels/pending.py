@@ -120,6 +120,8 @@ def _empty(shape: tuple[int, ...]) -> Array:
 
 
 def _one_entry(number: Number) -> Array:
+    if not isinstance(number.offset, float):  # a tick
+        _refuse()
     out = empty_block(1, 1)
     tape_kernels().put(number, pointer(out))
     return out

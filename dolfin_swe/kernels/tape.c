@@ -38,7 +38,7 @@ EXPORT void move_rows(long count, long width, const double *x, const int64_t *fr
     memcpy(out + to[i] * width, x + from[i] * width, width * sizeof(double));
 }
 
-/* The time or another number of a recorded step, as a block with one entry. */
+/* The time of a recorded step, as a block with one entry. */
 EXPORT void put(double value, double *out) { *out = value; }
 
 /* The row for the step from t, in a table whose rows of that `size` start at the step `*first`. */

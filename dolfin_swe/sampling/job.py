@@ -87,10 +87,11 @@ class Job:
         self.note(*cautions.about_problem(self.problem), *cautions.about_data(levels[0]))
         if self.store is not None:
             blocks = 4 + 2 * levels[-1].plan.width
+            values = blocks * levels[-1].space.dofs
+            if self.problem.noise.correlation_time and levels[-1].wiener:
+                values += levels[-1].plan.width * levels[-1].wiener.rows * self.layout.comm.size
             # Two checkpoints are on the disk for a while.
-            self.store.require_room(
-                2 * 8 * blocks * levels[-1].space.dofs * len(self.layout.groups)
-            )
+            self.store.require_room(2 * 8 * values * len(self.layout.groups))
             self._identity = Identity(self.hierarchy, case, self.world)
             self.note(*self.store.notes, *self.store.require_same(self._identity))
 
