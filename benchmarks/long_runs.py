@@ -21,6 +21,7 @@ _WATCHED: dict[str, dict[str, Any]] = {
     "time averages": _AVERAGES,
     "and a correlation": _AVERAGES | {"correlate": ["probe_0"], "max_lag": 4},
     "a first time, with stop": {"first_time": {"far": "u_norm2 > 99"}, "stop": "far"},
+    "time averages, with a driven end": _AVERAGES,
     "averages of a Python function": {"after": 0, "observables": {"own": lambda s: s.at(0.5)}},
 }
 _WITH_ALL = """
@@ -50,11 +51,15 @@ def _share_outside_kernels(work: Callable[[], object]) -> float:
 
 
 def _one_path(cells: int, steps: int) -> None:
-    problem = swe.Problem(swe.meshes.interval(cells), potential="u^4/4 - u^2/2", damping=1)
-    path = functools.partial(swe.simulate, problem, step=_STEP, samples=1, scheme="strang")
+    mesh, equation = swe.meshes.interval(cells), {"potential": "u^4/4 - u^2/2", "damping": 1}
+    problem = swe.Problem(mesh, **equation)
+    driven = swe.Problem(mesh, boundary_value="x*sin(t)", **equation)
+    path = functools.partial(swe.simulate, step=_STEP, samples=1, scheme="strang")
     lengths = {name: min(steps, 20_000) if "Python" in name else steps for name in _WATCHED}
     runs = {
-        name: functools.partial(path, end=lengths[name] * _STEP, **options)
+        name: functools.partial(
+            path, driven if "driven" in name else problem, lengths[name] * _STEP, **options
+        )
         for name, options in _WATCHED.items()
     }
     seconds = side_by_side({name: _cpu(run) for name, run in runs.items()}, repeats=3)
