@@ -9,6 +9,7 @@ within 5 %. Compilation is not timed.
 import itertools
 import math
 import os
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -192,5 +193,6 @@ def energies() -> None:
 
 def main() -> None:
     """Both comparisons."""
+    warnings.simplefilter("ignore", swe.ModelWarning)  # white noise in 2D and 3D is meant
     steps_on_one_core()
     energies()
