@@ -43,8 +43,11 @@ borrow_from() {
   packages=$(.venv/bin/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
   "$python" -P - >"$packages/fenicsx.pth" <<'PYTHON'
 import os, sys
+# Not the standard library, which pip would then hide from a build along with the other packages.
+standard = os.path.dirname(os.__file__)
 for folder in filter(os.path.isdir, sys.path):
-    print(f"import site; site.addsitedir({folder!r})")
+    if folder != standard and os.path.basename(folder) != "lib-dynload":
+        print(f"import site; site.addsitedir({folder!r})")
 # PyPI's mpi4py looks for the MPI library in the lib folder of the environment that runs it.
 if sys.prefix != sys.base_prefix:
     for entry in os.scandir(os.path.join(sys.prefix, "lib")):
