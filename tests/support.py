@@ -120,6 +120,11 @@ def start(*arguments, ranks=1, env=None, cwd=None):
     )
 
 
+def first_progress(process):
+    """Waits for that line. MPI may have warned of the machine's network before it."""
+    return next(line for line in process.stderr if line.startswith("simulating"))
+
+
 def family(pid):
     """A process and its descendants; mpiexec puts its ranks into groups of their own."""
     try:

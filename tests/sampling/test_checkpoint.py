@@ -12,7 +12,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 from comparing import assert_equal, stop_after
-from support import DATA, command, family, finish, grid, kill, sets, start
+from support import DATA, command, family, finish, first_progress, grid, kill, sets, start
 
 import dolfin_swe as swe
 from dolfin_swe.sampling.checkpoint import manifests
@@ -79,7 +79,7 @@ def test_a_signal_writes_a_checkpoint(case, tmp_path, number, ranks, target):
         pytest.skip("its mpiexec kills the ranks about a second after SIGTERM")
     arguments = ("run", case, "-o", tmp_path / "cut", *sets("sampling.samples=1e8"))
     process = start("-m", "dolfin_swe", *arguments, ranks=ranks)
-    assert re.match(r"simulating: \d+% of 100,000,000 samples after", process.stderr.readline())
+    assert re.match(r"simulating: \d+% of 100,000,000 samples after", first_progress(process))
     assert not manifests(tmp_path / "cut" / "checkpoint")
     os.kill(family(process.pid)[target], number)
     assert f"stopped by {number.name}" in finish(process, status=1)[1]

@@ -6,7 +6,7 @@ import time
 
 import pytest
 from comparing import assert_equal
-from support import command, finish, grid, sets, start
+from support import command, finish, first_progress, grid, sets, start
 
 import dolfin_swe as swe
 from dolfin_swe.casefile.build import Setup
@@ -49,7 +49,7 @@ def test_a_warning_during_the_set_up_is_kept_for_that_command_alone(case, tmp_pa
 def test_mpiexec_passes_sigusr1_on(case, tmp_path):
     arguments = ("run", case, "-o", tmp_path / "cut", *sets("sampling.samples=1e8"))
     process = start("-m", "dolfin_swe", *arguments, ranks=2)
-    assert "simulating" in process.stderr.readline()
+    first_progress(process)
     os.kill(process.pid, signal.SIGUSR1)
     assert finish(process, status=3, timeout=60)[0].count("stopped by SIGUSR1") == 1
     assert "is fewer than" in command("run", case, "-o", tmp_path / "cut", "--resume", status=2)[1]
