@@ -87,7 +87,7 @@ class StoppingLoop(PathLoop):
 
     def _run_ahead(self, batch: Batch, stretch: Stretch) -> bool:
         """Take the steps of the stretch before its first event. False if there are none."""
-        start, force = batch.states[0], self._force(batch)
+        start, force = batch.states[0], self.force(batch)
         if not (self.quiet_ticks and self.depth(batch) and self.travel_compiled(batch, stretch)):
             return False
         trail, stopped = batch.trail, self.stopped(batch)
@@ -106,10 +106,6 @@ class StoppingLoop(PathLoop):
         batch.states[0] = trail.state(quiet - 1) if quiet else start
         batch.trail = trail.only(trail.ticks[:quiet]) if quiet else None
         return quiet > 0
-
-    def _force(self, batch: Batch) -> dict[int, Array] | None:
-        is_correlated = self.randomness.is_correlated
-        return batch.draws.force(batch.tick, self.end / self.ticks) if is_correlated else None
 
     def _blown_up(self, u: Array, v: Array) -> None:
         return None

@@ -52,11 +52,17 @@ class PathLoop(TimeLoop):
         if not self.travel_compiled(batch, stretch):
             self._travel_in_python(batch, stretch)
 
+    def force(self, batch: Batch) -> dict[int, Array]:
+        """η by level, as the batch stands now. It is empty unless the noise is correlated."""
+        if not self.randomness.is_correlated:
+            return {}
+        return batch.draws.force(batch.tick, self.end / self.ticks)
+
     def travel_compiled(self, batch: Batch, stretch: Stretch) -> bool:
         """Take the stretch, or a first part of it. False if no step was taken."""
         compiled, state = self._compiled_for(batch), list(batch.states[0] or ())
-        if compiled and self.randomness.is_correlated:
-            state.append(batch.draws.force(batch.tick, self.end / self.ticks)[0])
+        if compiled:
+            state += self.force(batch).values()
         if compiled and isinstance(self._scheme, Lifted):
             stretch = stretch.until(int(min(stretch.last, self._scheme.prepare(stretch.first))))
         while compiled and stretch.last > stretch.first:
