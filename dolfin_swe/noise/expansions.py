@@ -14,7 +14,8 @@ from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.arguments import required_names
-from dolfin_swe.formulas.formula import Formula, FormulaLike, formula
+from dolfin_swe.formulas.formula import Formula, FormulaLike
+from dolfin_swe.formulas.given import formula
 from dolfin_swe.formulas.parser import parse
 from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.noise import karhunen_loeve, periodic, sines

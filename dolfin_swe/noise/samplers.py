@@ -11,7 +11,7 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfin_swe.arrays import Array, Operator
-from dolfin_swe.formulas.formula import formula
+from dolfin_swe.formulas.given import formula
 from dolfin_swe.kernels.random import Stream
 from dolfin_swe.noise.orthonormal import independent_columns
 from dolfin_swe.propagators import symbols

@@ -10,7 +10,8 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.discretisation.discretisation import Discretisation
 from dolfin_swe.formulas import tree
-from dolfin_swe.formulas.formula import Formula, FormulaLike, formula
+from dolfin_swe.formulas.formula import Formula, FormulaLike
+from dolfin_swe.formulas.given import formula
 from dolfin_swe.formulas.unknowns import Unknowns
 from dolfin_swe.problem import Problem
 from dolfin_swe.runtime.parallel import reduced

@@ -8,7 +8,8 @@ import numpy as np
 from dolfin_swe.errors import InputError
 from dolfin_swe.formulas import from_ufl, tree
 from dolfin_swe.formulas.captured import Snapshot
-from dolfin_swe.formulas.formula import Formula, PerField, formula
+from dolfin_swe.formulas.formula import Formula, PerField
+from dolfin_swe.formulas.given import formula
 from dolfin_swe.formulas.parser import checked_parameters
 from dolfin_swe.formulas.unknowns import Unknowns
 from dolfin_swe.meshes.domain import Domain, Tag

@@ -13,7 +13,7 @@ from support import assert_same
 
 import dolfin_swe as swe
 from dolfin_swe.formulas.enclosure import Bounds, enclosure
-from dolfin_swe.formulas.formula import formula
+from dolfin_swe.formulas.given import formula
 
 U, X = np.random.default_rng(1).uniform(-2, 2, (2, 200))
 
