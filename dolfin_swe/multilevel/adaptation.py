@@ -6,7 +6,6 @@ on any ranks and after any interruption. Only a time limit brings the clock in.
 
 import dataclasses
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,8 +15,9 @@ from dolfin_swe import checks
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import InputError, UnstableStep
 from dolfin_swe.multilevel.assessment import NO_EVENT, Assessment, assessed, fitted_rates, kurtosis
+from dolfin_swe.multilevel.budget import Budget
 from dolfin_swe.multilevel.guards import Guards
-from dolfin_swe.multilevel.ladder import Ladder, Rung
+from dolfin_swe.multilevel.ladder import LEVELS_FOR_A_BIAS, Ladder, Rung
 from dolfin_swe.results.estimate import Choices
 from dolfin_swe.sampling.draws import is_random
 from dolfin_swe.sampling.job import Job
@@ -64,10 +64,10 @@ class Adaptation:
         self.obstacle: str | None = None  # why no level can be added
         self._job = ladder.job
         self._guards = Guards(ladder)
+        self._budget = Budget(ladder)
         self._max_levels = max_levels
         self._extrapolate = method.extrapolate
         self._may_drop = method.drop_levels
-        self._setup_seconds = 0.0  # of the last level that was added
 
     def run(self) -> list[Assessment]:
         """Where it ends. If that misses the tolerance, `obstacle` says why."""
@@ -89,15 +89,13 @@ class Adaptation:
         """Run the round. False if the time ran out."""
         ladder, job = self.ladder, self._job
         while len(ladder.ensembles) < len(self.samples):
-            began = time.perf_counter()
             try:
                 ladder.set_up(len(ladder.ensembles))
             except InputError as error:
-                if len(ladder.ensembles) < 3 or isinstance(error, UnstableStep):
+                if len(ladder.ensembles) < LEVELS_FOR_A_BIAS or isinstance(error, UnstableStep):
                     raise
                 self.obstacle = f"a further level does not fit ({error})"
                 self.samples = self.samples[:-1]
-            self._setup_seconds = time.perf_counter() - began
         method = Method(ladder.choices, self.samples, self._extrapolate, self._may_drop)
         job.plan = dataclasses.asdict(method)
         for level, ensemble in enumerate(ladder.ensembles):
@@ -124,7 +122,7 @@ class Adaptation:
         best = min(range(first, max(first + 1, len(rungs) - 2)), key=effort)
         if not is_early or effort(best) >= 0.9 * effort(first):
             return False
-        if self._seconds_left() < 20 * sum(rung.seconds for rung in rungs):
+        if self._budget.seconds_left() < 20 * sum(rung.seconds for rung in rungs):
             return False
         ladder.choose(first_refinement=best)
         ladder.set_up(0)
@@ -134,12 +132,12 @@ class Adaptation:
     def _next_round(self, rungs: Sequence[Rung], assessments: Sequence[Assessment]) -> list[int]:
         goals = [self._goal(each) for each in assessments]
         wanted = np.array(self.samples, dtype=float)
-        needs_level = False
+        needs_level = len(rungs) < LEVELS_FOR_A_BIAS
         for row, (each, goal) in enumerate(zip(assessments, goals, strict=True)):
             allowed = self._allowed_bias(each, goal)
             if each.doubt == NO_EVENT:
                 wanted = np.maximum(wanted, self._to_search(rungs, row))
-            elif each.bias.size > allowed:
+            elif each.bias.size > allowed and not self._is_past_help(rungs, row):
                 in_doubt = each.bias.least <= allowed
                 sharper = self._to_sharpen(rungs, row, allowed) if in_doubt else None
                 needs_level |= sharper is None
@@ -149,14 +147,14 @@ class Adaptation:
 
         for row, (each, goal) in enumerate(zip(assessments, goals, strict=True)):
             wanted = np.maximum(wanted, self._to_sample(rungs, row, each, goal))
-        if wanted.max() > checks.MAX_SAMPLES and self._job.deadline == math.inf:
+        if wanted.max() > checks.MAX_SAMPLES and not self._budget.is_limited:
             self.obstacle = f"it would take {wanted.max():.1e} samples"
             return self.samples
         return self._in_time(rungs, self._rounded(wanted))
 
     def _goal(self, each: Assessment) -> float:
         """Under a time limit the error is halved round by round, so it is balanced at the end."""
-        if self._job.deadline == math.inf or not math.isfinite(each.error):
+        if not self._budget.is_limited or not math.isfinite(each.error):
             return each.tolerance
         return max(each.tolerance, each.error / 2)
 
@@ -191,13 +189,19 @@ class Adaptation:
         wanted = np.array(self.samples, dtype=float)
         if not is_random(self._job.problem):
             return wanted
-        is_final = self.obstacle or each.bias.size <= self._allowed_bias(each, goal)
+        is_stuck = self.obstacle or self._is_past_help(rungs, row)
+        is_final = is_stuck or each.bias.size <= self._allowed_bias(each, goal)
         if is_final and each.whole_bias <= 0.95 * goal:
             variance = goal**2 - each.whole_bias**2
             if self.ladder.choices.variance_reduction != "none":
                 variance = min(variance, _VARIANCE_SHARE * goal**2)
+        elif self.obstacle and self._budget.is_limited and not self._is_past_help(rungs, row):
+            # The time that is left can only go to samples, which sharpen the bias too.
+            least = each.bias.least + each.fixed_bias
+            useful = least / 4 if math.isfinite(least) else 0.0
+            variance = max(each.tolerance**2 / 2, useful**2, each.stderr**2 / 4)
         else:  # the bias is too large for now, or for good: more samples than this gain little
-            is_capped = len(rungs) >= self._max_levels and self._job.deadline == math.inf
+            is_capped = len(rungs) >= self._max_levels and not self._budget.is_limited
             bias = each.whole_bias if is_final and not is_capped else 0.0
             if bias == math.inf:
                 bias = 4 * max(abs(each.levels[-1].mean) * (len(each.levels) > 1), goal / 4)
@@ -231,29 +235,23 @@ class Adaptation:
     def _can_add_level(self, rungs: Sequence[Rung]) -> bool:
         if self.obstacle:
             return False
-        if len(rungs) >= 3 and self._guards.is_hopeless():
-            self.obstacle = "with noise or data this rough, its bias barely falls or it is infinite"
-        elif len(rungs) >= self._max_levels:
+        if len(rungs) >= self._max_levels:
             self.obstacle = f"max_levels = {self._max_levels} was reached"
-        elif self._job.deadline < math.inf:
-            level, last = len(rungs), rungs[-1]
-            growth = self.ladder.rung_cost(level) / last.cost
-            stepping = growth * last.seconds / last.samples * self.ladder.first_samples(level)
-            needed = 1.3 * stepping + 0.8 * growth * self._setup_seconds
-            if self._job.world.bcast(needed) > self._seconds_left():
-                self.obstacle = _TIME_RAN_OUT
+        elif not self._budget.fits_level(rungs):
+            self.obstacle = "a further level would not be finished before the time ran out"
         return not self.obstacle
 
-    def _seconds_left(self) -> float:
-        return self._job.world.bcast(self._job.deadline - time.perf_counter())
+    def _is_past_help(self, rungs: Sequence[Rung], row: int) -> bool:
+        """Whether further levels would do nothing for that observable."""
+        return len(rungs) >= LEVELS_FOR_A_BIAS and self._guards.roughness.is_hopeless(row)
 
     def _in_time(self, rungs: Sequence[Rung], samples: list[int]) -> list[int]:
         """As much of the round as fits before the deadline, cut alike on all levels."""
-        if self._job.deadline == math.inf or samples == self.samples:
+        if not self._budget.is_limited or samples == self.samples:
             return samples
         more = np.subtract(samples, self.samples)
         needed = more @ [rung.seconds / rung.samples for rung in rungs]
-        share = self._seconds_left() / (1.1 * needed)
+        share = self._budget.seconds_left() / (1.1 * needed)
         if share >= 1:
             return samples
         self.obstacle = _TIME_RAN_OUT

@@ -15,6 +15,9 @@ from dolfin_swe.results.estimate import Answer, Level
 from dolfin_swe.statistics.moments import Moments
 
 NO_EVENT = "a level's samples all gave one value, and a rare event may change the mean"
+_TOO_ROUGH = "with noise or data this rough, its bias barely falls or it is infinite"
+_NOISE_UNRESOLVED = "each refinement still brings about as much of the noise into view as the last"
+_GROWING = "the corrections grow or barely fall, so the expectation may be infinite"
 _NEGLIGIBLE = 1e-3  # of the tolerance
 
 
@@ -79,13 +82,12 @@ def assessed(
     hidden = 0.0 if blind_spot else guards.hidden_share(top)
     remainders = () if blind_spot else tuple(guards.placement.remainders(top))
     extrapolate &= not ladder.reading.extremes  # a peak lies anywhere between the vertices
-    rate = guards.slowest_rate(top)
-    truncated = guards.truncated_share(top)
     solver_error = ladder.solver_tolerance(top) * ladder.steps(top)
 
     assessments = []
     for row, levels in enumerate(tables):
         size = math.sqrt(levels[-1].fine_mean ** 2 + levels[-1].fine_variance)
+        rate = 0.0 if blind_spot else guards.roughness.slowest_rate(top, row)
         above_0 = [rung.moments["correction"] for rung in rungs[:0:-1]]
         corrections = bias.Corrections(
             means=np.array([moments.mean[row] for moments in above_0]),
@@ -96,8 +98,10 @@ def assessed(
         )
         own = bias.UNKNOWN if blind_spot else bias.judged(corrections, extrapolate)
         doubt = blind_spot
-        if not blind_spot and own.size == math.inf:
-            doubt = "the corrections grow or barely fall, so the expectation may be infinite"
+        if guards.roughness.is_hopeless(row):
+            doubt = _TOO_ROUGH
+        elif not blind_spot and own.size == math.inf:
+            doubt = _NOISE_UNRESOLVED if rate < bias.SLOWEST_RATE else _GROWING
         if not blind_spot and _is_unseen(ladder, rungs, row):
             own, doubt = bias.UNKNOWN, NO_EVENT
         unseen = hidden * size if hidden * size > _NEGLIGIBLE * tolerances[row] else 0.0
@@ -109,6 +113,7 @@ def assessed(
         variances[-1] *= (1 + own.weight) ** 2
         value = sums[row] + own.weight * levels[-1].mean
         tolerance = ladder.question.tolerances(np.full(len(sums), value))[row]
+        truncated = guards.truncated_share(top, ladder.is_rough(row))
         fixed = truncated * size if size else 0.0
         if ladder.choices.solver_tolerance > 1e-10:
             fixed += solver_error * size

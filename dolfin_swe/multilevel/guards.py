@@ -2,26 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.multilevel.bias import SLOWEST_RATE
 from dolfin_swe.multilevel.ladder import Ladder, Rung
 from dolfin_swe.multilevel.placement import Placement
+from dolfin_swe.multilevel.roughness import Roughness
 from dolfin_swe.multilevel.time_scales import TimeScales
 from dolfin_swe.noise import Sine, sines
 from dolfin_swe.noise.expansions import fixed_sides
-from dolfin_swe.sampling.draws import example_draws
-from dolfin_swe.theory import cautions, friction
-from dolfin_swe.theory.rates import regularity
+from dolfin_swe.theory import cautions
 from dolfin_swe.theory.weights import unresolved_integrands
 
 _UNRESOLVED_GAP = 0.5
 _UNRESOLVED_DATA = 0.2
 _CLOSED_GAP = 1e-4
-_NOISE_SAMPLES = 32
 
 
 class Guards:
@@ -33,9 +29,9 @@ class Guards:
         self._problem = ladder.job.problem
         self._time_scales = TimeScales(ladder)
         self.placement = Placement(ladder)
+        self.roughness = Roughness(ladder)
         self._data_shares: dict[int, Array] = {}
         self._unresolved: dict[int, list[str]] = {}
-        self._noise_rates: dict[int, float] = {}
 
     def blind_spot(self, rungs: Sequence[Rung]) -> str | None:
         """Why the corrections say nothing of the bias yet, if that is so."""
@@ -68,26 +64,13 @@ class Guards:
         untouched = max(_limit(*shares) for shares in (*data.T, in_time))
         return max(untouched, self.placement.misplaced_share(top))
 
-    def slowest_rate(self, top: int) -> float:
-        """The weak order that the roughness of the noise and of the data allows."""
-        rate = self._theoretical_rate
-        if self._ladder.reading.rough and self._problem.g.constant != 0 and top >= 2:
-            if top not in self._noise_rates:
-                self._noise_rates[top] = self._rate_of_noise(top)
-            rate = min(rate, self._noise_rates[top])
-        return rate
-
-    def is_hopeless(self) -> bool:
-        """Whether by theory the bias barely falls, as that of the energy under white noise."""
-        return self._theoretical_rate < SLOWEST_RATE
-
-    def truncated_share(self, top: int) -> float:
+    def truncated_share(self, top: int, is_rough: bool) -> float:
         """The variance that truncated expansions of the noise leave out, over what they keep."""
         level, problem = self._hierarchy.levels[top], self._problem
         wiener = None if problem.g.constant == 0 else level.noise
         covariances = (problem.u0_noise, problem.v0_noise, problem.noise)
         # In u, the noise that enters through v is smoothed by one power of Λ.
-        smoothing = (0, 0, 0) if self._ladder.reading.rough else (0, 1, 1)
+        smoothing = (0, 0, 0) if is_rough else (0, 1, 1)
         total = 0.0
         for covariance, sampler, power in zip(
             covariances, (*level.initial_noises, wiener), smoothing, strict=True
@@ -108,39 +91,11 @@ class Guards:
                 total += abs(1 / kept - 1) if kept else math.inf
         return total
 
-    @cached_property
-    def _theoretical_rate(self) -> float:
-        """What is quadratic in u misses the share h^(2β); in v or ∇u, the share h^(2β − 2)."""
-        order = 1 if self._ladder.reading.rough else 0
-        beta = regularity(self._problem)
-        if beta is None:  # then the corrections must tell
-            beta = min(self._problem.beta, order + 0.5)
-            if self._problem.uses("sources"):
-                beta = min(beta, 2 - self._problem.domain.cells.dimension / 2)
-        if order and self._problem.alpha and friction.splits(self._ladder.scheme):
-            return min(2.0, beta - order)  # kicks miss the waves above the frequency (αk)^-½
-        return min(2.0, 2 * (beta - order))
-
     def _missed_data(self, level: int) -> Array:
         if level not in self._data_shares:
             fields = self._hierarchy.levels[level].initial_fields
             self._data_shares[level] = np.array([field.unresolved_share() for field in fields])
         return self._data_shares[level]
-
-    def _rate_of_noise(self, top: int) -> float:
-        """How fast the parts of Tr Q fall that the last two refinements brought into view."""
-        levels = range(top - 2, top + 1)
-        increments = example_draws(self._hierarchy, levels, _NOISE_SAMPLES).increments(0, 1.0)
-        fields = []
-        for number in levels:
-            level = self._hierarchy.levels[number]
-            field = level.solve_mass(level.noise_load(increments[number]))
-            fields.append(self._hierarchy.prolonged(field, number, top))
-        norm2 = self._hierarchy.levels[top].system.norm2
-        before, last = norm2(fields[1] - fields[0]).mean(), norm2(fields[2] - fields[1]).mean()
-        if last <= 1e-12 * norm2(fields[2]).mean():
-            return math.inf
-        return math.log2(before / last + 1e-300)
 
 
 def _limit(first: float, second: float, third: float) -> float:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,7 @@ from dolfin_swe.statistics.moments import Moments
 
 _FIRST_LEVEL_STREAMS = 100  # from here on; the corrections have those below
 LIKELY_REFINEMENT = 16  # of the step, from level 0 to the finest
+LEVELS_FOR_A_BIAS = 3
 _OVERHEAD_CELLS = 8  # what a step costs on top of its cells
 _FIRST_INDEPENDENT = (256, 128, 64, 32)  # samples on a new level; the last holds for all further
 _FIRST_WORK = 2**19  # cells × steps for a new level's quasi-random samples
@@ -83,6 +85,7 @@ class Ladder:
         self.users_steps = steps
         self.observables: list[Observables] = []
         self.ensembles: list[Ensemble] = []
+        self.setup_seconds: list[float] = []  # of each level, on this rank
         solver = job.hierarchy.solver
         self.choices = Choices(scheme.name, solver.mass, solver.tolerance)
         self._corrections: list[Corrections] = []
@@ -90,13 +93,27 @@ class Ladder:
 
         self.discretise(0)
         u, v = example_draws(job.hierarchy).start()[0]
-        example = self.observables[0].at(u, v, end)
-        self.is_condition: Array = np.array([example[n].dtype == bool for n in question.names])
+        observables, conditions, rough = self.observables[0], [], []
+        for name in question.names:
+            self.reading.rough = False
+            conditions.append(observables.at(u, v, end)[name].dtype == bool)
+            rough.append(self.reading.rough)
+        self.reading.rough = any(rough)
+        self.is_condition: Array = np.array(conditions)
+        # A function of the user's may read more of another state.
+        self._is_smooth = [
+            observables.is_built_from_text(name) and not is_rough
+            for name, is_rough in zip(question.names, rough, strict=True)
+        ]
 
     @property
     def reading(self) -> Reading:
         """What the observables read of the state."""
         return self.observables[0].instruments.reading
+
+    def is_rough(self, row: int) -> bool:
+        """Whether that observable may sum the short waves; see `Reading`."""
+        return self.reading.rough and not self._is_smooth[row]
 
     def choose(self, **choices: str | float) -> None:
         """Change some of the `choices`, for the levels that are yet to be built."""
@@ -111,12 +128,14 @@ class Ladder:
         """Up to the end, on that level."""
         return round(self.users_steps * 2.0 ** (level + self.choices.extra_halvings))
 
+    def cells(self, level: int) -> float:
+        """How many that level has."""
+        coarsest = self.job.problem.domain.cells
+        return coarsest.total * 2.0 ** (coarsest.dimension * level)
+
     def cost(self, level: int) -> float:
         """Cells times steps for one path on that level."""
-        cells = self.job.problem.domain.cells
-        return (cells.total * 2.0 ** (cells.dimension * level) + _OVERHEAD_CELLS) * self.steps(
-            level
-        )
+        return (self.cells(level) + _OVERHEAD_CELLS) * self.steps(level)
 
     def levels_of(self, rung: int) -> list[int]:
         """Those of the paths of an ensemble, the finest first."""
@@ -143,7 +162,7 @@ class Ladder:
     def discretise(self, level: int) -> None:
         """Build the meshes and matrices up to that level."""
         while len(self.observables) <= level:
-            new = len(self.observables)
+            began, new = time.perf_counter(), len(self.observables)
             steps = self.steps(new)
             checks.step_count(self.end, self.end / steps)
             samples = min(8192, max(32, _LIKELY_WORK / self.cost(new)))
@@ -154,6 +173,7 @@ class Ladder:
             hierarchy.solver = dataclasses.replace(hierarchy.solver, tolerance=tolerance)
             discretisation = hierarchy.add_level(demand)
             self.observables.append(Observables(discretisation, self.question.wanted))
+            self.setup_seconds.append(time.perf_counter() - began)
 
     def set_up(self, rung: int) -> None:
         """Build the next ensemble, or the first anew, with what a checkpoint holds of it."""
@@ -171,10 +191,14 @@ class Ladder:
 
     def loop(self, grids: list[tuple[int, int]], stream: int, design: Design) -> TimeLoop:
         """Coupled paths, each with its level and its number of steps; the first is the finest."""
-        self.discretise(grids[0][0])
+        finest = grids[0][0]
+        self.discretise(finest)
+        began = time.perf_counter()
         ticks = grids[0][1] * self.scheme.increments
         paths = [Path(level, self._stepper(level, n), ticks // n) for level, n in grids]
-        return TimeLoop(self.job.hierarchy, paths, self.end, ticks, self.job.seed, stream, design)
+        loop = TimeLoop(self.job.hierarchy, paths, self.end, ticks, self.job.seed, stream, design)
+        self.setup_seconds[finest] += time.perf_counter() - began
+        return loop
 
     def rungs(self) -> list[Rung]:
         """The ensembles up to the first that lacks its first samples."""

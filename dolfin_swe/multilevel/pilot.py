@@ -10,6 +10,7 @@ import numpy as np
 
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import SolverError, UnstableStep
+from dolfin_swe.multilevel.budget import Budget
 from dolfin_swe.multilevel.ladder import LIKELY_REFINEMENT, Ladder
 from dolfin_swe.multilevel.time_scales import TimeScales
 from dolfin_swe.observables.instruments import may_jump
@@ -101,6 +102,15 @@ def likely_mass(problem: Problem) -> str:
     return "lumped"
 
 
+def needs_consistent_mass(ladder: Ladder) -> bool:
+    """Whether an integrand may jump, or an observable sums the short waves of rough noise.
+
+    Lumping makes those waves too strong, which hides the ones that the mesh misses.
+    """
+    problem, reading = ladder.job.problem, ladder.reading
+    return reading.jumps or (reading.rough and problem.beta < 2)
+
+
 def choose(ladder: Ladder, free: Open, max_levels: int) -> None:
     """Set the ladder's choices. Collective."""
     random = is_random(ladder.job.problem)
@@ -108,7 +118,8 @@ def choose(ladder: Ladder, free: Open, max_levels: int) -> None:
         ladder.choose(variance_reduction="sobol", variance_reduction_above="sobol-mirror-rest")
     if max_levels < 3 or not (free.solver_tolerance or free.variance_reduction or free.levels):
         return
-    trial = _balance(ladder, max_levels) if free.levels else _trial(ladder)
+    with Budget(ladder).for_trials():
+        trial = _balance(ladder, max_levels) if free.levels else _trial(ladder)
     if trial is None:
         return
     fine = trial.mesh["fine"]
@@ -179,6 +190,8 @@ def _trial(ladder: Ladder) -> _Trial | None:
     if is_random(job.problem):
         is_cheap = _MOST_SAMPLES * ladder.cost(1) <= _WORK
         design, samples = _DESIGN, _MOST_SAMPLES if is_cheap else _FEWEST_SAMPLES
+    if not Budget(ladder).fits_trial(samples):
+        return None
     loop = ladder.loop([(1, fine), (0, fine), (1, coarse)], _STREAM, design)
     observers = [Corrections(loop, ladder.observables, question.names, path) for path in (1, 2)]
     if not job.run(Ensemble(loop, observers, job.layout), samples, "trying"):

@@ -12,6 +12,7 @@ from dolfin_swe.errors import InputError
 from dolfin_swe.multilevel import pilot
 from dolfin_swe.multilevel.adaptation import Adaptation, Method
 from dolfin_swe.multilevel.assessment import Assessment
+from dolfin_swe.multilevel.budget import Budget
 from dolfin_swe.multilevel.ladder import Ladder
 from dolfin_swe.multilevel.question import Asked, Question, Tolerance
 from dolfin_swe.observables.observables import Observable, Wanted
@@ -94,7 +95,12 @@ def estimate(
             mass = stored.choices.mass if stored else pilot.likely_mass(job.problem)
             job.hierarchy = Hierarchy(job.problem, Solver(mass=mass))
         ladder = Ladder(job, question, scheme, float(end), steps)
-        if solver is None and stored is None and mass == "lumped" and ladder.reading.jumps:
+        if (
+            solver is None
+            and stored is None
+            and mass == "lumped"
+            and pilot.needs_consistent_mass(ladder)
+        ):
             job.hierarchy = Hierarchy(job.problem, Solver(mass="consistent"))
             ladder = Ladder(job, question, scheme, float(end), steps)
         case = _case(job, ladder, step, known)
@@ -106,7 +112,8 @@ def estimate(
             if not free.variance_reduction:
                 ladder.choose(variance_reduction=reduction, variance_reduction_above=reduction)
             pilot.choose(ladder, free, max_levels)
-            samples = [ladder.first_samples(rung) for rung in range(min(3, max_levels))]
+            rungs = range(Budget(ladder).first_levels(max_levels))
+            samples = [ladder.first_samples(rung) for rung in rungs]
             method = Method(ladder.choices, samples, extrapolate, adapt_levels)
         else:
             method = _resumed(ladder, stored, free, reduction)

@@ -10,6 +10,7 @@ from known_answers import ORDINARY, QUESTIONS, additive
 from support import SINES, command, grid, sets, strict_json
 
 import dolfin_swe as swe
+from dolfin_swe.discretisation.hierarchy import Hierarchy
 from dolfin_swe.results.estimate import Choices
 from dolfin_swe.sampling.time_loop import TimeLoop
 
@@ -156,21 +157,63 @@ def test_a_step_that_blows_up_is_shortened():
     assert found.converged and found.value == pytest.approx(np.pi**2 + 150, rel=0.02)
 
 
-def test_a_time_limit_gives_a_balanced_answer(monkeypatch):
-    """The clock counts work, so the test does not depend on the machine."""
-    now, advance = [0.0], TimeLoop.advance
+@pytest.fixture
+def now(monkeypatch):
+    """A clock that counts work, so that a test does not depend on the machine."""
+    now, advance, add_level = [0.0], TimeLoop.advance, Hierarchy.add_level
+
+    def built(hierarchy, demand):
+        level = add_level(hierarchy, demand)
+        now[0] += 4e-5 * level.space.cells.total
+        return level
 
     def counted(loop, batch):
         now[0] += 1e-6 * loop.finest.space.dofs * len(batch.samples) * loop.period
         advance(loop, batch)
 
     monkeypatch.setattr(TimeLoop, "advance", counted)
+    monkeypatch.setattr(Hierarchy, "add_level", built)
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+    return now
+
+
+def test_a_time_limit_gives_a_balanced_answer(now):
     found = swe.estimate(swe.Problem(grid(1, 4)), 1, 0.25, "u_norm2", 1e-7, max_seconds=10)
     assert not found.converged and "time ran out" in found.warnings[0]
     assert 2 < now[0] < 10.1
     assert 0.1 < found.stderr / found.bias < 10
     assert abs(found.value - 1 / 12) < 4 * np.hypot(found.stderr, found.bias) < 0.05 / 12
+
+
+def test_a_time_limit_builds_no_level_that_it_cannot_use(now):
+    """By this clock, the third level's set-up alone takes 7.9 s."""
+    problem = swe.Problem(grid(3, 8), noise=swe.noise.Laplacian(2))
+    found = swe.estimate(problem, 1, 0.25, "u_norm2", 1e-12, max_seconds=2)
+    assert 1.5 < now[0] < 2.1
+    assert found.bias is None and "time ran out" in found.warnings[0]
+    assert found.levels[0].samples > 64  # the time went to samples
+
+
+def test_an_infinite_energy_does_not_spoil_the_observable_beside_it():
+    problem, both = swe.Problem(grid(1, 4)), ["u_norm2", "energy"]
+    found = swe.estimate(problem, 1, 0.25, both, relative_tolerance=0.01)
+    assert found["energy"].bias is None and "this rough" in found.warnings[0]
+    assert found.bias is not None and np.hypot(found.stderr, found.bias) <= found.tolerance
+    assert abs(found.value - 1 / 12) < 3 * found.tolerance
+    assert not found.converged and len(found.warnings) == 1
+
+
+def test_the_energy_of_rough_noise_is_not_left_to_a_lumped_mass():
+    """With that mass its bias changes sign, and the corrections vanish where it is largest."""
+    waves = (np.pi * np.arange(1, 2000)) ** 2
+    trace = ((waves[:, None] + waves) ** -1.5).sum()
+    problem = swe.Problem(grid(2, 4), noise=swe.noise.Laplacian(1.5))
+    ask = {"relative_tolerance": 0.05, "max_levels": 3}
+    found = swe.estimate(problem, 1, 0.25, "energy", **ask)
+    assert found.choices.mass == "consistent"
+    assert abs(found.value - trace / 2) < 3 * np.hypot(found.stderr, found.bias) < trace / 2
+    lumped = swe.estimate(problem, 1, 0.25, "energy", solver=swe.Solver(mass="lumped"), **ask)
+    assert lumped.bias is None and "into view" in lumped.warnings[0]
 
 
 def test_several_observables_from_a_case_file(case, tmp_path):
