@@ -85,8 +85,14 @@ class Setup:
             message = unknown("parameter", name, self.case.parameters)
             hint = "any other key is named with its table, as in equation.damping"
             raise InputError(f"sweep.parameter: {message}; {hint}", "sweep.parameter")
+        if name.startswith("sweep."):
+            raise InputError("sweep.parameter cannot be a key of [sweep] itself", "sweep.parameter")
         key = name if "." in name else f"parameters.{name}"
-        return Setup(self._path, [*self._overrides, f"{key}={float(value)!r}"])
+        try:
+            return Setup(self._path, [*self._overrides, f"{key}={float(value)!r}"])
+        except InputError as error:
+            error.args = (f"{error} (with {name} = {value:g})", *error.args[1:])
+            raise
 
     def resolved(self, used: Tables) -> Tables:
         """The case with every default filled in, given the tables that a result has `used`."""

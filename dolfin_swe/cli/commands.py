@@ -37,7 +37,7 @@ _PAPER_SEED = 1
 def run(options: Namespace) -> None:
     """an ensemble: statistics, fields and figures"""
     setup = _setup(options)
-    folder, checkpoint = _claimed_folder(options, setup)
+    folder, checkpoint = _claimed_folder(options, setup, Result)
     given = setup.run(checkpoint, progress=True)
     result = studies_simulate.run(given).result
     output, staged = setup.case.output, None
@@ -56,7 +56,7 @@ def sweep(options: Namespace) -> None:
     if setup.case.output.paths:
         raise InputError("output.paths is not written in a sweep; use `run`", "output.paths")
     setups = {value: setup.at(value) for value in table.values}  # refuses a faulty one now
-    folder, checkpoint = _claimed_folder(options, setup)
+    folder, checkpoint = _claimed_folder(options, setup, Sweep)
     result = swept(table.parameter, table.values, lambda x: setups[x].run(checkpoint, True))
     for own, each in zip(setups.values(), result.results, strict=True):
         each.case = files.plain(own.resolved(each.case))
@@ -70,7 +70,7 @@ def converge(options: Namespace) -> None:
     case = setup.case
     if case.convergence is None:
         raise InputError("the table [convergence] is missing", "convergence")
-    folder, checkpoint = _claimed_folder(options, setup)
+    folder, checkpoint = _claimed_folder(options, setup, Convergence)
     result = studies_converge.converge(
         setup.problem(),
         case.time.end,
@@ -96,7 +96,7 @@ def estimate(options: Namespace) -> None:
     case = setup.case
     if case.estimate is None:
         raise InputError("the table [estimate] is missing", "estimate")
-    folder, checkpoint = _claimed_folder(options, setup)
+    folder, checkpoint = _claimed_folder(options, setup, Estimate)
     result = studies_estimate.estimate(
         setup.problem(),
         case.time.end,
@@ -118,6 +118,8 @@ def estimate(options: Namespace) -> None:
 def check(options: Namespace) -> None:
     """what `run` would do and cost"""
     setup = _setup(options)
+    for value in setup.case.sweep.values if setup.case.sweep else ():
+        setup.at(value)  # refuses a faulty one
     given = setup.run()
     outlook, dofs = studies_check.check(given)
     reports.forecast(given.problem, setup, outlook, dofs)
@@ -182,10 +184,22 @@ def _setup(options: Namespace) -> "Setup":
     return Setup(options.case, options.set)
 
 
-def _claimed_folder(options: Namespace, setup: "Setup") -> tuple[Path, Checkpoint]:
+def _claimed_folder(options: Namespace, setup: "Setup", kind: type) -> tuple[Path, Checkpoint]:
     folder = options.output or Path("results", options.case.stem)
     output = setup.case.output
+    if not options.overwrite:
+        on_root(_WORLD, lambda: _refuse_other_results(folder, kind))
     return folder, _claim(folder, options, output.checkpoint_seconds, output.wall_seconds)
+
+
+def _refuse_other_results(folder: Path, kind: type) -> None:
+    """Not even --resume may replace them, since it does not continue them."""
+    for other, (document, *_) in storage.FILES.items():
+        if other is not kind and (folder / document).exists():
+            raise InputError(
+                f"{folder} holds earlier results of another command ({document}): name another "
+                "folder with -o, or replace them with --overwrite"
+            )
 
 
 def _claim(

@@ -196,6 +196,10 @@ def _sweep(draft: _Draft, study: Sweep) -> None:
             "stderr": response.stderr,
             "difference": np.append(np.nan, response.difference),
             "difference_stderr": np.append(np.nan, response.difference_stderr),
+            "lower": response.interval[0],
+            "upper": response.interval[1],
+            "difference_lower": np.append(np.nan, response.difference_interval[0]),
+            "difference_upper": np.append(np.nan, response.difference_interval[1]),
             "is_bound": response.is_bound if name.endswith("(first time)") else None,
             "stationary": response.stationary if name.endswith("(time average)") else None,
         }

@@ -21,6 +21,7 @@ from dolfin_swe.results.statistics import (
 )
 from dolfin_swe.results.sweep import Response, Sweep
 from dolfin_swe.runtime.files import Json
+from dolfin_swe.statistics.intervals import NORMAL_QUANTILE
 
 type Saved = Result | Convergence | Estimate | SamplePath | Sweep
 type Document = dict[str, Json]
@@ -110,11 +111,18 @@ def sweep(document: Document, results: list[Result]) -> Sweep:
     """From sweep.json."""
     content = _content(document)
     content["values"] = np.array(content["values"], dtype=float)
-    content["table"] = {name: Response(**_with_arrays(t)) for name, t in content["table"].items()}
-    for response in content["table"].values():
-        response.is_bound = response.is_bound.astype(bool)
-        response.stationary = response.stationary.astype(bool)
+    content["table"] = {name: _response(entry) for name, entry in content["table"].items()}
     return Sweep(**content, results=results)
+
+
+def _response(entry: Document) -> Response:
+    parts = _with_arrays(entry)
+    for flag in ("is_bound", "stationary"):
+        parts[flag] = parts[flag].astype(bool)
+    ends = NORMAL_QUANTILE * np.array([[-1], [1]])  # for a file without intervals
+    parts.setdefault("interval", parts["mean"] + ends * parts["stderr"])
+    parts.setdefault("difference_interval", parts["difference"] + ends * parts["difference_stderr"])
+    return Response(**parts)
 
 
 def sample_path(document: Document, fields: Fields) -> SamplePath:

@@ -135,7 +135,8 @@ def sweep(study: Sweep, names: list[str] | None = None) -> "Figure":
     for axes, name in zip(all_axes, names, strict=True):
         response = study.table[name]
         mean, is_bound = response.mean[order], response.is_bound[order]
-        colour = _draw_bars(axes, values, mean, response.stderr[order], "")
+        bars = np.abs(response.interval[:, order] - mean)
+        colour = axes.errorbar(values, mean, bars, marker="o", ms=4, capsize=2)[0].get_color()
         if is_bound.any():
             axes.plot(values[is_bound], mean[is_bound], "^", ms=9, c=colour, label="a lower bound")
             legend(axes)
@@ -148,6 +149,7 @@ def sweep(study: Sweep, names: list[str] | None = None) -> "Figure":
             ticks_at(axes, values)
         title(axes, shown_name(study.results[0], name) if study.results else name)
         axes.set_xlabel(study.parameter, parse_math=False)
+        axes.set_ylabel("mean, with its 95 % interval")
     return figure
 
 

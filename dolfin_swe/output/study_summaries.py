@@ -6,7 +6,9 @@ from dolfin_swe.output.numbers import fitted, measured, rounded
 from dolfin_swe.output.summaries import Part, Table
 from dolfin_swe.results.convergence import Convergence, Errors
 from dolfin_swe.results.estimate import Answer, Estimate, Level
-from dolfin_swe.results.sweep import Sweep
+from dolfin_swe.results.sweep import Response, Sweep, labels
+
+_USUAL_HALF_WIDTH = 2.2  # standard errors; a wider 95 % interval is spelt out
 
 
 def convergence(study: Convergence) -> Iterator[Part]:
@@ -107,11 +109,14 @@ def _level_row(number: int, level: Level) -> list[str]:
 def sweep(study: Sweep) -> Iterator[Part]:
     """A row for each value, and a column for each quantity."""
     names, rows = study.leading(), []
-    for row, value in enumerate(study.values):
-        cells = [f"{value:g}"]
-        for response in (study.table[name] for name in names):
-            bound = "≥ " if response.is_bound[row] else ""
-            doubt = "" if response.stationary[row] else " (not stationary)"
-            cells.append(bound + measured(response.mean[row], response.stderr[row]) + doubt)
-        rows.append(cells)
+    for row, label in enumerate(labels(study.values)):
+        rows.append([label, *(_sweep_cell(study.table[name], row) for name in names)])
     yield Table([study.parameter, *names], rows)
+
+
+def _sweep_cell(response: Response, row: int) -> str:
+    mean, stderr, interval = response.mean[row], response.stderr[row], response.interval[:, row]
+    cell = ("≥ " if response.is_bound[row] else "") + measured(mean, stderr)
+    if abs(interval - mean).max() > _USUAL_HALF_WIDTH * stderr:
+        cell += " (95 %: {:.4g} to {:.4g})".format(*interval)
+    return cell + ("" if response.stationary[row] else " (not stationary)")

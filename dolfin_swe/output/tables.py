@@ -142,6 +142,9 @@ def _write_sweep(folder: Path, study: Sweep) -> None:
         columns[f"{name}_mean"], columns[f"{name}_stderr"] = response.mean, response.stderr
         columns[f"{name}_difference"] = np.append(np.nan, response.difference)
         columns[f"{name}_difference_stderr"] = np.append(np.nan, response.difference_stderr)
+        columns[f"{name}_lower"], columns[f"{name}_upper"] = response.interval
+        for end, values in zip(("lower", "upper"), response.difference_interval, strict=True):
+            columns[f"{name}_difference_{end}"] = np.append(np.nan, values)
         if name.endswith("(first time)"):
             columns[f"{name}_is_bound"] = response.is_bound
         if name.endswith("(time average)"):

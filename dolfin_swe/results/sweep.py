@@ -1,5 +1,6 @@
 """What `sweep` returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from dolfin_swe.arrays import Array
@@ -14,6 +15,8 @@ class Response(Brief):
 
     `difference` has its changes from each value to the next. Since the runs share their random
     numbers, `difference_stderr` is often far less than the two standard errors suggest.
+    `interval` and `difference_interval` have the lower and the upper ends of 95 % intervals, which
+    allow for few paths and for rare events.
     `is_bound` marks the means that are lower bounds only, because samples were censored.
     `stationary` is false for a time average whose mean still changes.
     """
@@ -24,6 +27,8 @@ class Response(Brief):
     difference_stderr: Array
     is_bound: Array
     stationary: Array
+    interval: Array
+    difference_interval: Array
 
 
 @dataclass(kw_only=True, repr=False)
@@ -42,3 +47,10 @@ class Sweep(Report):
     def leading(self) -> list[str]:
         """The names in the `table`, without the final values of what has a time average."""
         return [name for name in self.table if f"{name} (time average)" not in self.table]
+
+
+def labels(values: Iterable[float]) -> list[str]:
+    """The values with six digits, or in full if those do not tell them apart."""
+    numbers = [float(value) for value in values]
+    short = [f"{number:g}" for number in numbers]
+    return short if len(set(short)) == len(short) else [repr(number) for number in numbers]

@@ -45,6 +45,7 @@ class Options:
     comm: Comm
     checkpoint: Checkpoint | None = None
     progress: bool = False
+    warning_prefix: str = ""  # tells the runs of a sweep apart
 
 
 class Job:
@@ -64,6 +65,7 @@ class Job:
         self.notes: list[str] = []
         self.deadline = math.inf
         self._progress = progress
+        self._warning_prefix = options.warning_prefix
         self._ensembles: dict[str, Ensemble] = {}
         self._identity: Identity | None = None
         self._saved_at = time.perf_counter()
@@ -78,7 +80,7 @@ class Job:
     def note(self, *notes: str) -> None:
         """Warn now, and keep the warnings for the result."""
         new = [note for note in dict.fromkeys(notes) if note not in self.notes]
-        warn(new)
+        warn(self._warning_prefix + note for note in new)
         self.notes += new
 
     def begin(self, case: Case) -> None:

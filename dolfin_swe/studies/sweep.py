@@ -4,23 +4,23 @@ import copy
 import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dolfin_swe import checks
 from dolfin_swe.arrays import Array
-from dolfin_swe.errors import BlowUp, InputError, SolverError, unknown
+from dolfin_swe.errors import BlowUp, InputError, Interrupted, SolverError, unknown
 from dolfin_swe.planning.settings import Solver
 from dolfin_swe.problem import Problem
-from dolfin_swe.results.ensemble import Result
-from dolfin_swe.results.sweep import Response, Sweep
+from dolfin_swe.results.sweep import Response, Sweep, labels
 from dolfin_swe.runtime.parallel import Comm, warn
 from dolfin_swe.sampling.checkpoint import Checkpoint
 from dolfin_swe.sampling.job import Options
-from dolfin_swe.statistics.error_bars import Scatter, error_bar
+from dolfin_swe.statistics.error_bars import ErrorBar, Scatter, error_bar
 from dolfin_swe.studies.request import Request
 from dolfin_swe.studies.simulate import Outcome, Run, run
 
@@ -69,14 +69,19 @@ def swept(parameter: str, values: Sequence[float] | Array, run_at: Callable[[flo
         raise InputError(f"values must be a list of numbers, not {values!r:.60}", "values")
     if len({checks.number("values", value) for value in values}) < len(values):
         raise InputError("values has a number twice", "values")
-    outcomes = []
-    for number, value in enumerate(values):
-        given, label = run_at(value), f"{parameter} = {value:g}"
-        if isinstance(given.options.checkpoint, Checkpoint):
-            own = given.options.checkpoint.within(f"value={float(value)!r}")
-            given = given._replace(options=dataclasses.replace(given.options, checkpoint=own))
+    outcomes, shown = [], [f"{parameter} = {label}" for label in labels(values)]
+    for number, (value, label) in enumerate(zip(values, shown, strict=True)):
+        given = run_at(value)
+        options = dataclasses.replace(given.options, warning_prefix=f"{label}: ")
+        if isinstance(options.checkpoint, Checkpoint):
+            own = options.checkpoint.within(f"value={float(value)!r}")
+            options = dataclasses.replace(options, checkpoint=own)
+        counted = f"{label} ({number + 1}/{len(values)})"
         try:
-            outcomes.append(run(given, paired=True, label=f"{label} ({number + 1}/{len(values)})"))
+            outcomes.append(run(given._replace(options=options), paired=True, label=counted))
+        except Interrupted as error:
+            error.args = (f"{counted}: {error}",)
+            raise
         except BlowUp as error:
             raise BlowUp(error.sample, error.time, f"{label}: {error.args[2]}") from None
         except (InputError, SolverError) as error:
@@ -101,8 +106,8 @@ def swept(parameter: str, values: Sequence[float] | Array, run_at: Callable[[flo
         versions=first.versions,
         warnings=notes
         + [
-            f"{parameter} = {value:g}: {note}"
-            for value, result in zip(numbers, results, strict=True)
+            f"{label}: {note}"
+            for label, result in zip(shown, results, strict=True)
             for note in result.warnings
         ],
         seconds={key: sum(result.seconds[key] for result in results) for key in first.seconds},
@@ -124,37 +129,65 @@ def _changed(problem: Problem, parameter: str, value: float) -> Problem:
     return changed
 
 
+class _Entry(NamedTuple):
+    """A quantity in one run."""
+
+    mean: float
+    bar: ErrorBar
+    interval: Array
+    scatter: Scatter
+    is_bound: bool = False
+    stationary: bool = True
+
+
 def _response(name: str, outcomes: Sequence[Outcome]) -> Response:
-    entries = [_entry(name, outcome.result) for outcome in outcomes]
-    mean, stderr, is_bound = (np.array(column) for column in zip(*entries, strict=True))
-    scatters = [outcome.scatters[name] for outcome in outcomes]
-    paired = np.array([_paired_stderr(*pair) for pair in itertools.pairwise(scatters)])
-    # Runs that cannot be paired may still be correlated in any way.
-    paired = np.where(np.isnan(paired), stderr[:-1] + stderr[1:], paired)
-    stationary = np.array([_is_stationary(name, outcome.result) for outcome in outcomes])
-    return Response(mean, stderr, np.diff(mean), paired, is_bound, stationary)
+    entries = [_entry(name, outcome) for outcome in outcomes]
+    mean = np.array([entry.mean for entry in entries])
+    pairs = [_paired(*pair)[:2] for pair in itertools.pairwise(entries)]
+    stderr, degrees = np.array(pairs, dtype=float).reshape(-1, 2).T
+    return Response(
+        mean=mean,
+        stderr=np.array([entry.bar.stderr for entry in entries]),
+        difference=np.diff(mean),
+        difference_stderr=stderr,
+        is_bound=np.array([entry.is_bound for entry in entries]),
+        stationary=np.array([entry.stationary for entry in entries]),
+        interval=np.column_stack([entry.interval for entry in entries]),
+        difference_interval=_bar(stderr, degrees).interval(np.diff(mean)),
+    )
 
 
-def _is_stationary(name: str, result: Result) -> bool:
-    if name in result.observables or not name.endswith(" (time average)"):
-        return True
-    average = result.observables[name.removesuffix(" (time average)")].time_average
-    return average is None or average.stationary
-
-
-def _entry(name: str, result: Result) -> tuple[float, float, bool]:
-    """A mean, its standard error, and whether it is only a bound."""
+def _entry(name: str, outcome: Outcome) -> _Entry:
+    result, scatter = outcome.result, outcome.scatters[name]
+    degrees = scatter.shares.shape[1] - 1
     if name in result.observables:
-        return result.observables[name].mean[-1], result.observables[name].stderr[-1], False
+        statistic = result.observables[name]
+        mean, bar = statistic.mean[-1], _bar(statistic.stderr[-1], degrees)
+        own = statistic.interval
+        return _Entry(mean, bar, bar.interval(mean) if own is None else own[:, -1], scatter)
     if name.endswith(" (first time)"):
         first_time = result.first_times[name.removesuffix(" (first time)")]
-        return first_time.mean, first_time.stderr, first_time.is_bound
+        bar = _bar(first_time.stderr, degrees)
+        interval = bar.interval(np.array(first_time.mean))
+        return _Entry(first_time.mean, bar, interval, scatter, is_bound=first_time.is_bound)
     average = result.observables[name.removesuffix(" (time average)")].time_average
     assert average is not None
-    return float(average.mean), float(average.stderr), False
+    bar = _bar(average.stderr, average.degrees)
+    mean = float(average.mean)
+    return _Entry(mean, bar, average.interval, scatter, stationary=average.stationary)
 
 
-def _paired_stderr(first: Scatter, second: Scatter) -> float:
-    if first.shares.shape != second.shares.shape:
-        return np.nan
-    return float(error_bar((second - first).shares).stderr)
+def _paired(first: _Entry, second: _Entry) -> ErrorBar:
+    """Of the difference, whose memory is taken to be as long as that of either run."""
+    degrees = min(first.bar.degrees, second.bar.degrees)
+    if first.scatter.shares.shape == second.scatter.shares.shape:
+        shares = (second.scatter - first.scatter).shares
+        bar = error_bar(shares, most_cosines=float(degrees + 1) / shares.shape[1] - 1)
+        if not np.isnan(bar.stderr):
+            return bar
+    # Runs that cannot be paired may still be correlated in any way.
+    return _bar(first.bar.stderr + second.bar.stderr, degrees)
+
+
+def _bar(stderr: ArrayLike, degrees: ArrayLike) -> ErrorBar:
+    return ErrorBar(np.asarray(stderr), np.asarray(degrees), too_short=np.array(False))

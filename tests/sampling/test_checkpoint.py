@@ -163,4 +163,12 @@ def test_format_2_still_opens_and_resumes(tmp_path, job):
     if job != "sweep":
         shutil.copytree(stored / f"{job}-interrupted", tmp_path / "checkpoint")
     command(job, stored / "case.toml", "-o", tmp_path, "--resume")
-    assert_equal(swe.load(tmp_path), swe.load(stored / job))
+    found, wanted = swe.load(tmp_path), swe.load(stored / job)
+    for name, old in wanted.table.items() if job == "sweep" else ():
+        # That file has no intervals, and its paired errors do not allow for the runs' memory.
+        assert_equal(old.interval[1], old.mean + 1.959964 * old.stderr)
+        new = found.table[name]
+        old.interval, old.difference_interval = new.interval, new.difference_interval
+        if name.endswith("(time average)"):
+            old.difference_stderr = new.difference_stderr
+    assert_equal(found, wanted)

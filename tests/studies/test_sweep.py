@@ -79,3 +79,33 @@ def test_a_sweep_says_which_value_is_in_trouble():
     study = swe.sweep(swe.Problem(mesh), "damping", [0.01, 1], 30, 0.25, 30, after=10)
     assert study.table["energy (time average)"].stationary.tolist() == [False, True]
     assert "not stationary" in study._repr_html_()
+
+
+def test_intervals_allow_for_few_paths_and_for_events_never_seen():
+    options = {"after": 2, "observables": {"far": "u_norm2 > 100"}}
+    problem = swe.Problem(grid(1, 4))
+    study = swe.sweep(problem, "damping", [1, 1 + 1e-7], 20, 0.25, 3, **options)
+    for column, result in enumerate(study.results):
+        average = result.observables["u_norm2"].time_average
+        assert_same(study.table["u_norm2 (time average)"].interval[:, column], average.interval)
+    final, student = study.table["u_norm2"], 4.302652729749464  # with two degrees of freedom
+    assert_same(final.interval[1], final.mean + student * final.stderr)
+    assert_same(final.difference_interval[0], final.difference - student * final.difference_stderr)
+    assert not study.table["far"].stderr.any() and (study.table["far"].interval[1] > 0.3).all()
+    assert "95 %" in study._repr_html_() and "1.0000001" in study._repr_html_()
+
+
+def test_resuming_does_not_replace_the_results_of_another_command(case, tmp_path):
+    common = sets("sweep.parameter=mesh.cells", "sweep.values=[2]", "output.figures=false")
+    for first, second, kept in (("sweep", "run", "sweep.csv"), ("run", "sweep", "summary.json")):
+        command(first, case, "-o", tmp_path / "out", "--overwrite", *common)
+        _, error = command(second, case, "-o", tmp_path / "out", "--resume", *common, status=2)
+        assert "another command" in error and (tmp_path / "out" / kept).exists()
+
+
+def test_a_faulty_value_is_named_before_any_work(case):
+    common = sets("parameters.a=1", "parameters.b=sqrt(a)", "sweep.values=[1, -1]")
+    for name in ("check", "sweep"):
+        assert "a = -1" in command(name, case, *common, *sets("sweep.parameter=a"), status=2)[1]
+    itself = sets("sweep.parameter=sweep.values")
+    assert "itself" in command("sweep", case, *common, *itself, status=2)[1]
