@@ -42,7 +42,10 @@ class Budget:
 
     def fits_trial(self, samples: int) -> bool:
         """False if samples on level 1 have no prospect of finishing."""
-        return self._fits(self._setup_seconds(1) + _FAST_STEP * samples * self._ladder.cost(1))
+        ladder = self._ladder
+        is_built = len(ladder.setup_seconds) > 1
+        setup = 0.0 if is_built else _SLOW_SETUP * ladder.cells(1)  # none has been timed in full
+        return self._fits(setup + _FAST_STEP * samples * ladder.cost(1))
 
     @contextlib.contextmanager
     def for_trials(self) -> Iterator[None]:
