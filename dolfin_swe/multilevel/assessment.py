@@ -82,6 +82,8 @@ def assessed(
     hidden = 0.0 if blind_spot else guards.hidden_share(top)
     remainders = () if blind_spot else tuple(guards.placement.remainders(top))
     extrapolate &= not ladder.reading.extremes  # a peak lies anywhere between the vertices
+    is_rough = [ladder.is_rough(row) for row in range(len(tables))]
+    truncated = {kind: guards.truncated_share(top, kind) for kind in dict.fromkeys(is_rough)}
     solver_error = ladder.solver_tolerance(top) * ladder.steps(top)
 
     assessments = []
@@ -113,8 +115,7 @@ def assessed(
         variances[-1] *= (1 + own.weight) ** 2
         value = sums[row] + own.weight * levels[-1].mean
         tolerance = ladder.question.tolerances(np.full(len(sums), value))[row]
-        truncated = guards.truncated_share(top, ladder.is_rough(row))
-        fixed = truncated * size if size else 0.0
+        fixed = truncated[is_rough[row]] * size if size else 0.0
         if ladder.choices.solver_tolerance > 1e-10:
             fixed += solver_error * size
         assessments.append(

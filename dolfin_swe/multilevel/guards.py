@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dolfin_swe.arrays import Array
-from dolfin_swe.multilevel.ladder import Ladder, Rung
+from dolfin_swe.multilevel.ladder import LEVELS_FOR_A_BIAS, Ladder, Rung
 from dolfin_swe.multilevel.placement import Placement
 from dolfin_swe.multilevel.roughness import Roughness
 from dolfin_swe.multilevel.time_scales import TimeScales
@@ -36,7 +36,7 @@ class Guards:
     def blind_spot(self, rungs: Sequence[Rung]) -> str | None:
         """Why the corrections say nothing of the bias yet, if that is so."""
         top = len(rungs) - 1
-        if top < 2:
+        if len(rungs) < LEVELS_FOR_A_BIAS:
             return "there are fewer than three levels"
         # Before the waves of two levels are in phase, their means may agree by accident.
         for field in "uv" if self._ladder.reading.velocity else "u":

@@ -11,7 +11,7 @@ import numpy as np
 from dolfin_swe.arrays import Array
 from dolfin_swe.errors import SolverError, UnstableStep
 from dolfin_swe.multilevel.budget import Budget
-from dolfin_swe.multilevel.ladder import LIKELY_REFINEMENT, Ladder
+from dolfin_swe.multilevel.ladder import LEVELS_FOR_A_BIAS, LIKELY_REFINEMENT, Ladder
 from dolfin_swe.multilevel.time_scales import TimeScales
 from dolfin_swe.observables.instruments import may_jump
 from dolfin_swe.observers.corrections import Corrections
@@ -116,7 +116,8 @@ def choose(ladder: Ladder, free: Open, max_levels: int) -> None:
     random = is_random(ladder.job.problem)
     if free.variance_reduction and random:
         ladder.choose(variance_reduction="sobol", variance_reduction_above="sobol-mirror-rest")
-    if max_levels < 3 or not (free.solver_tolerance or free.variance_reduction or free.levels):
+    is_open = free.solver_tolerance or free.variance_reduction or free.levels
+    if max_levels < LEVELS_FOR_A_BIAS or not is_open:
         return
     with Budget(ladder).for_trials():
         trial = _balance(ladder, max_levels) if free.levels else _trial(ladder)
