@@ -190,18 +190,8 @@ def _estimate(draft: _Draft, estimate: Estimate) -> None:
 
 def _sweep(draft: _Draft, study: Sweep) -> None:
     values = draft.axis(study.parameter, study.values)
-    for name, response in study.table.items():
-        parts = {
-            "": response.mean,
-            "stderr": response.stderr,
-            "difference": np.append(np.nan, response.difference),
-            "difference_stderr": np.append(np.nan, response.difference_stderr),
-            "lower": response.interval[0],
-            "upper": response.interval[1],
-            "difference_lower": np.append(np.nan, response.difference_interval[0]),
-            "difference_upper": np.append(np.nan, response.difference_interval[1]),
-            "is_bound": response.is_bound if name.endswith("(first time)") else None,
-            "stationary": response.stationary if name.endswith("(time average)") else None,
-        }
+    for name in study.table:
+        columns = study.columns(name)
+        mean = columns.pop("mean")
         plain = name.replace(" (time average)", "_time_average").replace(" (first time)", "_time")
-        draft.add(plain, [values], parts)
+        draft.add(plain, [values], {"": mean, **columns})

@@ -33,7 +33,7 @@ def draw_series(axes: "Axes", series: Series, label: str, velocity: bool, levels
         label += f", {series.diverged.sum()} diverged"
     shown = errors > 0
     sizes, errors = series.sizes[shown], errors[shown]
-    colour = _draw_bars(axes, sizes, errors, stderr[shown], label)
+    colour = _draw_bars(axes, sizes, errors, NORMAL_QUANTILE * stderr[shown], label)
     if shown.any():
         if expected is not None:
             middle = len(sizes) // 2
@@ -47,9 +47,10 @@ def draw_errors(axes: "Axes", sizes: Array, errors: Errors, label: str) -> None:
     """With 95 % bars. One that is within its sampling error is drawn as a bound, by a triangle."""
     label += _rate_text(*errors.shown_fit())
     shown, heights = errors.resolved, np.abs(errors.error)
-    colour = _draw_bars(axes, sizes[shown], heights[shown], errors.stderr[shown], label)
+    bars = NORMAL_QUANTILE * errors.stderr
+    colour = _draw_bars(axes, sizes[shown], heights[shown], bars[shown], label)
     bounded = ~shown & (errors.stderr > 0)
-    bounds = heights + NORMAL_QUANTILE * errors.stderr
+    bounds = heights + bars
     if bounded.any():
         note = "upper bound; within the sampling error"
         axes.plot(sizes[bounded], bounds[bounded], "v", mfc="none", color=colour, label=note)
@@ -64,8 +65,7 @@ def _rate_text(rate: float | None, stderr: float | None) -> str:
     return f": {rate:.3f}" if stderr is None else f": {rate:.3f} ± {stderr:.3f}"
 
 
-def _draw_bars(axes: "Axes", x: Array, y: Array, stderr: Array, label: str) -> "ColorType":
-    bars = NORMAL_QUANTILE * stderr
+def _draw_bars(axes: "Axes", x: Array, y: Array, bars: Array, label: str) -> "ColorType":
     return axes.errorbar(x, y, bars, marker="o", ms=4, capsize=2, label=label)[0].get_color()
 
 
@@ -136,7 +136,7 @@ def sweep(study: Sweep, names: list[str] | None = None) -> "Figure":
         response = study.table[name]
         mean, is_bound = response.mean[order], response.is_bound[order]
         bars = np.abs(response.interval[:, order] - mean)
-        colour = axes.errorbar(values, mean, bars, marker="o", ms=4, capsize=2)[0].get_color()
+        colour = _draw_bars(axes, values, mean, bars, "")
         if is_bound.any():
             axes.plot(values[is_bound], mean[is_bound], "^", ms=9, c=colour, label="a lower bound")
             legend(axes)

@@ -136,19 +136,10 @@ def _write_distributions(folder: Path, result: Result) -> None:
 
 
 def _write_sweep(folder: Path, study: Sweep) -> None:
-    """sweep.csv, with a row for each value. A difference is that from the row above."""
+    """sweep.csv, with a row for each value."""
     columns = {study.parameter: study.values}
-    for name, response in study.table.items():
-        columns[f"{name}_mean"], columns[f"{name}_stderr"] = response.mean, response.stderr
-        columns[f"{name}_difference"] = np.append(np.nan, response.difference)
-        columns[f"{name}_difference_stderr"] = np.append(np.nan, response.difference_stderr)
-        columns[f"{name}_lower"], columns[f"{name}_upper"] = response.interval
-        for end, values in zip(("lower", "upper"), response.difference_interval, strict=True):
-            columns[f"{name}_difference_{end}"] = np.append(np.nan, values)
-        if name.endswith("(first time)"):
-            columns[f"{name}_is_bound"] = response.is_bound
-        if name.endswith("(time average)"):
-            columns[f"{name}_stationary"] = response.stationary
+    for name in study.table:
+        columns |= {f"{name}_{key}": values for key, values in study.columns(name).items()}
     write_columns(folder / "sweep.csv", columns)
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from dolfin_swe.arrays import Array
 from dolfin_swe.results.ensemble import Result
 from dolfin_swe.results.report import Report
@@ -16,7 +18,7 @@ class Response(Brief):
     `difference` has its changes from each value to the next. Since the runs share their random
     numbers, `difference_stderr` is often far less than the two standard errors suggest.
     `interval` and `difference_interval` have the lower and the upper ends of 95 % intervals, which
-    allow for few paths and for rare events.
+    allow for few paths. Only `interval` also allows for an event that was never seen.
     `is_bound` marks the means that are lower bounds only, because samples were censored.
     `stationary` is false for a time average whose mean still changes.
     """
@@ -47,6 +49,25 @@ class Sweep(Report):
     def leading(self) -> list[str]:
         """The names in the `table`, without the final values of what has a time average."""
         return [name for name in self.table if f"{name} (time average)" not in self.table]
+
+    def columns(self, name: str) -> dict[str, Array]:
+        """All of a quantity, with a row for each value. A difference is that from the row above."""
+        response = self.table[name]
+        columns = {
+            "mean": response.mean,
+            "stderr": response.stderr,
+            "difference": np.append(np.nan, response.difference),
+            "difference_stderr": np.append(np.nan, response.difference_stderr),
+            "lower": response.interval[0],
+            "upper": response.interval[1],
+            "difference_lower": np.append(np.nan, response.difference_interval[0]),
+            "difference_upper": np.append(np.nan, response.difference_interval[1]),
+        }
+        if name.endswith("(first time)"):
+            columns["is_bound"] = response.is_bound
+        if name.endswith("(time average)"):
+            columns["stationary"] = response.stationary
+        return columns
 
 
 def labels(values: Iterable[float]) -> list[str]:
