@@ -12,7 +12,18 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 from comparing import assert_equal, stop_after
-from support import DATA, command, family, finish, first_progress, grid, kill, sets, start
+from support import (
+    DATA,
+    command,
+    family,
+    finish,
+    first_progress,
+    grid,
+    kill,
+    sets,
+    start,
+    strict_json,
+)
 
 import dolfin_swe as swe
 from dolfin_swe.sampling.checkpoint import manifests
@@ -167,6 +178,8 @@ def test_format_2_still_opens_and_resumes(tmp_path, job):
     for name, old in wanted.table.items() if job == "sweep" else ():
         # That file has no intervals, and its paired errors do not allow for the runs' memory.
         assert_equal(old.interval[1], old.mean + 1.959964 * old.stderr)
+        written = strict_json(stored / "sweep" / "sweep.json")["table"][name]
+        assert old.difference_stderr.tolist() == written["difference_stderr"]
         new = found.table[name]
         old.interval, old.difference_interval = new.interval, new.difference_interval
         if name.endswith("(time average)"):

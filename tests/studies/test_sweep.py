@@ -109,3 +109,13 @@ def test_a_faulty_value_is_named_before_any_work(case):
         assert "a = -1" in command(name, case, *common, *sets("sweep.parameter=a"), status=2)[1]
     itself = sets("sweep.parameter=sweep.values")
     assert "itself" in command("sweep", case, *common, *itself, status=2)[1]
+
+
+def test_a_difference_claims_no_more_degrees_of_freedom_than_its_runs():
+    problem = swe.Problem(grid(1, 4))
+    for seed in range(5):
+        study = swe.sweep(problem, "damping", [1, 1.1], 60, 0.25, 1, seed, after=10)
+        response = study.table["u_norm2 (time average)"]
+        of_runs = (response.interval[1] - response.mean) / response.stderr
+        width = response.difference_interval[1] - response.difference
+        assert width / response.difference_stderr >= of_runs.max() * (1 - 1e-9)
