@@ -36,9 +36,9 @@ test-full: $(DEV)  ## the full-size checks against exact values
 
 test-clang: $(DEV)  ## the tests that reach every kernel, compiled by clang
 	CC=clang $(BIN)/python -m pytest -q -n 2 --dist worksteal \
-		tests/kernels tests/formulas/test_formula.py tests/solvers tests/space \
-		tests/propagators/test_allpass.py tests/propagators/test_polynomial.py tests/test_released.py \
-		tests/sampling/test_path_loop.py
+		tests/core/kernels tests/formulas/test_formula.py tests/linalg/solvers tests/fem \
+		tests/linalg/propagators/test_allpass.py tests/linalg/propagators/test_polynomial.py \
+		tests/test_released.py tests/stepping/test_path_loop.py
 
 test-debian:  ## the tests on Debian 13's DOLFINx and Open MPI, in a chroot
 	bash scripts/test-debian.sh

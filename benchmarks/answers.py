@@ -19,9 +19,9 @@ from matplotlib.axes import Axes
 import dolfin_swe as swe
 from benchmarks import cases, experts
 from benchmarks.experts import Equation
-from dolfin_swe.meshes.files import create_mesh
+from dolfin_swe.app.output import figures
+from dolfin_swe.meshes.loading import create_mesh
 from dolfin_swe.meshes.refinement import refine
-from dolfin_swe.output import figures
 
 FIGURE = Path("results", "answers.png")
 SEEDS = 7

@@ -12,9 +12,9 @@ from mpi4py import MPI
 
 import dolfin_swe as swe
 from benchmarks.timing import clocked
-from dolfin_swe.planning.plan import Demand
-from dolfin_swe.sampling.job import Options, started
-from dolfin_swe.sampling.schedule import Schedule, time_loop
+from dolfin_swe.ensemble.job import Options, started
+from dolfin_swe.ensemble.schedule import Schedule, time_loop
+from dolfin_swe.model.plan import Demand
 
 U0 = ("sin(pi*x)", "sin(pi*x)*sin(pi*y)", "sin(pi*x)*sin(pi*y)*sin(pi*z)")
 

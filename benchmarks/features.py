@@ -7,11 +7,11 @@ from typing import Any
 
 import dolfin_swe as swe
 from benchmarks.timing import clocked, side_by_side
-from dolfin_swe.discretisation.hierarchy import Hierarchy
-from dolfin_swe.planning.plan import Demand
-from dolfin_swe.runtime import resources
-from dolfin_swe.sampling.time_loop import Path, TimeLoop
-from dolfin_swe.schemes import SCHEMES, stepper
+from dolfin_swe.core import resources
+from dolfin_swe.model.discretisation.hierarchy import Hierarchy
+from dolfin_swe.model.plan import Demand
+from dolfin_swe.stepping.schemes import SCHEMES, stepper
+from dolfin_swe.stepping.time_loop import Path, TimeLoop
 
 SAMPLES, STEPS, TIMED_STEPS = 32, 1000, 8
 PLAIN: dict[str, Any] = {"f": "-sin(u)", "g": "1 + u"}

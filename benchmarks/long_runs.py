@@ -12,7 +12,7 @@ from typing import Any
 
 import dolfin_swe as swe
 from benchmarks.timing import clocked, command, side_by_side
-from dolfin_swe.kernels.compiler import Kernel
+from dolfin_swe.core.kernels.compiler import Kernel
 
 _STEP = 2**-5
 _AVERAGES: dict[str, Any] = {"after": 0, "probes": [0.5]}

@@ -10,9 +10,9 @@ from typing import Any
 import dolfin_swe as swe
 from benchmarks import cases
 from benchmarks.timing import ROOT, command, side_by_side
-from dolfin_swe.discretisation.hierarchy import Hierarchy
-from dolfin_swe.planning.costs import ROUTES
-from dolfin_swe.planning.plan import Demand, Plan
+from dolfin_swe.linalg.costs import ROUTES
+from dolfin_swe.model.discretisation.hierarchy import Hierarchy
+from dolfin_swe.model.plan import Demand, Plan
 
 MESHES = ((1, 64, 0), (1, 512, 0), (2, 12, 2), (2, 32, 1.5), (2, 96, 2), (3, 8, 2))
 STEPS = 8

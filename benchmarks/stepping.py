@@ -11,7 +11,7 @@ import dolfin_swe as swe
 from benchmarks import cases
 from benchmarks.baselines import BatchedNumpy, DolfinxScript
 from benchmarks.timing import clocked, side_by_side
-from dolfin_swe.schemes.exponential import Trigonometric
+from dolfin_swe.stepping.schemes.exponential import Trigonometric
 
 # The functions in which each part of a step runs.
 _PARTS = {"noise": "increments", "load": "_loads", "kick": "kick", "step": "advance", "all": "work"}

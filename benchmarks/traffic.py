@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from benchmarks import cases
 from benchmarks.timing import command
-from dolfin_swe.space.halo import Halo
+from dolfin_swe.linalg.halo import Halo
 
 # The dimension, the cells, the step, and how the run applies M⁻¹.
 CASES = (

@@ -1,32 +1,35 @@
 """Semilinear stochastic wave equations on 1D–3D meshes, with FEniCSx and MPI."""
 
-from dolfin_swe.runtime import stack as _stack
+from dolfin_swe.core import stack as _stack
 
 _stack.require()
 
-from dolfin_swe import meshes, noise
-from dolfin_swe.errors import BlowUp, InputError, Interrupted, ModelWarning, SolverError
-from dolfin_swe.observables.state import State
-from dolfin_swe.output import views as _views
-from dolfin_swe.output.storage import load, save
-from dolfin_swe.planning.settings import Solver
-from dolfin_swe.problem import Problem, Source
-from dolfin_swe.results.convergence import Convergence
-from dolfin_swe.results.ensemble import Result, SamplePath
-from dolfin_swe.results.estimate import Estimate
-from dolfin_swe.results.paths import Paths
-from dolfin_swe.results.sweep import Sweep
-from dolfin_swe.runtime.parallel import mesh_comm
-from dolfin_swe.sampling.checkpoint import Checkpoint
-from dolfin_swe.schemes import Scheme
+from dolfin_swe import meshes
+from dolfin_swe import released_names as _released_names
+from dolfin_swe.app.output import views as _views
+from dolfin_swe.app.output.storage import load, save
+from dolfin_swe.core.errors import BlowUp, InputError, Interrupted, ModelWarning, SolverError
+from dolfin_swe.core.parallel import mesh_comm
+from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
+from dolfin_swe.ensemble.observables.state import State
+from dolfin_swe.ensemble.results.convergence_result import Convergence
+from dolfin_swe.ensemble.results.estimate_result import Estimate
+from dolfin_swe.ensemble.results.result import Result, SamplePath
+from dolfin_swe.ensemble.results.stored_paths import Paths
+from dolfin_swe.ensemble.results.sweep_result import Sweep
+from dolfin_swe.model import noise
+from dolfin_swe.model.problem import Problem, Source
+from dolfin_swe.model.settings import Solver
+from dolfin_swe.stepping.schemes import Scheme
 from dolfin_swe.studies.converge import converge
 from dolfin_swe.studies.estimate import estimate
-from dolfin_swe.studies.paths import sample_paths
 from dolfin_swe.studies.replay import sample_path
+from dolfin_swe.studies.sample_paths import sample_paths
 from dolfin_swe.studies.simulate import simulate
 from dolfin_swe.studies.sweep import sweep
 
 _views.register()
+_released_names.register()
 
 __all__ = [
     "BlowUp",

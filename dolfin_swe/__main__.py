@@ -2,6 +2,6 @@
 
 import sys
 
-from dolfin_swe.cli.main import main
+from dolfin_swe.app.cli.main import main
 
 sys.exit(main())

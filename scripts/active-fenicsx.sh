@@ -11,7 +11,7 @@ if not importlib.util.find_spec("dolfinx") or os.path.realpath(sys.prefix) == os
     sys.exit()
 if sys.version_info < (3, 12):
     sys.exit("The active FEniCSx is passed over, since its Python is older than 3.12.")
-stack = runpy.run_path("dolfin_swe/runtime/stack.py")
+stack = runpy.run_path("dolfin_swe/core/stack.py")
 for found in importlib.metadata.distributions(name="fenics-dolfinx"):
     if stack["release"](found.version) not in stack["RELEASES"]:
         sys.exit(f"The active DOLFINx {found.version} is not supported, and is passed over.")

@@ -37,8 +37,8 @@ of those, `MediumLike` a table of them by cell tag, and `PlaceLike` one or sever
 FIRST = ("Problem", "simulate", "estimate", "converge", "sweep", "sample_path", "sample_paths")
 ONLY = {"Problem": "mesh, beta, periods", "Checkpoint": ""}  # their other members serve the engine
 HANDED_OUT = {
-    "results.ensemble": ["Statistic", "FieldSeries"],
-    "results.statistics": [
+    "ensemble.results.result": ["Statistic", "FieldSeries"],
+    "ensemble.results.statistics": [
         "TimeAverage",
         "Correlation",
         "Spectrum",
@@ -46,10 +46,10 @@ HANDED_OUT = {
         "Histogram",
         "Quantiles",
     ],
-    "results.convergence": ["Series", "Errors"],
-    "results.estimate": ["Answer", "Level", "Choices"],
-    "results.sweep": ["Response"],
-    "discretisation.wave": ["Wave"],
+    "ensemble.results.convergence_result": ["Series", "Errors"],
+    "ensemble.results.estimate_result": ["Answer", "Level", "Choices"],
+    "ensemble.results.sweep_result": ["Response"],
+    "model.discretisation.wave": ["Wave"],
 }
 
 # Code and formulas come first, so that what looks like a link inside them is passed over.
@@ -114,7 +114,7 @@ def contents() -> str:
 
 def class_entry(name: str, kind: type) -> str:
     """A result is never built by a user, so it shows its attributes in place of a signature."""
-    if kind.__module__.startswith("dolfin_swe.results."):
+    if kind.__module__.startswith("dolfin_swe.ensemble.results."):
         options = [
             ":members:",
             ":undoc-members:",
@@ -137,19 +137,19 @@ def handed_out() -> str:
     return "\n\n".join(parts)
 
 
-def reference(module: ModuleType) -> str:
+def reference(module: ModuleType, title: str = "dolfin_swe") -> str:
     """The public names of a module, and then those of its public modules, for autodoc."""
     public = {name: getattr(module, name) for name in module.__all__}
     functions = [name for name, thing in public.items() if inspect.isfunction(thing)]
     classes = [name for name, thing in public.items() if inspect.isclass(thing)]
     classes.sort(key=lambda name: issubclass(public[name], Exception))
-    title = module.__name__
     parts = [f"{title}\n{'-' * len(title)}", f".. automodule:: {title}"]
     entries = {name: f".. autofunction:: {name}" for name in functions}
     entries |= {name: class_entry(name, public[name]) for name in classes}
     parts += [entries.pop(name) for name in FIRST if name in entries]
     parts += entries.values()
-    parts += [reference(thing) for thing in public.values() if inspect.ismodule(thing)]
+    modules = {name: thing for name, thing in public.items() if inspect.ismodule(thing)}
+    parts += [reference(thing, f"{title}.{name}") for name, thing in modules.items()]
     return "\n\n".join(parts)
 
 

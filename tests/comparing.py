@@ -7,7 +7,7 @@ import dolfinx
 import numpy as np
 from support import by_position
 
-from dolfin_swe.sampling.job import Job
+from dolfin_swe.ensemble.job import Job
 
 
 def contents(record):

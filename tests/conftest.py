@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-from dolfin_swe.runtime.resources import single_thread
+from dolfin_swe.core.resources import single_thread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -11,7 +11,7 @@ import scipy.stats
 from support import SINES, graded, grid
 
 import dolfin_swe as swe
-from dolfin_swe.noise import Kernel, Laplacian, Matern, Modes, Sine
+from dolfin_swe.model.noise import Kernel, Laplacian, Matern, Modes, Sine
 
 PI2 = np.pi**2
 

@@ -16,13 +16,13 @@ import dolfinx
 import numpy as np
 
 import dolfin_swe as swe
-from dolfin_swe.cli.main import main
-from dolfin_swe.discretisation.hierarchy import Hierarchy
-from dolfin_swe.discretisation.wave import Wave
+from dolfin_swe.app.cli.main import main
 from dolfin_swe.formulas.parser import parse
-from dolfin_swe.meshes.files import create_mesh
-from dolfin_swe.planning.plan import Demand
-from dolfin_swe.schemes import SCHEMES
+from dolfin_swe.meshes.loading import create_mesh
+from dolfin_swe.model.discretisation.hierarchy import Hierarchy
+from dolfin_swe.model.discretisation.wave import Wave
+from dolfin_swe.model.plan import Demand
+from dolfin_swe.stepping.schemes import SCHEMES
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

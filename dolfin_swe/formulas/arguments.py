@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dolfin_swe.errors import InputError
+from dolfin_swe.core.errors import InputError
 from dolfin_swe.formulas.variables import COORDINATES, GRADIENT, MEANINGS, not_an_input
 
 _VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)

@@ -11,7 +11,7 @@ from types import CodeType
 
 import numpy as np
 
-from dolfin_swe.errors import InputError
+from dolfin_swe.core.errors import InputError
 
 _last_made: weakref.WeakKeyDictionary[CodeType, "Snapshot"] = weakref.WeakKeyDictionary()
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.core.arrays import Array
 
 # The values at the given arguments, for the points with the given indices.
 type Function = Callable[[Array, Array], Array]

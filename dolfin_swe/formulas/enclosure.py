@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.core.arrays import Array
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.tree import Node
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from ufl.core.expr import Expr
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.core.arrays import Array
 from dolfin_swe.formulas import calculus, from_ufl, tree
 from dolfin_swe.formulas.arguments import Binding
 from dolfin_swe.formulas.enclosure import enclosure, exactly

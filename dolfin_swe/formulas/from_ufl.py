@@ -13,8 +13,8 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.core.expr import Expr
 
-from dolfin_swe.arrays import Array
-from dolfin_swe.errors import InputError
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.tree import Node
 from dolfin_swe.formulas.variables import GRADIENT

@@ -7,7 +7,7 @@ from numbers import Real
 import dolfinx
 import numpy as np
 
-from dolfin_swe.errors import InputError
+from dolfin_swe.core.errors import InputError
 from dolfin_swe.formulas import captured, from_ufl, tree
 from dolfin_swe.formulas.arguments import Binding, bind, bind_by_name
 from dolfin_swe.formulas.formula import Formula

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dolfin_swe.arrays import Array
-from dolfin_swe.errors import InputError
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError
 from dolfin_swe.formulas import calculus, captured, differences, tree
 from dolfin_swe.formulas.arguments import Binding
-from dolfin_swe.formulas.symbols import Trace
+from dolfin_swe.formulas.stand_ins import Trace
 
 # Flat arrays with an entry for each point; x has a row for each coordinate, and t is a number.
 type Inputs = dict[str, Any]

@@ -9,8 +9,8 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Mapping
 
-from dolfin_swe import checks
-from dolfin_swe.errors import InputError, unknown
+from dolfin_swe.core import checks
+from dolfin_swe.core.errors import InputError, unknown
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.tree import FUNCTIONS, TRUTHS, Node
 from dolfin_swe.formulas.variables import MEANINGS

@@ -14,7 +14,7 @@ from ufl.corealg.traversal import traverse_unique_terminals
 
 from dolfin_swe.formulas import from_ufl
 from dolfin_swe.formulas.arguments import Binding
-from dolfin_swe.formulas.symbols import Trace
+from dolfin_swe.formulas.stand_ins import Trace
 from dolfin_swe.formulas.tree import Node
 
 _UFL_FOLDER = os.path.dirname(ufl.__file__) + os.sep

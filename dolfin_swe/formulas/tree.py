@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dolfin_swe.errors import InputError
+from dolfin_swe.core.errors import InputError
 
 MAX_EXPONENT = 1000
 

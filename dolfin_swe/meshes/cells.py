@@ -10,20 +10,13 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfin_swe.arrays import Array
-from dolfin_swe.errors import InputError
-from dolfin_swe.runtime.fenicsx import geometry_nodes
-from dolfin_swe.runtime.parallel import lasting, reduced
+from dolfin_swe.core.arrays import Array, scrambled
+from dolfin_swe.core.errors import InputError
+from dolfin_swe.core.fenicsx import geometry_nodes
+from dolfin_swe.core.parallel import lasting, reduced
 
 _KEY_RESOLUTION = 2.0**36
 _DEGENERATE = 1e-12  # a cell's measure, relative to its longest edge
-
-
-def scrambled(keys: Array) -> Array:
-    """The SplitMix64 finaliser: a bijection of 64-bit words that spreads every bit."""
-    keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return keys ^ (keys >> np.uint64(31))
 
 
 def measures(corners: Array) -> Array:

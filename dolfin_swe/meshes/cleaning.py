@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dolfin_swe.arrays import Array
-from dolfin_swe.errors import InputError
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError
 from dolfin_swe.meshes import simplices
 from dolfin_swe.meshes.cells import degenerate
 from dolfin_swe.meshes.domain import Groups, Motion, Pair, Tag

@@ -9,11 +9,11 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import dolfinx
 import numpy as np
 
-from dolfin_swe.arrays import Array
-from dolfin_swe.errors import InputError, unknown
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError, unknown
+from dolfin_swe.core.fenicsx import geometry_nodes
+from dolfin_swe.core.parallel import reduced
 from dolfin_swe.meshes.cells import Cells
-from dolfin_swe.runtime.fenicsx import geometry_nodes
-from dolfin_swe.runtime.parallel import reduced
 
 type Tag = int | str
 type Groups = dict[Tag, Array]

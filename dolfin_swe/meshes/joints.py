@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dolfin_swe.arrays import Array
-from dolfin_swe.errors import InputError
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError
 
 _JUST_OUTSIDE = 1e-5  # a step across the boundary, relative to the height of the cell
 _NEAREST_CELLS = 12

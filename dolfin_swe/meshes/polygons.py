@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfin_swe.arrays import Array
-from dolfin_swe.errors import InputError
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError
 
 
 def corners_of(vertices: ArrayLike | None) -> Array:

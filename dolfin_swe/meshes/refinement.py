@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import dolfinx
 import numpy as np
 
-from dolfin_swe.arrays import Array
+from dolfin_swe.core import fenicsx
+from dolfin_swe.core.arrays import Array
 from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.domain import Domain
-from dolfin_swe.meshes.files import create_mesh
+from dolfin_swe.meshes.loading import create_mesh
 from dolfin_swe.meshes.shapes import refuse_too_many
-from dolfin_swe.runtime import fenicsx
 
 type Pair = tuple[int, ...]  # two vertices of a cell, or one of them twice
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dolfin_swe.arrays import Array
-from dolfin_swe.errors import InputError
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError
 from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.domain import SIDES, Domain, Motion, box_sides
 

@@ -9,12 +9,11 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfin_swe import checks
-from dolfin_swe.arrays import Array
-from dolfin_swe.errors import InputError
+from dolfin_swe.core import checks, resources
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError
+from dolfin_swe.core.parallel import Comm
 from dolfin_swe.meshes.domain import Domain
-from dolfin_swe.runtime import resources
-from dolfin_swe.runtime.parallel import Comm
 
 _BYTES_PER_CELL = 600  # what DOLFINx needs to build a mesh and its facets
 

@@ -2,12 +2,12 @@
 
 import math
 
-from dolfin_swe.planning.forecast import Forecast
-from dolfin_swe.sampling.ensemble import Ensemble
-from dolfin_swe.sampling.job import started
+from dolfin_swe.ensemble.ensemble import Ensemble
+from dolfin_swe.ensemble.job import started
+from dolfin_swe.studies.forecast import Forecast
 from dolfin_swe.studies.recording import Prepared, Recording
 from dolfin_swe.studies.simulate import Run
-from dolfin_swe.theory import cautions
+from dolfin_swe.studies.theory import cautions
 
 
 def check(given: Run) -> tuple[Forecast, int]:

@@ -8,32 +8,32 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dolfin_swe import checks
-from dolfin_swe.arrays import Array
-from dolfin_swe.convergence import paths as study_paths
-from dolfin_swe.convergence import rates
-from dolfin_swe.convergence.paths import Paths, Study
-from dolfin_swe.errors import InputError
+from dolfin_swe.core import checks
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError
+from dolfin_swe.core.parallel import Comm
+from dolfin_swe.ensemble.asked import Asked, labelled, with_asked
+from dolfin_swe.ensemble.case import Case
+from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
+from dolfin_swe.ensemble.ensemble import Ensemble
+from dolfin_swe.ensemble.job import Job, Options, started
+from dolfin_swe.ensemble.observables.norms import BUILT_IN, ErrorNorms
+from dolfin_swe.ensemble.observables.observables import Observable, Observables, Wanted
+from dolfin_swe.ensemble.observables.state import Point
+from dolfin_swe.ensemble.observers.path_errors import StrongErrors, WeakErrors
+from dolfin_swe.ensemble.results.convergence_result import Convergence, Series
 from dolfin_swe.formulas.formula import FormulaLike
-from dolfin_swe.observables.norms import BUILT_IN, ErrorNorms
-from dolfin_swe.observables.observables import Observable, Observables, Wanted
-from dolfin_swe.observables.state import Point
-from dolfin_swe.observers.errors import StrongErrors, WeakErrors
-from dolfin_swe.planning.settings import Solver
-from dolfin_swe.problem import Problem
-from dolfin_swe.results.convergence import Convergence, Series
-from dolfin_swe.runtime.parallel import Comm
-from dolfin_swe.sampling.asked import Asked, labelled, with_asked
-from dolfin_swe.sampling.case import Case
-from dolfin_swe.sampling.checkpoint import Checkpoint
-from dolfin_swe.sampling.design import INDEPENDENT, NAMES, Design
-from dolfin_swe.sampling.draws import is_random
-from dolfin_swe.sampling.ensemble import Ensemble
-from dolfin_swe.sampling.job import Job, Options, started
-from dolfin_swe.schemes import Scheme, scheme_class
-from dolfin_swe.schemes.exponential import DriftPreserving, Strang
-from dolfin_swe.theory import cautions
-from dolfin_swe.theory.rates import expected_rates
+from dolfin_swe.model.problem import Problem
+from dolfin_swe.model.settings import Solver
+from dolfin_swe.stepping.design import INDEPENDENT, NAMES, Design
+from dolfin_swe.stepping.draws import is_random
+from dolfin_swe.stepping.schemes import Scheme, scheme_class
+from dolfin_swe.stepping.schemes.exponential import DriftPreserving, Strang
+from dolfin_swe.studies.convergence import coupled_paths as study_paths
+from dolfin_swe.studies.convergence import fitting
+from dolfin_swe.studies.convergence.coupled_paths import Paths, Study
+from dolfin_swe.studies.theory import cautions
+from dolfin_swe.studies.theory.rates import expected_rates
 
 
 def converge(
@@ -237,8 +237,10 @@ def _series(
     squares = observed.strong.means(job.layout)
     u_size2, v_size2 = observed.strong.sizes2(job.layout)
     size2 = float(np.fmax(u_size2, v_size2 * study.step**2))  # u may be near 0, but then v is not
-    lost = rates.diverged(squares, size2, knows_v=norms.exact is None or norms.exact.v is not None)
-    errors = {name: rates.strong(sizes, means, lost) for name, means in squares.items()}
+    lost = fitting.diverged(
+        squares, size2, knows_v=norms.exact is None or norms.exact.v is not None
+    )
+    errors = {name: fitting.strong(sizes, means, lost) for name, means in squares.items()}
     u, v = errors.pop("u"), errors.pop("v")
     differences = observed.weak.means(job.layout).values() if observed.weak else ()
     series = Series(
@@ -259,10 +261,10 @@ def _series(
         v_expected_rate=getattr(expected_rates(job.problem, scheme, velocity=True), variable),
         norms=errors,
         weak={
-            label: rates.weak(sizes, means, lost, is_random(job.problem))
+            label: fitting.weak(sizes, means, lost, is_random(job.problem))
             for label, means in zip(observed.weak_labels, differences, strict=True)
         },
     )
     against = "the exact solution" if study.is_exact else "the reference"
-    job.note(*rates.cautions(series, size2, against, variable))
+    job.note(*fitting.cautions(series, size2, against, variable))
     return series

@@ -6,27 +6,27 @@ from collections.abc import Mapping, Sequence
 
 from mpi4py import MPI
 
-from dolfin_swe import checks
-from dolfin_swe.discretisation.hierarchy import Hierarchy
-from dolfin_swe.errors import InputError
-from dolfin_swe.multilevel import pilot
-from dolfin_swe.multilevel.adaptation import Adaptation, Method
-from dolfin_swe.multilevel.assessment import Assessment
-from dolfin_swe.multilevel.budget import Budget
-from dolfin_swe.multilevel.ladder import Ladder
-from dolfin_swe.multilevel.question import Asked, Question, Tolerance
-from dolfin_swe.observables.observables import Observable, Wanted
-from dolfin_swe.observables.state import Point
-from dolfin_swe.planning.settings import Solver
-from dolfin_swe.problem import Problem
-from dolfin_swe.results.estimate import Estimate
-from dolfin_swe.runtime.parallel import Comm
-from dolfin_swe.sampling.case import Case
-from dolfin_swe.sampling.checkpoint import Checkpoint
-from dolfin_swe.sampling.design import NAMES
-from dolfin_swe.sampling.draws import is_random
-from dolfin_swe.sampling.job import Job, Options, started
-from dolfin_swe.schemes import Scheme, scheme_class
+from dolfin_swe.core import checks
+from dolfin_swe.core.errors import InputError
+from dolfin_swe.core.parallel import Comm
+from dolfin_swe.ensemble.case import Case
+from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
+from dolfin_swe.ensemble.job import Job, Options, started
+from dolfin_swe.ensemble.observables.observables import Observable, Wanted
+from dolfin_swe.ensemble.observables.state import Point
+from dolfin_swe.ensemble.results.estimate_result import Estimate
+from dolfin_swe.model.discretisation.hierarchy import Hierarchy
+from dolfin_swe.model.problem import Problem
+from dolfin_swe.model.settings import Solver
+from dolfin_swe.stepping.design import NAMES
+from dolfin_swe.stepping.draws import is_random
+from dolfin_swe.stepping.schemes import Scheme, scheme_class
+from dolfin_swe.studies.multilevel import pilot
+from dolfin_swe.studies.multilevel.adaptation import Adaptation, Method
+from dolfin_swe.studies.multilevel.assessment import Assessment
+from dolfin_swe.studies.multilevel.budget import Budget
+from dolfin_swe.studies.multilevel.ladder import Ladder
+from dolfin_swe.studies.multilevel.question import Asked, Question, Tolerance
 
 _HIGH_KURTOSIS = 100
 

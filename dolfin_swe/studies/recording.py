@@ -3,29 +3,29 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dolfin_swe.discretisation.discretisation import Discretisation
-from dolfin_swe.observables.observables import Observables, by_field
-from dolfin_swe.observables.spatial import PeriodicGrid
-from dolfin_swe.observers.averages import Correlations, TimeAverages
-from dolfin_swe.observers.distributions import AtTheEnd, Distributions
-from dolfin_swe.observers.fields import FieldsOverTime, FinalField
-from dolfin_swe.observers.first_times import Conditions, FirstTimes
-from dolfin_swe.observers.readings import Readings
-from dolfin_swe.observers.series import FinalSums, ObservableSeries
-from dolfin_swe.observers.window import Consumer, WindowReader
-from dolfin_swe.results.ensemble import FieldSeries, Statistic
-from dolfin_swe.results.statistics import Correlation, FirstTime, Histogram, Quantiles
-from dolfin_swe.runtime.layout import Layout
-from dolfin_swe.sampling.case import Case
-from dolfin_swe.sampling.design import INDEPENDENT, Design
-from dolfin_swe.sampling.draws import is_random
-from dolfin_swe.sampling.ensemble import Observer
-from dolfin_swe.sampling.job import Job
-from dolfin_swe.sampling.schedule import Schedule, discretised, time_loop
-from dolfin_swe.sampling.window import Window
-from dolfin_swe.statistics.error_bars import Scatter
-from dolfin_swe.statistics.groups import Grouping
-from dolfin_swe.statistics.moments import Replicates
+from dolfin_swe.core.layout import Layout
+from dolfin_swe.ensemble.case import Case
+from dolfin_swe.ensemble.ensemble import Observer
+from dolfin_swe.ensemble.job import Job
+from dolfin_swe.ensemble.observables.observables import Observables, by_field
+from dolfin_swe.ensemble.observables.spatial import PeriodicGrid
+from dolfin_swe.ensemble.observers.averages import Correlations, TimeAverages
+from dolfin_swe.ensemble.observers.chunks import Consumer, WindowReader
+from dolfin_swe.ensemble.observers.field_moments import FieldsOverTime, FinalField
+from dolfin_swe.ensemble.observers.first_times import Conditions, FirstTimes
+from dolfin_swe.ensemble.observers.histograms import AtTheEnd, Distributions
+from dolfin_swe.ensemble.observers.readings import Readings
+from dolfin_swe.ensemble.observers.series import FinalSums, ObservableSeries
+from dolfin_swe.ensemble.results.result import FieldSeries, Statistic
+from dolfin_swe.ensemble.results.statistics import Correlation, FirstTime, Histogram, Quantiles
+from dolfin_swe.ensemble.schedule import Schedule, discretised, time_loop
+from dolfin_swe.ensemble.statistics.error_bars import Scatter
+from dolfin_swe.ensemble.statistics.groups import Grouping
+from dolfin_swe.ensemble.statistics.moments import Replicates
+from dolfin_swe.ensemble.window import Window
+from dolfin_swe.model.discretisation.discretisation import Discretisation
+from dolfin_swe.stepping.design import INDEPENDENT, Design
+from dolfin_swe.stepping.draws import is_random
 from dolfin_swe.studies.request import Request
 
 

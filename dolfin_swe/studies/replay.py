@@ -2,19 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 
-from dolfin_swe import checks
-from dolfin_swe.observables.observables import Observable
-from dolfin_swe.observables.state import Point
-from dolfin_swe.observers.fields import Frames
-from dolfin_swe.planning.settings import Solver
-from dolfin_swe.problem import Problem
-from dolfin_swe.results.ensemble import SamplePath
-from dolfin_swe.sampling.ensemble import Ensemble
-from dolfin_swe.sampling.job import Options, started
-from dolfin_swe.schemes import Scheme
+from dolfin_swe.core import checks
+from dolfin_swe.ensemble.ensemble import Ensemble
+from dolfin_swe.ensemble.job import Options, started
+from dolfin_swe.ensemble.observables.observables import Observable
+from dolfin_swe.ensemble.observables.state import Point
+from dolfin_swe.ensemble.observers.field_moments import Frames
+from dolfin_swe.ensemble.results.result import SamplePath
+from dolfin_swe.model.problem import Problem
+from dolfin_swe.model.settings import Solver
+from dolfin_swe.stepping.schemes import Scheme
 from dolfin_swe.studies.recording import Prepared
 from dolfin_swe.studies.request import Request
-from dolfin_swe.theory import cautions
+from dolfin_swe.studies.theory import cautions
 
 
 def sample_path(

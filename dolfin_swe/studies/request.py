@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dolfin_swe import checks
-from dolfin_swe.errors import InputError, unknown
-from dolfin_swe.observables.observables import Observable, Wanted
-from dolfin_swe.observables.spatial import Line, LineTable
-from dolfin_swe.observables.state import Point
-from dolfin_swe.runtime.files import Json
-from dolfin_swe.sampling.case import label
-from dolfin_swe.schemes import Scheme
+from dolfin_swe.core import checks
+from dolfin_swe.core.errors import InputError, unknown
+from dolfin_swe.core.files import Json
+from dolfin_swe.ensemble.case import label
+from dolfin_swe.ensemble.observables.observables import Observable, Wanted
+from dolfin_swe.ensemble.observables.spatial import Line, LineTable
+from dolfin_swe.ensemble.observables.state import Point
+from dolfin_swe.stepping.schemes import Scheme
 
 type Correlate = Sequence[str | Sequence[str]]
 type Histograms = str | Sequence[str] | Mapping[str, Sequence[float] | None]

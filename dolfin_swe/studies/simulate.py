@@ -6,29 +6,29 @@ from typing import NamedTuple
 
 from mpi4py import MPI
 
-from dolfin_swe import checks
-from dolfin_swe.discretisation.discretisation import Discretisation
-from dolfin_swe.noise.trace import trace
-from dolfin_swe.observables.observables import Observable
-from dolfin_swe.observables.spatial import LineTable
-from dolfin_swe.observables.state import Point
-from dolfin_swe.planning.settings import Solver
-from dolfin_swe.problem import Problem
-from dolfin_swe.results.ensemble import Result
-from dolfin_swe.runtime.parallel import Comm
-from dolfin_swe.sampling.case import Case
-from dolfin_swe.sampling.checkpoint import Checkpoint
-from dolfin_swe.sampling.draws import is_random
-from dolfin_swe.sampling.ensemble import Ensemble
-from dolfin_swe.sampling.job import Options, started
-from dolfin_swe.schemes import Scheme
-from dolfin_swe.statistics.error_bars import Scatter
+from dolfin_swe.core import checks
+from dolfin_swe.core.parallel import Comm
+from dolfin_swe.ensemble.case import Case
+from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
+from dolfin_swe.ensemble.ensemble import Ensemble
+from dolfin_swe.ensemble.job import Options, started
+from dolfin_swe.ensemble.observables.observables import Observable
+from dolfin_swe.ensemble.observables.spatial import LineTable
+from dolfin_swe.ensemble.observables.state import Point
+from dolfin_swe.ensemble.results.result import Result
+from dolfin_swe.ensemble.statistics.error_bars import Scatter
+from dolfin_swe.model.discretisation.discretisation import Discretisation
+from dolfin_swe.model.noise.trace import trace
+from dolfin_swe.model.problem import Problem
+from dolfin_swe.model.settings import Solver
+from dolfin_swe.stepping.draws import is_random
+from dolfin_swe.stepping.schemes import Scheme
 from dolfin_swe.studies.recording import Found, Prepared, Recording
 from dolfin_swe.studies.request import BINS, Correlate, Histograms, Request
-from dolfin_swe.theory import cautions
-from dolfin_swe.theory.drift import expected_drift
-from dolfin_swe.theory.rates import expected_rates
-from dolfin_swe.theory.weights import unresolved_integrands
+from dolfin_swe.studies.theory import cautions
+from dolfin_swe.studies.theory.drift import expected_drift
+from dolfin_swe.studies.theory.rates import expected_rates
+from dolfin_swe.studies.theory.weights import unresolved_integrands
 
 _FEW_TRACE_PROBES_ABOVE = 50_000  # dofs
 

@@ -11,16 +11,16 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfin_swe import checks
-from dolfin_swe.arrays import Array
-from dolfin_swe.errors import BlowUp, InputError, Interrupted, SolverError, unknown
-from dolfin_swe.planning.settings import Solver
-from dolfin_swe.problem import Problem
-from dolfin_swe.results.sweep import Response, Sweep, labels
-from dolfin_swe.runtime.parallel import Comm, warn
-from dolfin_swe.sampling.checkpoint import Checkpoint
-from dolfin_swe.sampling.job import Options
-from dolfin_swe.statistics.error_bars import ErrorBar, Scatter, error_bar
+from dolfin_swe.core import checks
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import BlowUp, InputError, Interrupted, SolverError, unknown
+from dolfin_swe.core.parallel import Comm, warn
+from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
+from dolfin_swe.ensemble.job import Options
+from dolfin_swe.ensemble.results.sweep_result import Response, Sweep, labels
+from dolfin_swe.ensemble.statistics.error_bars import ErrorBar, Scatter, error_bar
+from dolfin_swe.model.problem import Problem
+from dolfin_swe.model.settings import Solver
 from dolfin_swe.studies.request import Request
 from dolfin_swe.studies.simulate import Outcome, Run, run
 

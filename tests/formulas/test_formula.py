@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from support import assert_same, grid
 
 import dolfin_swe as swe
+from dolfin_swe.core.kernels.compiler import library, pointer, source
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.ccode import c_function
 from dolfin_swe.formulas.given import formula
-from dolfin_swe.kernels.compiler import library, pointer, source
 
 U, X = np.random.default_rng(1).uniform(-2, 2, (2, 64))
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import dolfin_swe as swe
+from dolfin_swe.core.fenicsx import geometry_nodes
 from dolfin_swe.meshes.cells import measures
 from dolfin_swe.meshes.cleaning import clean
 from dolfin_swe.meshes.joints import Facets
-from dolfin_swe.runtime.fenicsx import geometry_nodes
 
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 

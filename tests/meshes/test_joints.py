@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import graded
 
+from dolfin_swe.core.fenicsx import geometry_nodes
 from dolfin_swe.meshes.joints import Facets, notes_on_joints
-from dolfin_swe.runtime.fenicsx import geometry_nodes
 
 
 def notes(points, cells):

@@ -8,11 +8,11 @@ import numpy as np
 from support import grid, wave_of
 
 import dolfin_swe as swe
-from dolfin_swe.planning.costs import Model
-from dolfin_swe.propagators import symbols
-from dolfin_swe.solvers import overlap
-from dolfin_swe.solvers.multigrid import Multigrid
-from dolfin_swe.solvers.substructuring import DistributedFactor
+from dolfin_swe.linalg.costs import Model
+from dolfin_swe.linalg.propagators import symbols
+from dolfin_swe.linalg.solvers import overlap
+from dolfin_swe.linalg.solvers.multigrid import Multigrid
+from dolfin_swe.linalg.solvers.substructuring import DistributedFactor
 
 wave = wave_of(swe.Problem(grid(2, [300, 12], bounds=[[0, 0], [25, 1]], comm=MPI.COMM_WORLD)))
 x, y = np.random.default_rng(MPI.COMM_WORLD.rank).normal(size=(2, wave.mass.size, 4))

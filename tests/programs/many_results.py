@@ -9,7 +9,7 @@ import numpy as np
 from support import grid, spare_communicators
 
 import dolfin_swe as swe
-from dolfin_swe.results import fields
+from dolfin_swe.ensemble.results import fields
 
 world = MPI.COMM_WORLD
 fields._MOST_OPEN = 4

@@ -8,7 +8,7 @@ import numpy as np
 from support import grid
 
 import dolfin_swe as swe
-from dolfin_swe.runtime import parallel
+from dolfin_swe.core import parallel
 
 parallel.GRACE_SECONDS = 1.0
 where, last = sys.argv[1], MPI.COMM_WORLD.rank == MPI.COMM_WORLD.size - 1

@@ -10,9 +10,9 @@ from known_answers import ORDINARY, QUESTIONS, additive
 from support import SINES, command, grid, sets, strict_json
 
 import dolfin_swe as swe
-from dolfin_swe.discretisation.hierarchy import Hierarchy
-from dolfin_swe.results.estimate import Choices
-from dolfin_swe.sampling.time_loop import TimeLoop
+from dolfin_swe.ensemble.results.estimate_result import Choices
+from dolfin_swe.model.discretisation.hierarchy import Hierarchy
+from dolfin_swe.stepping.time_loop import TimeLoop
 
 
 def test_the_coarsest_level_alone_misses_the_tolerance():

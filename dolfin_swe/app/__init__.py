@@ -1,0 +1,1 @@
+"""The edge of the package: case files, commands, stored results and figures."""

@@ -1,0 +1,70 @@
+"""The kinds of value that a key of a case file may have."""
+
+from collections.abc import Callable, Iterable
+from typing import Annotated
+
+import pydantic
+from pydantic import PlainValidator, ValidationInfo
+
+from dolfin_swe.core import checks
+from dolfin_swe.core.errors import InputError
+from dolfin_swe.core.files import Json
+from dolfin_swe.formulas.parser import parse
+from dolfin_swe.stepping.schemes import SCHEMES
+
+KEY = "{key}"  # stands for the full key in a message, until that is known
+
+
+def constant(value: Json, parameters: dict[str, float]) -> Json:
+    """Any number may be written as a constant formula."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return parse(value, (), parameters).value
+    except InputError as error:
+        raise InputError(f"{KEY} = '{value[:60]}': {error}") from None
+
+
+def numeric(check: Callable[..., float], *limits: float) -> PlainValidator:
+    def validate(value: Json, info: ValidationInfo) -> Json:
+        return check(KEY, constant(value, info.context or {}), *limits)
+
+    return PlainValidator(validate)
+
+
+def one_of(valid: Iterable[str]) -> PlainValidator:
+    return PlainValidator(lambda value: checks.choice(KEY, value, valid))
+
+
+def _nested_numbers(value: Json, info: ValidationInfo) -> Json:
+    if isinstance(value, list):
+        return [_nested_numbers(item, info) for item in value]
+    return checks.number(KEY, constant(value, info.context or {}))
+
+
+def formula_text(value: Json) -> Json:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f"{KEY} must be a formula in quotes, or a number")
+    return value
+
+
+as_list = pydantic.BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+
+
+Number = Annotated[float, numeric(checks.number)]
+Positive = Annotated[float, numeric(checks.positive)]
+Count = Annotated[int, numeric(checks.count)]
+Index = Annotated[int, numeric(checks.count, 0)]
+Numbers = Annotated[Json, PlainValidator(_nested_numbers)]
+FormulaText = Annotated[Json, PlainValidator(formula_text)]
+SchemeName = Annotated[str, one_of(SCHEMES)]
+
+
+class Table(pydantic.BaseModel):
+    """A table that refuses unknown keys."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", defer_build=True)
+
+    def given(self, *without: str) -> dict[str, Json]:
+        """The keys that have a value."""
+        return {key: value for key, value in self if value is not None and key not in without}

@@ -1,0 +1,19 @@
+"""Tables as plain text."""
+
+from collections.abc import Iterable, Sequence
+
+from dolfin_swe.app.output.summaries import Part, Table
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Aligned plain text, which reads the same in a log file."""
+    print("", *Table(header, list(rows)).lines(), "", sep="\n")
+
+
+def summary(parts: Iterable[Part]) -> None:
+    """Lines and tables."""
+    for part in parts:
+        if isinstance(part, Table):
+            table(*part)
+        else:
+            print(part)

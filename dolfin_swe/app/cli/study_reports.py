@@ -1,0 +1,21 @@
+"""What `paper` prints."""
+
+from dolfin_swe.app.cli.printing import table
+from dolfin_swe.app.output.numbers import fitted, rounded
+from dolfin_swe.app.paper.findings import Finding
+
+
+def findings(rows: list[Finding]) -> None:
+    """Claims beside measurements."""
+    lines = (
+        [
+            row.experiment,
+            row.case,
+            rounded(row.claim),
+            fitted(row.measured, row.stderr),
+            row.fitted,
+            rounded(row.all_levels),
+        ]
+        for row in rows
+    )
+    table(["experiment", "case", "claim", "measured", "fitted over", "all levels"], lines)

@@ -1,0 +1,1 @@
+"""Compiles C, records and repeats its calls, and draws the random numbers."""

@@ -1,0 +1,1 @@
+"""Many samples: what is measured on them, their statistics, and the jobs that run them."""

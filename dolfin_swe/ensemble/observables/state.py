@@ -1,0 +1,197 @@
+"""A block of samples at one time, as an observable sees it."""
+
+from collections.abc import Sequence
+
+from mpi4py import MPI
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError, unknown
+from dolfin_swe.core.parallel import reduced
+from dolfin_swe.ensemble.observables.instruments import Instruments
+from dolfin_swe.fem.integrals import Solution
+from dolfin_swe.fem.probe import coordinate_rows, coordinates
+from dolfin_swe.formulas.formula import Formula, FormulaLike
+from dolfin_swe.formulas.unknowns import Quantity
+
+type Point = float | Sequence[float] | Array
+
+
+class State:
+    """A block of samples at time `t`, as an observable sees it.
+
+    `u` and `v` have a row for each free dof of this rank and a column for each sample; in a system,
+    the rows of one field follow those of the other. The last axis of what a method returns is that
+    of the samples, and every method is collective on the mesh's communicator.
+
+    Where a method takes a `block`, that is u by default. It may be v, a name such as "v", "a" or
+    "a_t", or any other array of that shape, which then counts as 0 on the Dirichlet boundary.
+    """
+
+    def __init__(self, instruments: Instruments, u: Array, v: Array, t: float | Array) -> None:
+        self._instruments = instruments
+        self._space = instruments.level.space
+        self._system = instruments.level.system
+        self._unknowns = instruments.level.problem.unknowns
+        self._views: dict[Quantity, Array] = {}
+        self._extended: dict[str, Array] = {}
+        self._v = v
+        self.u = u
+        self.t = float(t[0]) if isinstance(t, np.ndarray) else t
+        # Built-in observables measure states of many times at once, with a `t` for each column.
+        self._t = t
+        self._times = t if isinstance(t, np.ndarray) else None
+
+    @property
+    def v(self) -> Array:
+        """The velocity."""
+        self._instruments.reading.velocity = True
+        return self._v
+
+    @property
+    def x(self) -> Array:
+        """The position of each row of a field's block, as (axes, rows)."""
+        return self._space.points[: self._space.size].T[: self._space.cells.x.shape[1]]
+
+    @property
+    def cell_centres(self) -> Array:
+        """Those of this rank's cells, as (axes, cells)."""
+        return self._space.cells.corners(slice(None)).mean(axis=1).T
+
+    @property
+    def cell_volumes(self) -> Array:
+        """The length, area or volume of each of this rank's cells."""
+        return self._space.cells.volumes
+
+    def field(self, name: str) -> Array:
+        """The block of one field, such as "a", or of its velocity, such as "a_t"."""
+        valid = self._unknowns.of_parts("uv")
+        if name not in valid:
+            raise InputError(unknown("field", name, valid))
+        quantity = self._unknowns.quantities[name]
+        if quantity not in self._views:
+            whole = self.u if quantity.part == "u" else self.v
+            blocks = self._system.split(whole) if self._system.count > 1 else [whole]
+            self._views[quantity] = blocks[quantity.field]
+        return self._views[quantity]
+
+    def sum(self, values: Array) -> Array:
+        """The sum over the rows or cells of all ranks, which is the last axis but one."""
+        return reduced(self._space.comm, np.sum(values, axis=-2))
+
+    def norm2(self, block: Array | str) -> Array:
+        """‖block‖² in L2; of a whole system, the sum over its fields."""
+        block = self.field(block) if isinstance(block, str) else block
+        velocities = [self._v, *(view for (_, of), view in self._views.items() if of == "v")]
+        self._instruments.reading.rough |= any(block is each for each in velocities)
+        part = self._instruments.level.fastest
+        first, *others = (part.norm2(*own) for own in self._parts(block)[0])
+        return sum(others, first)
+
+    def energy(self) -> Array:
+        """½‖v‖² + ½‖speed ∇u‖² + ∫V(u); without a potential, the first two terms."""
+        level = self._instruments.level
+        total = self.norm2(self.v)
+        for part, own in zip(level.parts, self._parts(self.u)[0], strict=True):
+            total = total + part.strain2(*own)
+        total /= 2
+        if level.problem.potential is not None:
+            potential = level.problem.potential
+            total += self._instruments.integral(potential)(self._solution(potential), self._times)
+        return total
+
+    def integral(self, integrand: FormulaLike) -> Array:
+        """The integral over the domain of a formula in u, v, the gradient, the position and t."""
+        read = self._instruments.formula(integrand, self._solution)
+        self._instruments.reading.note(read, is_integral=True)
+        return self._instruments.integral(read)(self._solution(read), self._times)
+
+    def max(self, values: FormulaLike) -> Array:
+        """The largest value of a formula at the vertices."""
+        return self._largest(values, 1.0)
+
+    def min(self, values: FormulaLike) -> Array:
+        """The smallest value of a formula at the vertices."""
+        return -self._largest(values, -1.0)
+
+    def at(self, point: Point, block: Array | str | None = None) -> Array:
+        """The value at a point. A whole system gives a row for each field."""
+        return self._values(coordinates(point, len(self.x))[None], block)[..., 0, :]
+
+    def at_points(self, points: ArrayLike, block: Array | str | None = None) -> Array:
+        """A row for each of `points`. A whole system gives (fields, points, samples)."""
+        return self._values(coordinate_rows(points, len(self.x)), block)
+
+    def gradient(self, points: ArrayLike | None = None, block: Array | str | None = None) -> Array:
+        """∇u at `points` as (axes, points, samples), or else on this rank's cells, likewise.
+
+        A whole system has one more axis in front, for the fields.
+        """
+        self._instruments.reading.rough = True
+        found = []
+        parts, is_stacked = self._parts(block)
+        for own, offsets in parts:
+            extended = self._space.extended(own)
+            if offsets is not None:
+                extended += offsets
+            if points is None:
+                corners = extended[self._space.cell_rows]
+                found.append(np.einsum("acj,cjs->acs", self._instruments.cell_gradients, corners))
+            else:
+                rows = coordinate_rows(points, len(self.x))
+                found.append(self._instruments.probes(rows.tobytes()).gradients(extended))
+        return np.stack(found) if is_stacked else found[0]
+
+    def _values(self, rows: Array, block: Array | str | None) -> Array:
+        probes = self._instruments.probes(rows.tobytes())
+        self._instruments.reading.note_points(rows)
+        parts, is_stacked = self._parts(block)
+        found = [probes.values(own, offsets) for own, offsets in parts]
+        return np.stack(found) if is_stacked else found[0]
+
+    def _parts(self, given: Array | str | None) -> tuple[list[tuple[Array, Array | None]], bool]:
+        """Each field's block with its offsets, and whether they are those of a whole system."""
+        block = self.u if given is None else self.field(given) if isinstance(given, str) else given
+        system = self._system
+        if block is self.u or block is self._v:
+            offsets = self._instruments.offsets(self._t, "u" if block is self.u else "v")
+            each = [None] * system.count if offsets is None else list(offsets)
+            return list(zip(system.split(block), each, strict=True)), system.count > 1
+        for (field, part), view in self._views.items():
+            if block is view:
+                offsets = self._instruments.offsets(self._t, part)
+                return [(block, None if offsets is None else offsets[field])], False
+        if system.count > 1 and reduced(self._space.comm, len(block) != self._space.size):
+            return [(own, None) for own in system.split(block)], True
+        return [(block, None)], False
+
+    def _solution(self, read: Formula) -> Solution:
+        """With the extended blocks that this formula needs."""
+        for of, block in (("u", self.u), ("v", self._v)):
+            if of not in self._extended and read.may_depend_on(of):
+                offsets = self._instruments.offsets(self._t, of)
+                self._extended[of] = self._system.extended(block, offsets)
+        return Solution(self._extended.get("u"), self._extended.get("v"), self.t, self.u.shape[1])
+
+    def _largest(self, given: FormulaLike, sign: float) -> Array:
+        space = self._space
+        read = self._instruments.formula(given, self._solution)
+        self._instruments.reading.note(read, is_integral=False)
+        solution = self._solution(read)
+        if read.may_depend_on("gradient"):  # each cell has its own at a vertex
+            corners = np.eye(space.cells.dimension + 1)
+            x = space.cells.points(slice(None), corners)[..., None]
+            inputs = solution.inputs(space, [read], slice(None), corners)
+        else:
+            x = space.points.T[: space.cells.x.shape[1], :, None]
+            inputs = {}
+            for name in read.reads:
+                field, of = self._unknowns.quantities[name]
+                inputs[name] = self._extended[of][field]
+        values = sign * read(x, **inputs | {"t": self._t})
+        largest = values.max(axis=tuple(range(values.ndim - 1)), initial=-np.inf)
+        largest = np.broadcast_to(largest, solution.width)
+        # MPI's maximum may drop what is not a number, and infinity is reported just as well.
+        return reduced(space.comm, np.where(np.isnan(largest), np.inf, largest), MPI.MAX)

@@ -1,0 +1,128 @@
+"""Whole fields: their moments at the end or over time, and the frames of single samples."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.layout import Layout
+from dolfin_swe.ensemble.ensemble import Observer
+from dolfin_swe.ensemble.results.fields import Fields
+from dolfin_swe.ensemble.results.result import FieldSeries, moment_names, path_names
+from dolfin_swe.ensemble.schedule import Schedule
+from dolfin_swe.ensemble.statistics.kept import FirstSample
+from dolfin_swe.ensemble.statistics.moments import FieldMoments
+from dolfin_swe.ensemble.statistics.over_time import OverTime
+from dolfin_swe.model.discretisation.discretisation import Discretisation
+from dolfin_swe.stepping.draws import is_random
+from dolfin_swe.stepping.time_loop import Batch, TimeLoop
+
+
+class FinalField(Observer):
+    """The moments of u at the end, and u of the first sample."""
+
+    ticks = range(0)
+
+    def __init__(self, loop: TimeLoop) -> None:
+        self._loop = loop
+        self._moments = FieldMoments(loop.finest.system.keys, (), loop.design.replicates)
+        self._first = FirstSample(loop.finest.system.keys)
+        self.statistics = {"field": self._moments, "first": self._first}
+
+    def observe(self, batch: Batch) -> None:
+        if batch.tick == self._loop.ticks:
+            u, _ = self._loop.state(batch)
+            self.feed("field", batch, u)
+            self.feed("first", batch, u)
+
+    def summary(self, layout: Layout) -> tuple[Fields, Array]:
+        """The fields over all groups, and the block of sample 0. Collective on all ranks."""
+        level, first = self._loop.finest, self._first.total(layout)
+        frame = _moment_frame(level, self._loop.end, self._moments.total(layout), first)
+        names = moment_names(level.problem.unknowns.fields)
+        return as_fields(level, names, [frame]), first.field[:, None].copy()
+
+
+class FieldsOverTime(Observer):
+    """The moments of u, and u of the first sample, at each look."""
+
+    def __init__(self, loop: TimeLoop, schedule: Schedule) -> None:
+        keys, replicates = loop.finest.system.keys, loop.design.replicates
+        copies = 20 + (2 * replicates.count if replicates else 0)
+        schedule.require_room(8.0 * copies * _rows_per_rank(loop.finest))
+        self._loop = loop
+        self._schedule = schedule
+        self.ticks = schedule.ticks_of_looks()
+        self._moments = OverTime(lambda: FieldMoments(keys, (), replicates), schedule.looks)
+        self._first = OverTime(functools.partial(FirstSample, keys), schedule.looks)
+        self.statistics = {"fields/moments": self._moments, "fields/first": self._first}
+
+    def observe(self, batch: Batch) -> None:
+        look = self._schedule.look(batch)
+        if look is not None:
+            samples, u = batch.without_spares(self._loop.state(batch)[0])
+            self._moments.add(samples, u, look)
+            self._first.add(samples, u, look)
+
+    def summary(self, layout: Layout) -> FieldSeries:
+        """Over all groups. Collective on all ranks."""
+        level, times = self._loop.finest, self._schedule.times()
+        frames = [
+            _moment_frame(level, t, moments.total(layout), first.total(layout))
+            for t, moments, first in zip(times, self._moments.parts, self._first.parts, strict=True)
+        ]
+        names = moment_names(level.problem.unknowns.fields)
+        return FieldSeries(times, as_fields(level, names, frames))
+
+
+class Frames(Observer):
+    """u and v of a batch of one sample, at each look."""
+
+    def __init__(self, loop: TimeLoop, schedule: Schedule) -> None:
+        schedule.require_room(48.0 * _rows_per_rank(loop.finest))
+        self._loop = loop
+        self._schedule = schedule
+        self.ticks = schedule.ticks_of_looks()
+        self._frames: list[Array] = []
+        self.statistics = {}
+
+    def observe(self, batch: Batch) -> None:
+        if self._schedule.look(batch) is not None:
+            self._frames.append(np.concatenate(state_at_vertices(self._loop, batch), axis=-1))
+
+    def fields(self) -> Fields:
+        """Collective on the mesh's communicator."""
+        level = self._loop.finest
+        return as_fields(level, path_names(level.problem.unknowns.fields), self._frames)
+
+
+def state_at_vertices(loop: TimeLoop, batch: Batch) -> tuple[Array, Array]:
+    """u and v as (fields, DOLFINx's local dofs, samples). Collective on the mesh's communicator."""
+    (u, v), t = loop.state(batch), loop.time(batch.tick)
+    return loop.finest.vertex_values(u, t, "u"), loop.finest.vertex_values(v, t, "v")
+
+
+def as_fields(level: Discretisation, names: list[str], frames: Sequence[Array]) -> Fields:
+    """Each frame is (fields, local dofs, functions), and has functions with these `names`.
+
+    Collective on the mesh's communicator.
+    """
+    values = np.hstack([of_field for frame in frames for of_field in frame])
+    return Fields(level.space.function_space, names * len(frames), values)
+
+
+def _moment_frame(
+    level: Discretisation, t: float, moments: FieldMoments, first: FirstSample
+) -> Array:
+    spreads = np.column_stack([moments.variance, moments.stderr])
+    if not is_random(level.problem):  # it needs no second sample
+        spreads[:] = 0
+    values = level.vertex_values(np.column_stack([moments.mean, first.field]), t)
+    return np.concatenate(
+        [values[..., :1], level.vertex_values(spreads, None), values[..., 1:]], axis=-1
+    )
+
+
+def _rows_per_rank(level: Discretisation) -> float:
+    return level.system.count * level.space.dofs / level.space.comm.size

@@ -1,0 +1,243 @@
+"""The first times at which conditions hold, and the end of the samples that are to stop there."""
+
+import weakref
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError
+from dolfin_swe.core.layout import Layout
+from dolfin_swe.ensemble.ensemble import Observer
+from dolfin_swe.ensemble.observables.observables import Observable, finite_columns
+from dolfin_swe.ensemble.observers.readings import Readings
+from dolfin_swe.ensemble.results.statistics import FirstTime
+from dolfin_swe.ensemble.schedule import Schedule
+from dolfin_swe.ensemble.statistics.accumulator import Accumulator
+from dolfin_swe.ensemble.statistics.error_bars import Scatter
+from dolfin_swe.ensemble.statistics.groups import Grouping, GroupSums
+from dolfin_swe.ensemble.statistics.intervals import wilson_interval
+from dolfin_swe.ensemble.statistics.kept import KeptValues
+from dolfin_swe.ensemble.statistics.moments import Moments
+from dolfin_swe.stepping.ending import StoppingLoop
+from dolfin_swe.stepping.time_loop import Batch
+
+_NEVER = np.iinfo(np.int64).max
+
+
+class Conditions(Observer):
+    """Notes in each batch the step at which each of the `conditions` first holds.
+
+    A sample ends at the first of those that `stop` names. It must observe before all others.
+    """
+
+    follows_trails = True
+
+    def __init__(
+        self,
+        readings: Readings,
+        schedule: Schedule,
+        conditions: Mapping[str, Observable],
+        stop: Sequence[str],
+    ) -> None:
+        lift = readings.loop.finest.lift
+        if stop and lift and lift.moves:
+            raise InputError(
+                "stop cannot be combined with a boundary_value that depends on t: all samples "
+                "share their boundary values, so one that has stopped could not keep its state. "
+                "first_time without stop gives the same times",
+                "stop",
+            )
+        self.stop = stop
+        self.statistics = {}
+        self._readings = readings
+        self._schedule = schedule
+        self._measured = {}
+        for name, given in conditions.items():
+            self._measured[name] = readings.observables.define_aside(f"first_time.{name}", given)
+            example = readings.example[self._measured[name]]
+            if example.dtype != bool or example.ndim != 1:
+                raise InputError(
+                    f"first_time.{name} must be a condition, such as 'max(u) > 1', with one truth "
+                    "value for each sample",
+                    "first_time",
+                )
+        self.names = list(self._measured)
+        self.ticks = schedule.ticks_of(0, 1)
+        # A user's function must not meet states that the path never has.
+        is_text = all(map(readings.observables.is_built_from_text, self._measured.values()))
+        if isinstance(readings.loop, StoppingLoop) and is_text:
+            itself = weakref.proxy(self)  # a cycle would keep a dropped mesh alive
+            readings.loop.quiet_ticks = lambda batch: itself.quiet_ticks(batch)
+
+    def observe(self, batch: Batch) -> None:
+        steps, loop = self._schedule.steps_taken(batch), self._readings.loop
+        if steps == 0:
+            for key in ("last", *(f"first/{name}" for name in self.names)):
+                batch.history[key] = np.full(len(batch.samples), _NEVER)
+            for key in ("lost", "unexplained"):
+                batch.history[key] = np.zeros(len(batch.samples), dtype=bool)
+        if isinstance(loop, StoppingLoop):
+            if batch.trail is None:  # a trail has only quiet ticks
+                self._observe_and_stop(loop, batch, steps)
+            return
+        ticks = batch.passed
+        for name, measured in self._measured.items():
+            first = batch.history[f"first/{name}"]
+            waiting = first == _NEVER
+            if not waiting.any():
+                continue
+            truths = self._readings.along(batch, ticks, [measured])[measured]
+            holds = truths != 0
+            reached, numbers = waiting & holds.any(axis=0), holds.argmax(axis=0)
+            if truths.dtype != bool:  # an input of it is not a number
+                needed = numbers[waiting].max() + 1 if (reached == waiting).all() else len(ticks)
+                self._readings.require_finite(batch, ticks[:needed], {measured: truths[:needed]})
+            first[reached] = ticks[numbers[reached]] // loop.period
+
+    def quiet_ticks(self, batch: Batch) -> int:
+        """The ticks of the trail before the first at which a condition needs attention."""
+        truths = self._readings.along(batch, batch.passed, self._measured.values())
+        events = np.zeros((len(batch.passed), len(batch.samples)), dtype=bool)
+        for name, measured in self._measured.items():
+            waiting = batch.history[f"first/{name}"] == _NEVER
+            events |= np.isnan(truths[measured]) | waiting & (truths[measured] != 0)
+        eventful = (events & ~batch.history["stopped"]).any(axis=1)
+        return int(eventful.argmax()) if eventful.any() else len(eventful)
+
+    def _observe_and_stop(self, loop: StoppingLoop, batch: Batch, steps: int) -> None:
+        running = ~loop.stopped(batch)
+        if not running.any():
+            return
+        values = self._readings(batch)
+        truths = {name: values[own] for name, own in self._measured.items()}
+        lost = np.zeros_like(running) if loop.lost is None else loop.lost.copy()
+        if loop.overflowed is not None:
+            beyond = self._readings.observables.at(*loop.overflowed, loop.time(batch.tick))
+            for name, own in self._measured.items():
+                truths[name] = np.where(lost, beyond[own], truths[name])
+        holds = {name: running & (truth == 1) for name, truth in truths.items()}
+        ending = np.any([holds[name] for name in self.stop], axis=0)
+        undefined = {
+            name: running & ~ending & ~finite_columns(truth)
+            for name, truth in truths.items()
+            if truth.dtype != bool
+        }
+        for columns in undefined.values():
+            lost |= columns
+        if lost.any():
+            # A stop that can no longer be judged gets the sample, if no other stop could claim it.
+            candidates = [name for name in undefined if name in self.stop]
+            is_clear = np.sum([undefined[name] for name in candidates], axis=0) == 1
+            for name in candidates:
+                holds[name] |= undefined[name] & is_clear
+            batch.history["unexplained"] |= lost & ~ending & ~is_clear
+            ending |= lost
+        for name, now in holds.items():
+            first = batch.history[f"first/{name}"]
+            first[now & (first == _NEVER)] = steps
+        if ending.any():
+            batch.history["lost"] |= lost
+            batch.history["last"][ending] = steps
+            loop.stopped(batch)[ending] = True
+            # A state that cannot be measured gives way to the one before it.
+            is_finite = [finite_columns(values[name]) for name in self._readings.shapes]
+            loop.take_back(batch, lost | ending & ~np.all(is_finite, axis=0))
+
+
+class FirstTimes(Observer):
+    """The statistics of the times that `conditions` has noted."""
+
+    ticks = range(0)
+
+    def __init__(
+        self, conditions: Conditions, schedule: Schedule, grouping: Grouping, keep_values: bool
+    ) -> None:
+        self.notes: list[str] = []
+        self.scatters: dict[str, Scatter] = {}  # of the means, after `summary`
+        self._conditions = conditions
+        self._schedule = schedule
+        names, replicates = conditions.names, grouping.replicates
+        self._lost = Moments((2,))  # all such samples, and those that count for no stop
+        self._times = {name: Moments((), replicates) for name in names}
+        self._sums = {name: GroupSums((), grouping) for name in names}
+        self._survival = {name: Moments((schedule.looks,), replicates) for name in names}
+        self._waiting = {name: Moments((schedule.looks,), replicates) for name in names}
+        self._stopped = {name: Moments() for name in names}
+        self._kept = {name: KeptValues() for name in names if keep_values}
+        self.statistics = {"first_times/lost": self._lost}
+        for part in ("times", "sums", "survival", "waiting", "stopped", "kept"):
+            table: Mapping[str, Accumulator] = getattr(self, f"_{part}")
+            self.statistics |= {f"first_times/{part}/{name}": table[name] for name in table}
+
+    def observe(self, batch: Batch) -> None:
+        schedule = self._schedule
+        if schedule.steps_taken(batch) < schedule.steps:
+            return
+        lost = np.array([batch.history["lost"], batch.history["unexplained"]])
+        self.feed("first_times/lost", batch, lost)
+        followed = np.minimum(batch.history["last"], schedule.steps)
+        looks = schedule.steps_at_looks()[:, None]
+        for name in self._conditions.names:
+            first = batch.history[f"first/{name}"]
+            times = schedule.end * np.minimum(first, followed) / schedule.steps
+            survives: Array = first > looks
+            self.feed(f"first_times/times/{name}", batch, times)
+            self.feed(f"first_times/sums/{name}", batch, times)
+            self.feed(f"first_times/survival/{name}", batch, 1.0 * survives)
+            self.feed(f"first_times/waiting/{name}", batch, 1.0 * (survives & (followed >= looks)))
+            is_cut_short = survives[-1] & (followed < schedule.steps)
+            self.feed(f"first_times/stopped/{name}", batch, is_cut_short)
+            if self._kept:
+                self.feed(f"first_times/kept/{name}", batch, np.where(survives[-1], np.nan, times))
+
+    def summary(self, layout: Layout) -> dict[str, FirstTime]:
+        """Over all groups. Collective on all ranks."""
+        lost = self._lost.total(layout)
+        count, unexplained = (round(share * lost.count) for share in lost.mean)
+        if count:
+            stops = " or ".join(self._conditions.stop)
+            self.notes.append(
+                f"{count:,} of {lost.count:,} samples left the finite range within a step, and "
+                f"ended there; {count - unexplained:,} of them count as having reached {stops}. "
+                "If the equation does not blow up, a formula has left its domain or the step is "
+                "too long"
+            )
+        return {name: self._first_time(name, layout) for name in self._conditions.names}
+
+    def _first_time(self, name: str, layout: Layout) -> FirstTime:
+        times, survival = self._times[name].total(layout), self._survival[name].total(layout)
+        self.scatters[name] = self._sums[name].total(layout).scatter()
+        censored = round(survival.mean[-1] * times.count)
+        stopped = round(float(self._stopped[name].total(layout).mean) * times.count)
+        if censored:
+            self.notes.append(
+                f"{censored:,} of {times.count:,} samples did not reach {name} by t = "
+                f"{self._schedule.end:g}, so the mean of its first time is only a lower bound"
+            )
+        if stopped:
+            self.notes.append(
+                f"{stopped:,} of {times.count:,} samples were stopped before they reached {name}, "
+                "so its survival is only known to lie in `survival_interval`; `incidence` is the "
+                "probability of reaching it before a stop"
+            )
+        # A sample that was stopped may have got there at once, or never: Peterson's bounds.
+        waiting = self._waiting[name].total(layout)
+        lower, _ = wilson_interval(waiting.mean, waiting.effective_count)
+        interval = wilson_interval(survival.mean, survival.effective_count)
+        is_known = (survival.mean - waiting.mean) * times.count < 0.5
+        return FirstTime(
+            mean=float(times.mean),
+            stderr=float(times.stderr),
+            reached=times.count - censored,
+            censored=censored,
+            stopped=stopped,
+            is_bound=censored > 0,
+            survival=np.where(is_known, survival.mean.clip(0, 1), np.nan),
+            survival_stderr=np.where(is_known, survival.stderr, np.nan),
+            survival_interval=np.array([lower, interval[1]]),
+            incidence=1 - survival.mean.clip(0, 1),
+            incidence_stderr=survival.stderr,
+            incidence_interval=1 - interval[::-1],
+            values=self._kept[name].total(layout).values if self._kept else None,
+        )

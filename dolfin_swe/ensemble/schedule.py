@@ -1,0 +1,103 @@
+"""The steps of one scheme on the problem's own mesh, and the times at which it is looked at."""
+
+import math
+
+import numpy as np
+
+from dolfin_swe.core import checks, resources
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError
+from dolfin_swe.ensemble.job import Job
+from dolfin_swe.model.discretisation.discretisation import Discretisation
+from dolfin_swe.model.plan import Demand
+from dolfin_swe.stepping.design import INDEPENDENT, Design
+from dolfin_swe.stepping.ending import StoppingLoop
+from dolfin_swe.stepping.path_loop import PathLoop
+from dolfin_swe.stepping.schemes import SCHEMES, Scheme, scheme_class, stepper
+from dolfin_swe.stepping.time_loop import Batch, TimeLoop
+
+_DEFAULT_LOOKS = 100
+
+
+class Schedule:
+    """The steps of a `scheme` up to `end`, with a look every `every` steps and at both ends."""
+
+    def __init__(
+        self, scheme: str | type[Scheme], end: float, step: float, every: int | None
+    ) -> None:
+        self.scheme = scheme_class(scheme)
+        self.steps = checks.step_count(end, step)
+        self.end = float(end)
+        self.step = float(step)
+        if every is None:
+            every = math.ceil(self.steps / _DEFAULT_LOOKS)
+        self.every = checks.count("every", every)
+        self.looks = math.ceil(self.steps / self.every) + 1
+
+    def times(self) -> Array:
+        """When the looks are taken."""
+        return self.end * self.steps_at_looks() / self.steps
+
+    def steps_at_looks(self) -> Array:
+        """After how many steps the looks are taken."""
+        return np.minimum(np.arange(self.looks) * self.every, self.steps)
+
+    def ticks_of(self, first: int, stride: int) -> range:
+        """Those after `first` steps, and after every `stride` more."""
+        parts = self.scheme.increments
+        return range(first * parts, self.steps * parts + 1, stride * parts)
+
+    def ticks_of_looks(self) -> range:
+        """But for that at the end."""
+        return self.ticks_of(0, self.every)
+
+    def looks_passed(self, batch: Batch) -> tuple[Array, Array]:
+        """The ticks that the batch has `passed` at which a look is due, and their numbers."""
+        steps = batch.passed // self.scheme.increments
+        is_due = (steps % self.every == 0) | (steps == self.steps)
+        return batch.passed[is_due], -(-steps[is_due] // self.every)
+
+    def steps_taken(self, batch: Batch) -> int:
+        """By the batch so far."""
+        return batch.tick // self.scheme.increments
+
+    def look(self, batch: Batch) -> int | None:
+        """The number of the look that is due, if one is."""
+        taken = self.steps_taken(batch)
+        if taken % self.every == 0 or taken == self.steps:
+            return math.ceil(taken / self.every)
+        return None
+
+    def require_room(self, bytes_per_look: float) -> None:
+        """Refuse records that would not fit in memory."""
+        size = bytes_per_look * self.looks
+        if size > resources.memory_per_rank() / 2:
+            raise InputError(
+                f"recording at {self.looks:,} times needs about {resources.gib(size)}; "
+                "raise `every`"
+            )
+
+
+def discretised(job: Job, schedule: Schedule, samples: int, readings: int = 0) -> Discretisation:
+    """Level 0, planned for these samples, and for `readings` beside the looks. Collective."""
+    own_samples = samples / len(job.layout.groups)
+    rotations = schedule.scheme.rotations_per_step
+    functions = schedule.scheme.functions_per_step
+    looks = max(schedule.looks - 1, readings)
+    demand = Demand(
+        schedule.step, schedule.steps, own_samples, rotations, looks=looks, functions=functions
+    )
+    return job.hierarchy.add_level(demand)
+
+
+def time_loop(
+    job: Job, schedule: Schedule, design: Design = INDEPENDENT, stops: bool = False
+) -> TimeLoop:
+    """The loop of the one path. This builds the scheme's operators. Collective."""
+    scheme = stepper(schedule.scheme, job.hierarchy.levels[0], schedule.end / schedule.steps)
+    is_pure = schedule.scheme in SCHEMES.values()
+    kind = StoppingLoop if stops else PathLoop
+    loop = kind(job.hierarchy, scheme, is_pure, schedule.end, schedule.steps, job.seed, design)
+    if isinstance(loop, StoppingLoop):
+        loop.leap = schedule.ticks_of_looks().step
+    return loop

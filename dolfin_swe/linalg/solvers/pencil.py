@@ -1,0 +1,249 @@
+"""The pair (K, M) whose quotient is Λ_h = M⁻¹K: its spectral bounds and its solvers."""
+
+import math
+from functools import cached_property
+from typing import Protocol
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+from slepc4py import SLEPc
+
+from dolfin_swe.core.arrays import Array, BlockOperator, Operator, scrambled
+from dolfin_swe.core.errors import SolverError
+from dolfin_swe.core.parallel import reduced
+from dolfin_swe.fem.space import Space
+from dolfin_swe.linalg.matrix import BlockMatrix
+from dolfin_swe.linalg.solvers import fractional, overlap
+from dolfin_swe.linalg.solvers.choice import CostModel
+from dolfin_swe.linalg.solvers.factor import Factor, elimination_order
+from dolfin_swe.linalg.solvers.jacobi import ChebyshevJacobi, Diagonal
+from dolfin_swe.linalg.solvers.multigrid import Multigrid
+from dolfin_swe.linalg.solvers.substructuring import DistributedFactor
+
+NEGLIGIBLE = 1e-4  # an eigenvalue, in units of (speed/extent)²
+_TIGHTEST_POWER = 1e-10  # rounding in the poles allows no better over a wide spectrum
+_TINY = 100  # dofs
+_LANCZOS_STEPS = 60
+_MARGIN = 1.02  # over SLEPc's estimate of the largest eigenvalue, which comes from below
+
+
+class Solver(Protocol):
+    """Maps a block b to A⁻¹b. An iterative solver may stop at a looser `tolerance`."""
+
+    def __call__(self, b: Array, tolerance: float = 0.0) -> Array: ...
+
+
+class Pencil:
+    """Λ_h = −∇·(conductivity ∇) on a space. All calls are collective."""
+
+    def __init__(self, space: Space, conductivity: Array | float, costs: CostModel) -> None:
+        self.space = space
+        self.comm = space.comm
+        self.conductivity = conductivity
+        self.costs = costs
+        self.tolerance = costs.tolerance
+        self.mass = space.mass
+        self.stiffness = space.stiffness(conductivity)
+        self._solvers: dict[tuple[float, float], Solver] = {}
+
+    def solver(self, a: float, b: float, siblings: int = 1, once: bool = False) -> Solver:
+        """(aM + bK)⁻¹, set up once. Memory must hold `siblings` such solvers at the same time.
+
+        With `once`, it is for a single block, so set-up time counts and it is not kept.
+        """
+        if (a, b) in self._solvers:
+            return self._solvers[a, b]
+        rows = a * self.mass.rows + b * self.stiffness.rows if a else b * self.stiffness.rows
+        matrix = BlockMatrix(self.comm, rows if b else a * self.mass.rows)
+        bounds = self._jacobi_bounds(matrix, a, b)
+        solver: Solver
+        match self.costs.best_solver(bounds, b == 0, siblings, once):
+            case "diagonal":
+                solver = Diagonal(matrix)
+            case "factor":
+                solver = Factor(matrix.rows, self.elimination_order, self.tolerance * (b == 0))
+            case "jacobi":
+                solver = ChebyshevJacobi(matrix, *bounds, self.tolerance / 10)
+            case "overlap":
+                solver = self._overlapped(a, ChebyshevJacobi(matrix, *bounds, self.tolerance / 100))
+            case "substructuring":
+                solver = DistributedFactor(matrix, self.costs.dimension)
+            case _:
+                solver = Multigrid(matrix, self.tolerance)
+        if not once:
+            self._solvers[a, b] = solver
+        return solver
+
+    @property
+    def solve_mass(self) -> Solver:
+        """M⁻¹."""
+        return self.solver(1.0, 0.0)
+
+    def apply(self, x: Array, tolerance: float = 0.0) -> Array:
+        """Λ_h x."""
+        solver = self.solve_mass
+        if isinstance(solver, ChebyshevJacobi):
+            return solver.solve_scaled(self.scaled_stiffness @ x, tolerance)
+        if isinstance(solver, Diagonal):
+            return self.scaled_stiffness @ x
+        return solver(self.stiffness @ x)
+
+    def power(self, shift: float, exponent: float) -> Operator:
+        """b ↦ (shift + Λ_h)^-exponent M⁻¹b, for an exponent ≥ 0, by shifted solves."""
+        whole = math.floor(exponent + 1e-12)
+        stages = [[self.solver(shift, 1.0)] for _ in range(whole)]
+        if (fraction := exponent - whole) > 1e-12:
+            lower = self._lower_bound(shift)
+            tolerance = max(self.tolerance, _TIGHTEST_POWER)
+            terms = fractional.fractional_power(fraction, lower, shift + self.largest, tolerance)
+            stages.append([self.solver(a + b * shift, b, len(terms)) for a, b in terms.tolist()])
+
+        def apply(load: Array) -> Array:
+            x = None
+            for first, *others in stages or [[self.solve_mass]]:
+                load = load if x is None else self.mass @ x
+                x = first(load)
+                for solve in others:
+                    x += solve(load)
+            assert x is not None
+            return x
+
+        return apply
+
+    @cached_property
+    def largest(self) -> float:
+        """An upper bound on the eigenvalues of Λ_h, within a few per cent of the largest."""
+        return _MARGIN * self.largest_eigenvalue(5e-3)
+
+    @cached_property
+    def smallest(self) -> float:
+        """λ_min from just below, by Lanczos on Λ_h⁻¹ from a positive vector."""
+        if self.space.has_zero_mode:
+            return 0.0
+        space = self.space
+        solve = self.solver(0.0, 1.0, once=True)
+        vector = np.ones((space.size, 1))
+        vector /= np.sqrt(space.norm2(vector))
+        previous = np.zeros_like(vector)
+        diagonal: list[float] = []
+        below = [0.0]
+        for _ in range(_LANCZOS_STEPS):
+            load = self.mass @ vector
+            rest = solve(load, 1e-9)
+            diagonal.append(space.dots(load, rest).item())
+            rest -= diagonal[-1] * vector + below[-1] * previous
+            ritz, axes = np.linalg.eigh(np.diag(diagonal) + np.diag(below[1:], -1))
+            below.append(math.sqrt(space.norm2(rest).item()))
+            uncertainty = below[-1] * abs(axes[-1, -1])
+            if uncertainty <= 1e-7 * ritz[-1]:
+                break
+            previous, vector = vector, rest / below[-1]
+        return float((1 - 1e-7) / (ritz[-1] + uncertainty))
+
+    @cached_property
+    def above_smallest(self) -> float:
+        """An upper bound on λ_min that takes no solve: the Rayleigh quotient of a constant."""
+        if self.space.has_zero_mode:
+            return 0.0
+        ones = np.ones((self.space.size, 1))
+        return (self.space.dots(ones, self.stiffness @ ones) / self.space.norm2(ones)).item()
+
+    @cached_property
+    def negligible(self) -> float:
+        """Far below the eigenvalue of the slowest wave that is as long as the domain."""
+        slowest = reduced(self.comm, np.min(self.conductivity, initial=np.inf), MPI.MIN)
+        return NEGLIGIBLE * float(slowest) / self.space.cells.extent**2
+
+    def largest_eigenvalue(self, tolerance: float) -> float:
+        """λ_max, by SLEPc's Krylov–Schur method."""
+        if self.space.dofs <= _TINY:  # where a Krylov space runs out, which SLEPc may not survive
+            from scipy.linalg import eigvalsh
+
+            whole = (self.comm.allgather(m.rows.toarray()) for m in (self.stiffness, self.mass))
+            return float(eigvalsh(*map(np.concatenate, whole))[-1])
+
+        # SLEPc's tests for breakdown are absolute, so it gets matrices of order one.
+        scales = [
+            float(reduced(self.comm, m.diagonal().sum())) for m in (self.stiffness, self.mass)
+        ]
+        stiffness, mass = self.stiffness.petsc(), self.mass.petsc()
+        stiffness.scale(self.space.dofs / scales[0])
+        mass.scale(self.space.dofs / scales[1])
+        start = mass.createVecRight()
+        start.array[:] = scrambled(self.space.keys) / 2.0**64 - 0.5
+        eps = SLEPc.EPS().create(self.comm)
+        eps.setOperators(stiffness, mass)
+        eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
+        eps.setDimensions(1, 24)
+        eps.setTolerances(tolerance, 10_000)
+        eps.setInitialSpace(start)
+        transform = eps.getST()
+        inner = transform.getKSP()
+        preconditioner = inner.getPC()
+        inner.setType("cg")
+        preconditioner.setType("jacobi")
+        inner.setTolerances(rtol=tolerance / 30)
+        eps.solve()
+        value = eps.getEigenvalue(0).real if eps.getConverged() else None
+        for item in (preconditioner, inner, transform, eps, start, mass, stiffness):
+            item.destroy()
+        PETSc.garbage_cleanup(self.comm)
+        if value is None:
+            raise SolverError("SLEPc did not find the largest eigenvalue")
+        return value * scales[0] / scales[1]
+
+    def _lower_bound(self, shift: float) -> float:
+        """A positive number below the eigenvalues of shift + Λ_h."""
+        if shift > 0:
+            return shift
+        if shift < 0:
+            return shift + self.smallest
+        # Half the Rayleigh quotient after inverse iteration from a positive vector.
+        solve = self.solver(0.0, 1.0, once=True)
+        x = np.ones((self.space.size, 1))
+        for _ in range(8):
+            x = solve(self.mass @ x, 1e-3)
+            x /= np.sqrt(self.space.norm2(x))
+        return float(self.space.dots(x, self.stiffness @ x)[0]) / 2
+
+    def _jacobi_bounds(self, matrix: BlockMatrix, a: float, b: float) -> tuple[float, float]:
+        """Bounds on the eigenvalues of diag(A)⁻¹A."""
+        least, most = self.costs.mass_bounds
+        if b == 0:
+            return least, most
+        diagonal = matrix.diagonal()
+        share = np.min(a * self.mass.diagonal() / diagonal, initial=1)
+        gershgorin = np.max(abs(matrix.rows).sum(axis=1) / diagonal, initial=0)
+        lower, upper = reduced(self.comm, [-least * share, gershgorin], MPI.MAX)
+        return -lower, 1.001 * upper
+
+    @cached_property
+    def elimination_order(self) -> Array:
+        """The order for all factors on one rank."""
+        return elimination_order(self.mass, self.stiffness, self.costs.dimension)
+
+    def _overlapped(self, a: float, iteration: Solver) -> Solver:
+        """(aM)⁻¹ by factors on an overlap, or by `iteration` if that is not accurate."""
+
+        def build(mass: BlockMatrix, stiffness: BlockMatrix) -> BlockOperator:
+            order = elimination_order(mass, stiffness, self.costs.dimension)
+            factor = Factor(a * mass.rows, order, self.tolerance)
+            return lambda b: (factor(b),)
+
+        def exact(b: Array) -> tuple[Array]:
+            return (iteration(b),)
+
+        tolerance = self.tolerance / 10
+        layers = overlap.expected_layers(0, tolerance)
+        found = overlap.checked(self.space, self.stiffness, layers, build, exact, (1.0,), tolerance)
+        return iteration if found is None else lambda b, tolerance=0.0: found(b)[0]
+
+    @cached_property
+    def scaled_stiffness(self) -> BlockMatrix:
+        """K with the `row_scales` of the solver for M. For a lumped mass that is Λ_h."""
+        solver = self.solve_mass
+        assert isinstance(solver, ChebyshevJacobi | Diagonal)
+        return BlockMatrix(self.comm, self.stiffness.scaled_rows(solver.row_scales))

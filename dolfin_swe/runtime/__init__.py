@@ -1,1 +1,0 @@
-"""The process that the solver lives in: its libraries, ranks, memory and cache."""

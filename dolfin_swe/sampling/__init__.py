@@ -1,1 +1,0 @@
-"""The engine under every study: the time loop, ensembles, jobs and checkpoints."""

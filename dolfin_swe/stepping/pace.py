@@ -1,0 +1,66 @@
+"""How far a batch goes before its observers see it again."""
+
+import bisect
+from collections.abc import Sequence
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.parallel import reduced
+from dolfin_swe.stepping.time_loop import Batch, TimeLoop
+
+_STRETCH_SECONDS = 0.04  # so that signals, checkpoints and progress need not wait
+_GROWTH = 4  # from one stretch to the next, at most
+_NO_TICKS = np.zeros(0, dtype=np.int64)
+
+
+class Pace:
+    """Plans stretches of about `seconds`. Collective on the mesh's communicator.
+
+    Each of the `needs` is an observer's ticks, or None for every period, and whether a trail may
+    stand in for them. No result depends on where stretches end, so a clock may decide that.
+    """
+
+    def __init__(self, loop: TimeLoop, needs: Sequence[tuple[range | None, bool]]) -> None:
+        self.seconds = _STRETCH_SECONDS
+        self._loop = loop
+        self._needs = [(ticks, follows) for ticks, follows in needs if ticks is not None]
+        self._is_stepwise = len(self._needs) < len(needs)
+        self._most_periods = 1
+        self._most_marks = _GROWTH  # measuring may cost far more than stepping
+
+    def next_stretch(self, batch: Batch) -> tuple[int, Array]:
+        """Its last tick, and those within it that the trail must hold."""
+        loop, tick = self._loop, batch.tick
+        if self._is_stepwise:
+            return tick + loop.period, _NO_TICKS
+        depth = min(loop.depth(batch), self._most_marks)
+        until = min(loop.ticks, tick + self._most_periods * loop.period)
+        followed = []
+        for ticks, follows in self._needs:
+            ahead = ticks[bisect.bisect_right(ticks, tick) :]
+            most = depth if depth and follows else 1
+            if len(ahead) >= most:
+                until = min(until, ahead[most - 1])
+            if most > 1:
+                followed.append(ahead)
+        if not followed:
+            return until, _NO_TICKS
+        is_wanted = np.zeros(until + 1 - tick, dtype=bool)
+        is_wanted[-1] = until == loop.ticks
+        for ahead in filter(None, followed):
+            is_wanted[ahead.start - tick :: ahead.step] = True
+        marks = tick + np.flatnonzero(is_wanted)
+        return (int(marks[depth - 1]), marks[:depth]) if len(marks) > depth else (until, marks)
+
+    def learn(self, batch: Batch, periods: int, seconds: float) -> None:
+        """From the stretch that the batch has just taken."""
+        if self._is_stepwise:
+            return
+        if batch.trail is not None:
+            self._most_marks = _GROWTH * len(batch.trail.ticks)
+        seconds = float(reduced(self._loop.finest.space.comm, seconds, MPI.MAX))
+        fitting = int(periods * self.seconds / max(seconds, 1e-9))
+        self._most_periods = max(1, min(fitting, max(self._most_periods, _GROWTH * periods)))

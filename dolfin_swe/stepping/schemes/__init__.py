@@ -1,0 +1,54 @@
+"""Time integrators."""
+
+from dolfin_swe.core import checks
+from dolfin_swe.core.errors import InputError
+from dolfin_swe.model.discretisation.discretisation import Discretisation
+from dolfin_swe.model.discretisation.wave import Wave
+from dolfin_swe.stepping.schemes.accelerated import Accelerated
+from dolfin_swe.stepping.schemes.classical import (
+    BackwardEuler,
+    CrankNicolson,
+    Euler,
+    SemiImplicitEuler,
+    Verlet,
+)
+from dolfin_swe.stepping.schemes.exponential import DriftPreserving, Strang, Trigonometric
+from dolfin_swe.stepping.schemes.lifted import Lifted
+from dolfin_swe.stepping.schemes.scheme import TERMS, Scheme
+
+SCHEMES: dict[str, type[Scheme]] = {
+    scheme.name: scheme
+    for scheme in (
+        Trigonometric,
+        Strang,
+        Euler,
+        SemiImplicitEuler,
+        BackwardEuler,
+        CrankNicolson,
+        Verlet,
+        DriftPreserving,
+        Accelerated,
+    )
+}
+
+
+def scheme_class(given: str | type[Scheme]) -> type[Scheme]:
+    """The scheme of that name, or `given` itself if it is a subclass of `Scheme`."""
+    if isinstance(given, str):
+        return SCHEMES[checks.choice("scheme", given, SCHEMES)]
+    if not (isinstance(given, type) and issubclass(given, Scheme)):
+        raise InputError(f"scheme must be a name or a subclass of Scheme, not {given!r}", "scheme")
+    return given
+
+
+def stepper(scheme: type[Scheme], level: Discretisation, step: float) -> Scheme:
+    """What advances the states of `level` by that scheme. Collective."""
+    wave = Wave(level)
+    for term in sorted(wave.terms.difference(scheme.supports)):
+        is_own = scheme not in SCHEMES.values()
+        hint = f', or handle it and list "{term}" in {scheme.__name__}.supports' if is_own else ""
+        raise InputError(
+            f"the scheme {scheme.name} cannot be used with {TERMS[term]}; take strang{hint}"
+        )
+    inner = scheme(wave, step)
+    return Lifted(inner, level.lift, level.system.count * level.space.dofs) if level.lift else inner

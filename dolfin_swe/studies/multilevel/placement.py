@@ -1,0 +1,123 @@
+"""Errors from where a jump or a probe lies in its cell, which the corrections cannot predict.
+
+A jump just beside a mesh line is put on that line by several levels in a row, and a probe just
+beside a vertex seems to converge to the value there. All calls are collective.
+"""
+
+import itertools
+import math
+
+from mpi4py import MPI
+
+import numpy as np
+
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.parallel import reduced
+from dolfin_swe.ensemble.observables.instruments import may_jump
+from dolfin_swe.fem.probe import Probes, coordinates
+from dolfin_swe.formulas.formula import Formula
+from dolfin_swe.studies.multilevel.ladder import Ladder
+from dolfin_swe.studies.theory import weights
+
+_TIMES = (0.1459, 0.4721, 0.8541)  # shares of the run, in step with no period
+_SENSITIVITY = 2  # an observable is often a square
+_SMOOTH_FALL = 3  # from one level to the next
+
+
+class Placement:
+    """Those on a ladder. `top` is always its finest level so far."""
+
+    def __init__(self, ladder: Ladder) -> None:
+        self._ladder = ladder
+        self._levels = ladder.job.hierarchy.levels
+        problem, end = ladder.job.problem, ladder.end
+        self._during = during = [share * end for share in _TIMES]
+        self._weights: list[tuple[Formula, list[float]]] = [
+            (weight, during if weight.may_depend_on("t") else [0.0])
+            for formula in problem.formulas("f", "g", "damping")
+            for weight in weights.weights(formula)
+        ]
+        for integrand in ladder.reading.integrands:
+            self._weights += [(weight, [end]) for weight in weights.weights(integrand)]
+        jumps = [may_jump(weight) for weight, _ in self._weights]
+        jumps.append(any(map(may_jump, problem.formulas("speed"))))
+        jumps.append(any(map(may_jump, problem.formulas("boundary_value", "flux"))))
+        jumps.append(True)  # the edges of the boundary's parts
+        self._jumps = np.array(jumps)
+        self._shares: dict[int, Array] = {}
+        self._spreads: dict[int, Array] = {}
+
+    def misplaced_share(self, top: int) -> float:
+        """Of an observable. The error of a smooth weight falls regularly, and is left out."""
+        shares = self._misplaced(top)
+        if not self._jumps[shares > 0].all():
+            is_regular = ~self._jumps & (_SMOOTH_FALL * shares <= self._misplaced(top - 1))
+            shares = np.where(is_regular, 0, shares)
+        return _SENSITIVITY * max(float(shares.max()), self._missed_at_sources(top))
+
+    def remainders(self, top: int) -> Array:
+        """For each probe or source, its error of interpolation over the last change of that.
+
+        It is ⅓ where the error falls as h², and nearly 1 beside a vertex.
+        """
+        before, last = self._spread(top - 1), self._spread(top)
+        is_off = last > 1e-9 * self._levels[top].space.cells.diameter ** 2
+        return last[is_off] / np.maximum(before - last, last / 4)[is_off]
+
+    def _missed_at_sources(self, number: int) -> float:
+        """The share of u that P1 cuts off where it is read in the cell of a source.
+
+        On a line u has a kink there, whose tip is compared with the response of a string with fixed
+        ends. In 2D and 3D it has a pole, of which nothing is known until the cells part.
+        """
+        level = self._levels[number]
+        cells, sources = level.space.cells, level.loads.sources
+        if sources is None:
+            return 0.0
+        share = 0.0
+        for index, source in enumerate(level.problem.sources):
+            # On a line the energy of a steady force is half its work, at its own point.
+            reading = self._ladder.reading
+            is_read = reading.extremes or (reading.rough and cells.dimension == 1)
+            read = [*self._read_points(), *([source.at] if is_read else [])]
+            for corners, point in itertools.product(cells.corners(sources.cells_of(index)), read):
+                size = np.ptp(corners, axis=0).max()
+                if cells.dimension > 1:
+                    share = max(share, float(math.dist(point, source.at) < size))
+                    continue
+                first, second = sorted((point[0], source.at[0]))
+                tip = max(first - corners.min(), 0) * max(corners.max() - second, 0) / size
+                to_an_end = min(source.at[0] - cells.lower[0], cells.upper[0] - source.at[0])
+                response = min(cells.extent / 4, to_an_end)
+                share = max(share, tip / response if tip else 0.0)
+        return float(reduced(cells.comm, share, MPI.MAX))
+
+    def _read_points(self) -> list[list[float]]:
+        axes = self._levels[0].space.cells.x.shape[1]
+        probes = [coordinates(point, axes) for point in self._ladder.question.wanted.probes]
+        return np.array([*probes, *self._ladder.reading.points]).tolist()
+
+    def _misplaced(self, number: int) -> Array:
+        if number not in self._shares:
+            level = self._levels[number]
+            shares = [weights.misplaced(level, weight, times) for weight, times in self._weights]
+            shares.append(weights.misplaced_speed(level))
+            shares.append(weights.misplaced_on_boundary(level, self._during))
+            shares.append(weights.misplaced_edges(level))
+            self._shares[number] = np.array(shares)
+        return self._shares[number]
+
+    def _spread(self, number: int) -> Array:
+        """At each point p, the interpolant of |x − p|², which is its error there."""
+        space = self._levels[number].space
+        axes = space.cells.x.shape[1]
+        sources = [source.at for source in self._ladder.job.problem.sources]
+        points = np.array([*self._read_points(), *sources])
+        if not len(points):
+            return np.zeros(0)
+        if number not in self._spreads:
+            entries = Probes(space, points).weights.tocoo()
+            distances2 = ((space.points[entries.col, :axes] - points[entries.row]) ** 2).sum(axis=1)
+            own = np.bincount(entries.row, entries.data * distances2, minlength=len(points))
+            self._spreads[number] = reduced(space.comm, own)
+        return self._spreads[number]
