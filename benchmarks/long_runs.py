@@ -12,7 +12,7 @@ from typing import Any
 
 import dolfin_swe as swe
 from benchmarks.timing import clocked, command, side_by_side
-from dolfin_swe.core.kernels.compiler import Kernel
+from dolfin_swe.core.kernels.compiler import CFunction
 
 _STEP = 2**-5
 _AVERAGES: dict[str, Any] = {"after": 0, "probes": [0.5]}
@@ -45,7 +45,7 @@ def _share_outside_kernels(work: Callable[[], object]) -> float:
     with cProfile.Profile() as profile:
         work()
     own_times = {place: row[2] for place, row in pstats.Stats(profile).stats.items()}
-    code = Kernel.__call__.__code__
+    code = CFunction.__call__.__code__
     inside = own_times[code.co_filename, code.co_firstlineno, code.co_name]
     return 1 - inside / sum(own_times.values())
 

@@ -123,3 +123,8 @@ def test_no_two_files_share_a_name():
 def test_heavy_libraries_are_not_imported_with_the_package():
     heavy = {"matplotlib", "gmsh", "meshio", "h5py", "pydantic", "rich"}
     assert python("-c", f"import sys, dolfin_swe; print(*{heavy} & set(sys.modules))")[0] == "\n"
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for tree in TREES.values() for node in ast.walk(tree))
+    assert not repeated(node.name for node in nodes if isinstance(node, ast.ClassDef))

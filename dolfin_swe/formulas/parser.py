@@ -100,7 +100,7 @@ def parse(
             raise InputError(f"it is nested deeper than the limit of {MAX_DEPTH}") from None
         raise _not_understood(source) from None
     known = {normalised(name): value for name, value in (parameters or {}).items()}
-    return _Reader(source, names, known, special or {}).read(syntax, 0)
+    return _TreeBuilder(source, names, known, special or {}).read(syntax, 0)
 
 
 def checked_parameters(parameters: Mapping[str, object]) -> dict[str, float]:
@@ -146,7 +146,7 @@ def _not_understood(source: str) -> InputError:
     return InputError(f"it is not a formula{hint}")
 
 
-class _Reader:
+class _TreeBuilder:
     def __init__(
         self, source: str, names: Collection[str], parameters: dict[str, float], special: Special
     ) -> None:

@@ -63,13 +63,13 @@ class Trace:
         self.refusal: str | None = None  # kept, since the function may catch the exception
         self._operations = 0
 
-    def symbol(self, name: str) -> "Symbol":
+    def symbol(self, name: str) -> "StandIn":
         """The stand-in for an input."""
         if name == "x":
             return Vector(self, "")
         if name.startswith(GRADIENT):
             return Vector(self, f"{name.removeprefix(GRADIENT)}_")
-        return Symbol(self, tree.variable(name))
+        return StandIn(self, tree.variable(name))
 
     def refuse(self, what: str) -> NoReturn:
         """End the trace, because the function does `what`."""
@@ -78,7 +78,7 @@ class Trace:
 
     def node(self, value: object) -> Node:
         """The tree of an operand, or of the function's result."""
-        if isinstance(value, Symbol):
+        if isinstance(value, StandIn):
             return value.node
         if from_ufl.is_expression(value):
             return from_ufl.converted(value, self.held)
@@ -93,7 +93,7 @@ class Trace:
                 return tree.apply("!=", table, tree.number(0)) if array.dtype == bool else table
         self.refuse("combines its arguments with something other than a number")
 
-    def apply(self, op: str, *operands: object) -> "Symbol":
+    def apply(self, op: str, *operands: object) -> "StandIn":
         """The symbol of `op(*operands)`."""
         self._operations += 1
         if self._operations > _MOST_OPERATIONS:
@@ -104,17 +104,17 @@ class Trace:
             self.refuse("does arithmetic on truth values alone")  # on arrays, True + True is True
         node = substituted(_COMPOSED[op], nodes) if op in _COMPOSED else tree.apply(op, *nodes)
         values = operands[1:] if op == "where" else operands
-        return Symbol(self, node, op in tree.TRUTHS or all(map(_is_boolean, values)))
+        return StandIn(self, node, op in tree.TRUTHS or all(map(_is_boolean, values)))
 
 
 def _is_boolean(value: object) -> bool:
-    if isinstance(value, Symbol):
+    if isinstance(value, StandIn):
         return value.is_boolean
     return isinstance(value, bool) or getattr(value, "dtype", None) == np.dtype(bool)
 
 
-def _in_place(ufunc: np.ufunc) -> Callable[["Symbol", object], "Symbol"]:
-    def update(self: "Symbol", other: object) -> "Symbol":
+def _in_place(ufunc: np.ufunc) -> Callable[["StandIn", object], "StandIn"]:
+    def update(self: "StandIn", other: object) -> "StandIn":
         result = ufunc(self, other)
         if not self.is_array:
             return result
@@ -124,7 +124,7 @@ def _in_place(ufunc: np.ufunc) -> Callable[["Symbol", object], "Symbol"]:
     return update
 
 
-class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
+class StandIn(np.lib.mixins.NDArrayOperatorsMixin):
     """One value for each point."""
 
     def __init__(self, trace: Trace, node: Node, is_boolean: bool = False) -> None:
@@ -154,7 +154,7 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_function__(
         self, function: Callable[..., Any], types: object, args: tuple[Any, ...], options: object
-    ) -> "Symbol":
+    ) -> "StandIn":
         apply = self.trace.apply
         match function.__name__, args, bool(options):
             case "where", (condition, first, second), False:
@@ -163,7 +163,7 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
                 raised = value if lower is None else apply("max", value, lower)
                 return raised if upper is None else apply("min", raised, upper)
             case "zeros_like" | "ones_like", (_,), False if not self.is_boolean:
-                return Symbol(self.trace, tree.number(function is np.ones_like))
+                return StandIn(self.trace, tree.number(function is np.ones_like))
             case "polyval", (coefficients, value), False if value is self:
                 return functools.reduce(lambda total, c: total * self + c, coefficients, 0 * self)
         self._refuse(f"calls NumPy's {function.__name__}")
@@ -184,13 +184,13 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
         self._refuse("needs arrays")
 
 
-class Vector(Symbol):
+class Vector(StandIn):
     """x or a gradient, with a row for each axis. Only a single row can enter arithmetic whole."""
 
     def __init__(self, trace: Trace, prefix: str) -> None:
         super().__init__(trace, tree.variable(f"{prefix}x"))
         axes = COORDINATES[: trace.dimension]
-        self._rows = [Symbol(trace, tree.variable(prefix + axis)) for axis in axes]
+        self._rows = [StandIn(trace, tree.variable(prefix + axis)) for axis in axes]
 
     @property
     def node(self) -> Node:
@@ -206,10 +206,10 @@ class Vector(Symbol):
     def __len__(self) -> int:
         return len(self._rows)
 
-    def __iter__(self) -> Iterator[Symbol]:
+    def __iter__(self) -> Iterator[StandIn]:
         return iter(self._rows)
 
-    def __getitem__(self, index: object) -> Symbol:
+    def __getitem__(self, index: object) -> StandIn:
         match index:
             case int(row) | (int(row), slice(start=None, stop=None, step=None)):
                 return self._rows[row]

@@ -80,7 +80,7 @@ class Cost:
 
 
 @dataclass(frozen=True)
-class Model:
+class CostTable:
     """The costs on a space, for blocks of `width` and `uses` steps of a sample in all."""
 
     dimension: int

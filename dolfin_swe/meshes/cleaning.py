@@ -10,7 +10,7 @@ from dolfin_swe.core.errors import InputError
 from dolfin_swe.meshes import simplices
 from dolfin_swe.meshes.cells import degenerate
 from dolfin_swe.meshes.domain import Groups, Motion, Pair, Tag
-from dolfin_swe.meshes.joints import Facets, identities, notes_on_joints
+from dolfin_swe.meshes.joints import SharedFacets, identities, notes_on_joints
 from dolfin_swe.meshes.readers.raw import Block, RawMesh
 
 _FLAT = 1e-9  # the spread of a coordinate that counts as constant, relative to the extent
@@ -58,7 +58,7 @@ def clean(raw: RawMesh) -> CleanMesh:
         where = points[cells[bad][0]].mean(axis=0).tolist()
         raise InputError(f"it has {bad.sum()} degenerate cell(s), the first at {where}")
 
-    facets = Facets(cells)
+    facets = SharedFacets(cells)
     facet_groups = _facet_groups(facets, surfaces, raw["node_sets"])
     notes += notes_on_joints(points, facets)
     notes = list(dict.fromkeys(notes))
@@ -68,7 +68,7 @@ def clean(raw: RawMesh) -> CleanMesh:
 
 
 def _periodic_pairs(
-    links: list[Array], points: Array, facets: Facets, groups: Groups
+    links: list[Array], points: Array, facets: SharedFacets, groups: Groups
 ) -> list[Pair]:
     """Those of the `links` that join facets. Their sides are added to the `groups`."""
     pairs: list[Pair] = []
@@ -135,7 +135,9 @@ def _simplices(bodies: list[Block], points: Array) -> tuple[Array, Groups]:
     return listed[first], groups
 
 
-def _facet_groups(facets: Facets, surfaces: list[Block], node_sets: dict[str, Array]) -> Groups:
+def _facet_groups(
+    facets: SharedFacets, surfaces: list[Block], node_sets: dict[str, Array]
+) -> Groups:
     members: dict[Tag, list[Array]] = defaultdict(list)
     vertices = facets.vertices.shape[2]
     for block in surfaces:

@@ -17,7 +17,7 @@ def identities(rows: Array) -> Array:
     return ordered.view(f"V{8 * rows.shape[1]}").ravel()
 
 
-class Facets:
+class SharedFacets:
     """The facets of a whole mesh. Entry (c, j) is the facet of cell c opposite its vertex j."""
 
     def __init__(self, cells: Array) -> None:
@@ -39,7 +39,7 @@ class Facets:
         return np.isin(self._distinct, identities(rows))[self.numbers]
 
 
-def notes_on_joints(points: Array, facets: Facets) -> list[str]:
+def notes_on_joints(points: Array, facets: SharedFacets) -> list[str]:
     """What a user should know of bodies that overlap, or that touch without sharing facets."""
     notes = []
     used = points[np.unique(facets.cells)]
@@ -69,7 +69,7 @@ def _at(point: Array) -> str:
     return f"({', '.join(f'{coordinate:.6g}' for coordinate in point)})"
 
 
-def _count_pieces(facets: Facets) -> int:
+def _count_pieces(facets: SharedFacets) -> int:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -81,7 +81,7 @@ def _count_pieces(facets: Facets) -> int:
     return int(connected_components(graph, directed=False)[0])
 
 
-def _first_contact(points: Array, facets: Facets) -> Array | None:
+def _first_contact(points: Array, facets: SharedFacets) -> Array | None:
     """The middle of a boundary facet that has another cell just outside it, if one is found."""
     from scipy.spatial import KDTree
 
@@ -105,7 +105,7 @@ def _first_contact(points: Array, facets: Facets) -> Array | None:
     return None
 
 
-def _first_fold(points: Array, facets: Facets) -> Array | None:
+def _first_fold(points: Array, facets: SharedFacets) -> Array | None:
     """The middle of a facet that has both of its cells on the same side, if there is one."""
     order = np.argsort(facets.cells, axis=1)
     corners = points[np.take_along_axis(facets.cells, order, axis=1)]

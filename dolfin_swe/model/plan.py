@@ -9,7 +9,7 @@ from dolfin_swe.core.errors import InputError
 from dolfin_swe.fem.space import Space
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.formula import Formula
-from dolfin_swe.linalg.costs import Model
+from dolfin_swe.linalg.costs import CostTable
 from dolfin_swe.linalg.solvers.pencil import Pencil
 from dolfin_swe.model.noise import Kernel, Modes, Sine
 from dolfin_swe.model.problem import Problem
@@ -47,7 +47,7 @@ class Plan:
     memory: float
 
 
-def cost_model(problem: Problem, space: Space, solver: Solver, demand: Demand) -> Model:
+def cost_model(problem: Problem, space: Space, solver: Solver, demand: Demand) -> CostTable:
     """The model for the block width that suits the mesh, the samples and the memory."""
     dofs, samples = space.dofs / space.comm.size, math.ceil(demand.samples)
     fixed, per_sample = _memory(problem, space, demand)
@@ -64,10 +64,12 @@ def cost_model(problem: Problem, space: Space, solver: Solver, demand: Demand) -
         )
     sizes = space.cells.dimension, space.dofs, space.comm.size
     uses = demand.steps * max(samples, width)
-    return Model(*sizes, space.lumped, solver.tolerance, width, uses, demand.functions)
+    return CostTable(*sizes, space.lumped, solver.tolerance, width, uses, demand.functions)
 
 
-def plan(problem: Problem, pencil: Pencil, model: Model, solver: Solver, demand: Demand) -> Plan:
+def plan(
+    problem: Problem, pencil: Pencil, model: CostTable, solver: Solver, demand: Demand
+) -> Plan:
     """The plan for a wave on the pencil's space. Collective."""
     space = pencil.space
     exponent, modes, slots = _noise_size(problem, model.dimension)

@@ -15,7 +15,7 @@ from dolfin_swe.stepping.schemes.scheme import TAKES, Noise
 type Slot = tuple[int, int]  # a level, and a length in ticks
 
 
-class Request(NamedTuple):
+class IncrementDemand(NamedTuple):
     """A scheme of that `name` `takes` one of `TAKES` over intervals of so many `ticks`."""
 
     level: int
@@ -44,7 +44,9 @@ def taken(interval: Interval | None, takes: str) -> Noise:
 class Intervals:
     """Serves the `requests` from ticks of that `duration`. All calls are collective."""
 
-    def __init__(self, hierarchy: Hierarchy, requests: Sequence[Request], duration: float) -> None:
+    def __init__(
+        self, hierarchy: Hierarchy, requests: Sequence[IncrementDemand], duration: float
+    ) -> None:
         for request in requests:
             _require_possible(hierarchy, request)
         self._duration = duration
@@ -117,7 +119,7 @@ class Intervals:
             length = summand
 
 
-def _summands(requests: Sequence[Request]) -> dict[Slot, int]:
+def _summands(requests: Sequence[IncrementDemand]) -> dict[Slot, int]:
     """For each level and length, the longest shorter length that adds up to it."""
     needed = sorted({(request.level, request.ticks) for request in requests})
     summands = {}
@@ -128,7 +130,7 @@ def _summands(requests: Sequence[Request]) -> dict[Slot, int]:
     return summands
 
 
-def _require_possible(hierarchy: Hierarchy, request: Request) -> None:
+def _require_possible(hierarchy: Hierarchy, request: IncrementDemand) -> None:
     problem = hierarchy.problem
     if request.takes not in TAKES:
         raise InputError(f"{request.name}.takes must be one of {TAKES}, not {request.takes!r}")

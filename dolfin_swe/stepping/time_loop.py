@@ -14,7 +14,7 @@ from dolfin_swe.core.parallel import reduced
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
 from dolfin_swe.stepping.design import INDEPENDENT, Design
 from dolfin_swe.stepping.draws import Draws, Randomness
-from dolfin_swe.stepping.increments import Interval, Intervals, Request, Slot, taken
+from dolfin_swe.stepping.increments import IncrementDemand, Interval, Intervals, Slot, taken
 from dolfin_swe.stepping.schemes.scheme import Noise, Scheme, StaggeredScheme
 from dolfin_swe.stepping.trail import Trail
 
@@ -103,7 +103,8 @@ class TimeLoop:
         self.design = design
         self.randomness = Randomness(hierarchy, self.levels, seed, stream, design, end, ticks)
         requests = [
-            Request(p.level, p.increment_ticks, p.scheme.takes, p.scheme.name) for p in paths
+            IncrementDemand(p.level, p.increment_ticks, p.scheme.takes, p.scheme.name)
+            for p in paths
         ]
         self.intervals = Intervals(hierarchy, requests, end / ticks)
         self._is_plain = len(paths) == self.period == 1 and paths[0].scheme.takes == "increment"

@@ -31,7 +31,7 @@ from dolfin_swe.stepping.schemes import Scheme, scheme_class
 from dolfin_swe.stepping.schemes.exponential import DriftPreserving, Strang
 from dolfin_swe.studies.convergence import coupled_paths as study_paths
 from dolfin_swe.studies.convergence import fitting
-from dolfin_swe.studies.convergence.coupled_paths import Paths, Study
+from dolfin_swe.studies.convergence.coupled_paths import CoupledPaths, Study
 from dolfin_swe.studies.theory import cautions
 from dolfin_swe.studies.theory.rates import expected_rates
 
@@ -210,7 +210,7 @@ def _norms(
 
 
 def _weak(
-    job: Job, case: Case, paths: Paths, asked: dict[str, Observable], known: Wanted
+    job: Job, case: Case, paths: CoupledPaths, asked: dict[str, Observable], known: Wanted
 ) -> list[WeakErrors]:
     if not asked:
         return []

@@ -10,7 +10,7 @@ import dolfin_swe as swe
 from dolfin_swe.core.fenicsx import geometry_nodes
 from dolfin_swe.meshes.cells import measures
 from dolfin_swe.meshes.cleaning import clean
-from dolfin_swe.meshes.joints import Facets
+from dolfin_swe.meshes.joints import SharedFacets
 
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 
@@ -30,7 +30,7 @@ def test_hexahedra_in_any_numbering_are_split_without_gaps():
     hexahedra = shuffle[geometry_nodes(cube)[:, [0, 1, 3, 2, 4, 5, 7, 6]]]
     mesh = cleaned(cube.geometry.x[np.argsort(shuffle)], hexahedron=hexahedra)
     assert measure(mesh) == pytest.approx(1)
-    assert Facets(mesh.cells).on_boundary.sum() == 48
+    assert SharedFacets(mesh.cells).on_boundary.sum() == 48
     assert mesh.notes == ["its hexahedron cells are split into simplices"]
 
 

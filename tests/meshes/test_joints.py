@@ -5,11 +5,11 @@ import pytest
 from support import graded
 
 from dolfin_swe.core.fenicsx import geometry_nodes
-from dolfin_swe.meshes.joints import Facets, notes_on_joints
+from dolfin_swe.meshes.joints import SharedFacets, notes_on_joints
 
 
 def notes(points, cells):
-    return " ".join(notes_on_joints(np.array(points, dtype=float), Facets(np.array(cells))))
+    return " ".join(notes_on_joints(np.array(points, dtype=float), SharedFacets(np.array(cells))))
 
 
 def body(dimension):

@@ -8,7 +8,7 @@ import numpy as np
 from support import grid, wave_of
 
 import dolfin_swe as swe
-from dolfin_swe.linalg.costs import Model
+from dolfin_swe.linalg.costs import CostTable
 from dolfin_swe.linalg.propagators import symbols
 from dolfin_swe.linalg.solvers import overlap
 from dolfin_swe.linalg.solvers.multigrid import Multigrid
@@ -25,11 +25,11 @@ def assert_close(found, wanted):
 for solve in (DistributedFactor(wave.stiffness, 2), Multigrid(wave.stiffness, 1e-11)):
     assert_close(solve(wave.stiffness @ x), x)
 
-with mock.patch.object(Model, "best_solver", return_value="overlap"):
+with mock.patch.object(CostTable, "best_solver", return_value="overlap"):
     assert_close(wave.pencil.solver(2.0, 0.0)(wave.mass @ x), x / 2)
 step = 5 / wave.max_frequency
 polynomial = wave.route.rotation(step, 0, uses=0)
-Model.prefers_rational = lambda *_: True
+CostTable.prefers_rational = lambda *_: True
 patched = wave.route.rotation(step, 0, uses=0)
 assert 0 < patched.halo.count < wave.mass.size
 for found, wanted in zip(patched(x, y), polynomial(x, y), strict=True):

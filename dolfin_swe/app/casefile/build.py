@@ -112,7 +112,7 @@ class Setup:
         return tables
 
 
-def _check_across_tables(case: schema.Case) -> None:
+def _check_across_tables(case: schema.CaseFile) -> None:
     if case.output.noise and not case.output.paths:
         raise InputError(
             "output.noise is written with output.paths, which is empty", "output.noise"

@@ -18,7 +18,7 @@ from dolfin_swe.model.problem import Problem
 _DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 
 
-def problem_of(case: schema.Case, folder: Path, comm: Comm) -> Problem:
+def problem_of(case: schema.CaseFile, folder: Path, comm: Comm) -> Problem:
     """On `comm`, with file names relative to `folder`. Collective."""
     wiener = _covariance("noise", case.noise)
     u0_noise = _covariance("u0_noise", case.u0_noise) if case.u0_noise else None

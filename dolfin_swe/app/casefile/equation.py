@@ -96,7 +96,7 @@ class Equation(Table):
     jump: Annotated[Json, PlainValidator(_table)] = None
 
 
-class Source(Table):
+class SourceTable(Table):
     at: Numbers
     f: Formulas = 0
     g: Formulas = 0

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 import pydantic
 
-from dolfin_swe.app.casefile.equation import Equation, Mesh, Noise, Source
-from dolfin_swe.app.casefile.studies import Convergence, Estimate, Statistics, Sweep
+from dolfin_swe.app.casefile.equation import Equation, Mesh, Noise, SourceTable
+from dolfin_swe.app.casefile.studies import ConvergenceTable, EstimateTable, Statistics, SweepTable
 from dolfin_swe.app.casefile.values import (
     KEY,
     Count,
@@ -40,7 +40,7 @@ class Sampling(Table):
     variance_reduction: Annotated[str, one_of(("auto", *design.NAMES))] | None = None
 
 
-class Solver(Table):
+class SolverTable(Table):
     propagator: Annotated[str, one_of(("auto", *ROUTES))] | None = None
     mass: Annotated[str, one_of(MASSES)] | None = None
     tolerance: Positive | None = None
@@ -48,7 +48,7 @@ class Solver(Table):
     mesh_ranks: Count = 1
 
 
-class Line(Table):
+class LineKeys(Table):
     start: Numbers
     end: Numbers
     points: Count | None = None
@@ -64,7 +64,7 @@ class Output(Table):
     every: Count | None = None
     probes: Annotated[list[Numbers], as_list] = []
     values: bool = False
-    lines: dict[str, Line] = {}
+    lines: dict[str, LineKeys] = {}
     field_series: bool = False
     animation: bool = False
     paths: Annotated[list[Index] | Literal["all"], pydantic.BeforeValidator(_all_or_list)] = []
@@ -74,7 +74,7 @@ class Output(Table):
     wall_seconds: Positive | None = None
 
 
-class Case(Table):
+class CaseFile(Table):
     """A whole case file."""
 
     parameters: dict[str, float] = {}
@@ -83,31 +83,34 @@ class Case(Table):
     noise: Noise = pydantic.Field(default={}, validate_default=True)
     u0_noise: Noise | None = None
     v0_noise: Noise | None = None
-    sources: list[Source] | None = None
+    sources: list[SourceTable] | None = None
     time: Time
     sampling: Sampling = pydantic.Field(default={}, validate_default=True)
-    solver: Solver = pydantic.Field(default={}, validate_default=True)
+    solver: SolverTable = pydantic.Field(default={}, validate_default=True)
     output: Output = pydantic.Field(default={}, validate_default=True)
     observables: dict[str, str] = {}
     statistics: Statistics | None = None
-    sweep: Sweep | None = None
-    convergence: Convergence | None = None
-    estimate: Estimate | None = None
+    sweep: SweepTable | None = None
+    convergence: ConvergenceTable | None = None
+    estimate: EstimateTable | None = None
 
 
 _TABLES: dict[str, type[Table]] = {
     table.__name__.lower(): table
-    for table in (Mesh, Equation, Noise, Time, Sampling, Solver, Output)
+    for table in (Mesh, Equation, Noise, Time, Sampling, SolverTable, Output)
 }
-_TABLES |= {table.__name__.lower(): table for table in (Statistics, Sweep, Convergence, Estimate)}
-_TABLES |= {"u0_noise": Noise, "v0_noise": Noise, "sources": Source}
+_TABLES |= {
+    table.__name__.lower(): table
+    for table in (Statistics, SweepTable, ConvergenceTable, EstimateTable)
+}
+_TABLES |= {"u0_noise": Noise, "v0_noise": Noise, "sources": SourceTable}
 
 
-def validated(tables: dict[str, Json]) -> Case:
+def validated(tables: dict[str, Json]) -> CaseFile:
     """The case, or one message that names the first key at fault."""
     parameters = _parameters(tables.get("parameters", {}))
     try:
-        return Case.model_validate(tables | {"parameters": parameters}, context=parameters)
+        return CaseFile.model_validate(tables | {"parameters": parameters}, context=parameters)
     except pydantic.ValidationError as failure:
         # A misspelt key also leaves one missing; the misspelling is the cause.
         error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
@@ -129,12 +132,12 @@ def validated(tables: dict[str, Json]) -> Case:
 
 def _misplaced(names: list[str]) -> str:
     if names[:2] == ["output", "lines"]:
-        return f"{'.'.join(names[:3])}: {unknown('key', names[-1], Line.model_fields)}"
+        return f"{'.'.join(names[:3])}: {unknown('key', names[-1], LineKeys.model_fields)}"
     homes = [name for name, table in _TABLES.items() if names[-1] in table.model_fields]
     if homes:
         return f"unknown key '{'.'.join(names)}'; {names[-1]} belongs in [{homes[0]}]"
     if len(names) == 1:
-        return unknown("table", names[0], Case.model_fields)
+        return unknown("table", names[0], CaseFile.model_fields)
     message = unknown("key", names[1], _TABLES[names[0]].model_fields)
     return message.replace(f"'{names[1]}'", f"'{'.'.join(names)}'", 1)
 

@@ -42,12 +42,12 @@ class Statistics(Table):
     structure_factor: bool | None = None
 
 
-class Sweep(Table):
+class SweepTable(Table):
     parameter: str
     values: Annotated[list[Number], as_list]
 
 
-class Convergence(Table):
+class ConvergenceTable(Table):
     steps: Annotated[list[Positive], as_list] | None = None
     refinements: Count | None = None
     reference: SchemeName | None = None
@@ -57,7 +57,7 @@ class Convergence(Table):
     schemes: Annotated[list[SchemeName], as_list] | None = None
 
 
-class Estimate(Table):
+class EstimateTable(Table):
     observable: str | list[str]
     tolerance: Numbers = None
     relative_tolerance: Numbers = None

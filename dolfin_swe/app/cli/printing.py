@@ -2,18 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 
-from dolfin_swe.app.output.summaries import Part, Table
+from dolfin_swe.app.output.summaries import Part, TextTable
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Aligned plain text, which reads the same in a log file."""
-    print("", *Table(header, list(rows)).lines(), "", sep="\n")
+    print("", *TextTable(header, list(rows)).lines(), "", sep="\n")
 
 
 def summary(parts: Iterable[Part]) -> None:
     """Lines and tables."""
     for part in parts:
-        if isinstance(part, Table):
+        if isinstance(part, TextTable):
             table(*part)
         else:
             print(part)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from dolfin_swe.app.output.numbers import fitted, measured, rounded
-from dolfin_swe.app.output.summaries import Part, Table
+from dolfin_swe.app.output.summaries import Part, TextTable
 from dolfin_swe.ensemble.results.convergence_result import Convergence, Errors
 from dolfin_swe.ensemble.results.estimate_result import Answer, Estimate, Level
 from dolfin_swe.ensemble.results.sweep_result import Response, Sweep, labels
@@ -20,7 +20,7 @@ def convergence(study: Convergence) -> Iterator[Part]:
             v = measured(series.v_error[level], series.v_error_stderr[level])
             u = "diverged" if series.diverged[level] else u
             errors.append([series.scheme, f"{size:.5g}", u, v])
-    yield Table(["scheme", _size(study), "error of u", "error of v"], errors)
+    yield TextTable(["scheme", _size(study), "error of u", "error of v"], errors)
     yield rates(study)
     for name in study.series[0].norms:
         yield _further(study, f"error in {name}", [series.norms[name] for series in study.series])
@@ -29,7 +29,7 @@ def convergence(study: Convergence) -> Iterator[Part]:
         yield _further(study, f"weak error of {name}", by_scheme)
 
 
-def rates(study: Convergence) -> Table:
+def rates(study: Convergence) -> TextTable:
     """Those of u and v for each scheme."""
     rows = [
         [
@@ -41,14 +41,14 @@ def rates(study: Convergence) -> Table:
         ]
         for series in study.series
     ]
-    return Table(["scheme", "rate of u", "expected", "rate of v", "expected"], rows)
+    return TextTable(["scheme", "rate of u", "expected", "rate of v", "expected"], rows)
 
 
 def _size(study: Convergence) -> str:
     return "k" if study.variable == "time" else "h"
 
 
-def _further(study: Convergence, title: str, by_scheme: list[Errors]) -> Table:
+def _further(study: Convergence, title: str, by_scheme: list[Errors]) -> TextTable:
     rows = []
     for series, errors in zip(study.series, by_scheme, strict=True):
         for level, size in enumerate(series.sizes):
@@ -57,13 +57,13 @@ def _further(study: Convergence, title: str, by_scheme: list[Errors]) -> Table:
                 shown += "  (within its sampling error; not fitted)"
             rows.append([series.scheme, f"{size:.5g}", shown])
         rows.append([series.scheme, "rate", fitted(*errors.shown_fit())])
-    return Table(["scheme", _size(study), title], rows)
+    return TextTable(["scheme", _size(study), title], rows)
 
 
 def estimate(result: Estimate) -> Iterator[Part]:
     """What was chosen, the levels, and each value with its two errors."""
     header = "level dofs step samples mean variance consistency kurtosis seconds"
-    yield Table(header.split(), [_level_row(*each) for each in enumerate(result.levels)])
+    yield TextTable(header.split(), [_level_row(*each) for each in enumerate(result.levels)])
     exponents = (f"{name} {rounded(rate)}" for name, rate in result.rates.items())
     yield f"Rates per level: {', '.join(exponents)}"
     choices = result.choices
@@ -111,7 +111,7 @@ def sweep(study: Sweep) -> Iterator[Part]:
     names, rows = study.leading(), []
     for row, label in enumerate(labels(study.values)):
         rows.append([label, *(_sweep_cell(study.table[name], row) for name in names)])
-    yield Table([study.parameter, *names], rows)
+    yield TextTable([study.parameter, *names], rows)
 
 
 def _sweep_cell(response: Response, row: int) -> str:

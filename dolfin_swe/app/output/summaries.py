@@ -9,7 +9,7 @@ from dolfin_swe.app.output.numbers import measured, rounded
 from dolfin_swe.ensemble.results.result import Result, Statistic
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Cells of text."""
 
     header: Sequence[str]
@@ -22,7 +22,7 @@ class Table(NamedTuple):
         return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-type Part = str | Table
+type Part = str | TextTable
 
 
 def regularity(beta: float | None, space: float | None, time: float | None) -> str:
@@ -62,7 +62,7 @@ def ensemble(result: Result) -> Iterator[Part]:
             yield table
 
 
-def observables(result: Result, further_rows: Sequence[list[str]] = ()) -> Table:
+def observables(result: Result, further_rows: Sequence[list[str]] = ()) -> TextTable:
     """Their means at the end, and any time averages."""
     header = [f"at t = {result.times[-1]:g}", "mean ± standard error"]
     after = result.case.get("statistics", {}).get("after")
@@ -70,7 +70,7 @@ def observables(result: Result, further_rows: Sequence[list[str]] = ()) -> Table
         header += [f"average over t ≥ {after:g}", "its 95 % interval"]
     rows = [[shown_name(result, name), *_cells(each)] for name, each in result.observables.items()]
     padded = [row + [""] * (len(header) - len(row)) for row in (*rows, *further_rows)]
-    return Table(header, padded)
+    return TextTable(header, padded)
 
 
 def _cells(statistic: Statistic) -> list[str]:
@@ -100,30 +100,30 @@ def _energy_rows(result: Result) -> list[list[str]]:
     return rows
 
 
-def _correlations(result: Result) -> Table:
+def _correlations(result: Result) -> TextTable:
     rows = []
     for each in result.correlations:
         last = len(each.lags) - 1
         for lag in dict.fromkeys([0, last // 4, last // 2, last]) if each.mean.ndim == 1 else ():
             covariance = measured(each.mean[lag], each.stderr[lag])
             rows.append([", ".join(each.of), f"{each.lags[lag]:g}", covariance])
-    return Table(["covariance of", "lag", "mean ± standard error"], rows)
+    return TextTable(["covariance of", "lag", "mean ± standard error"], rows)
 
 
-def first_times(result: Result) -> Table:
+def first_times(result: Result) -> TextTable:
     """Their means, and how many samples got there."""
     rows = []
     for name, each in result.first_times.items():
         mean = measured(each.mean, each.stderr)
         mean = f"≥ {mean}  (a bound only)" if each.is_bound else mean
         rows.append([name, mean, f"{each.reached:,} of {result.samples:,}"])
-    return Table(["first time", "mean ± standard error", "reached by"], rows)
+    return TextTable(["first time", "mean ± standard error", "reached by"], rows)
 
 
-def _quantiles(result: Result) -> Table:
+def _quantiles(result: Result) -> TextTable:
     levels: Sequence[float] = next((each.levels.tolist() for each in result.quantiles.values()), ())
     rows = [
         [shown_name(result, name), *map(measured, each.value, each.stderr)]
         for name, each in result.quantiles.items()
     ]
-    return Table(["quantiles of", *(f"{level:g}" for level in levels)], rows)
+    return TextTable(["quantiles of", *(f"{level:g}" for level in levels)], rows)

@@ -14,7 +14,7 @@ from dolfin_swe.app.output import (
     study_summaries,
     summaries,
 )
-from dolfin_swe.app.output.summaries import Part, Table
+from dolfin_swe.app.output.summaries import Part, TextTable
 from dolfin_swe.core.errors import InputError, unknown
 from dolfin_swe.ensemble.results.convergence_result import Convergence
 from dolfin_swe.ensemble.results.estimate_result import Estimate
@@ -90,7 +90,7 @@ def _headline(result: Shown) -> str:
 def _text(result: Shown) -> str:
     lines = [_headline(result)]
     for part in _essentials(result):
-        lines += part.lines() if isinstance(part, Table) else [f"  {part}"]
+        lines += part.lines() if isinstance(part, TextTable) else [f"  {part}"]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [f"  … and {len(lines) - _MOST_LINES + 1} more lines"]
     if isinstance(result, Report) and result.warnings:
@@ -101,7 +101,7 @@ def _text(result: Shown) -> str:
 def _html(result: Shown) -> str:
     parts = [f"<p><b>{html.escape(_headline(result))}</b></p>"]
     for part in details(result):
-        if isinstance(part, Table):
+        if isinstance(part, TextTable):
             rows = "".join(_html_row("td", row) for row in part.rows)
             head = _html_row("th", part.header)
             parts.append(f"<table><thead>{head}</thead><tbody>{rows}</tbody></table>")

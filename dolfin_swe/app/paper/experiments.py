@@ -12,7 +12,7 @@ import numpy as np
 
 from dolfin_swe import meshes
 from dolfin_swe.app.paper.later import LATER
-from dolfin_swe.app.paper.run import Experiment, Run
+from dolfin_swe.app.paper.run import Experiment, ExperimentPart
 from dolfin_swe.core.errors import BlowUp
 from dolfin_swe.ensemble.results.result import Result
 from dolfin_swe.meshes.loading import create_mesh
@@ -31,7 +31,7 @@ _FROM_REST: dict[str, Any] = {"potential": "1 - cos(u)", "g": "1 + u"}
 _THREE = ("trigonometric", "crank-nicolson", "semi-implicit-euler")
 
 
-def _anderson_space(quick: bool) -> list[Run]:
+def _anderson_space(quick: bool) -> list[ExperimentPart]:
     sizes: dict[str, Any] = (
         {"step": 2**-5, "refinements": 4, "samples": 32}
         if quick
@@ -40,36 +40,41 @@ def _anderson_space(quick: bool) -> list[Run]:
     runs = []
     for label, s in (("0", 0), ("1/4", 1 / 4), ("1/3", 1 / 3), ("1/2", 1 / 2)):
         problem = Problem(meshes.interval(4), noise=noise.Laplacian(s), **_ANDERSON)
-        runs.append(Run(f"s = {label}", functools.partial(converge, problem, 1.0, **sizes)))
+        runs.append(
+            ExperimentPart(f"s = {label}", functools.partial(converge, problem, 1.0, **sizes))
+        )
     return runs
 
 
-def _in_time(equation: dict[str, Any], quick: bool, schemes: tuple[str, ...] = _THREE) -> list[Run]:
+def _in_time(
+    equation: dict[str, Any], quick: bool, schemes: tuple[str, ...] = _THREE
+) -> list[ExperimentPart]:
     cells, finest, samples = (32, 8, 32) if quick else (512, 11, 2500)
     steps = [2.0**-level for level in range(4, finest)]
     problem = Problem(meshes.interval(cells), **equation)
     job = functools.partial(
         converge, problem, 0.5, 2.0**-finest, samples, steps=steps, schemes=schemes
     )
-    return [Run("", job)]
+    return [ExperimentPart("", job)]
 
 
 def _trace(
     problem: Problem, end: float, step: float, schemes: tuple[str, ...], samples: int
-) -> list[Run]:
+) -> list[ExperimentPart]:
     return [
-        Run(s, functools.partial(simulate, problem, end, step, samples, scheme=s)) for s in schemes
+        ExperimentPart(s, functools.partial(simulate, problem, end, step, samples, scheme=s))
+        for s in schemes
     ]
 
 
-def _paper_trace(long: bool, quick: bool) -> list[Run]:
+def _paper_trace(long: bool, quick: bool) -> list[ExperimentPart]:
     problem = Problem(meshes.interval(10), noise=noise.Laplacian(2), **_SINE_GORDON)
     end, step = (250, 0.1) if long else (5, 0.01)
     schemes = _THREE[:2] if long else (*_THREE, "backward-euler", "euler")
     return _trace(problem, end / 10 if quick else end, step, schemes, 32 if quick else 2500)
 
 
-def _quartic_trace(quick: bool) -> list[Run]:
+def _quartic_trace(quick: bool) -> list[ExperimentPart]:
     problem = Problem(
         meshes.interval(10), potential="u^4", g=3, noise=noise.Laplacian(2), v0=_SINE_GORDON["v0"]
     )
@@ -85,7 +90,7 @@ def _quartic_trace(quick: bool) -> list[Run]:
                 steps = round(failure.time / step) - 1
 
     exact = _trace(problem, end, step, ("drift-preserving",), samples)
-    return [*exact, Run("trigonometric, until a sample blows up", while_finite)]
+    return [*exact, ExperimentPart("trigonometric, until a sample blows up", while_finite)]
 
 
 def _polytope(dimension: int, refinements: int) -> meshes.Domain:
@@ -114,7 +119,7 @@ def _rates(
     step: int,
     samples: int,
     velocity: bool = False,
-) -> list[Run]:
+) -> list[ExperimentPart]:
     """Studies on `domain(finest)` against the step 2^-step, or from `domain(1)` up to it."""
     sizes: dict[str, Any] = {"refinements": finest - 1}
     if in_time:
@@ -122,7 +127,7 @@ def _rates(
     mesh = domain(finest if in_time else 1)
     problems = {s: Problem(mesh, noise=noise.Laplacian(s), **_FROM_REST) for s in powers}
     return [
-        Run(
+        ExperimentPart(
             f"s = {s:g}",
             functools.partial(converge, problem, 0.5, 2.0**-step, samples, **sizes),
             velocity=velocity,
@@ -131,7 +136,7 @@ def _rates(
     ]
 
 
-def _polytope_rates(dimension: int, in_time: bool, quick: bool) -> list[Run]:
+def _polytope_rates(dimension: int, in_time: bool, quick: bool) -> list[ExperimentPart]:
     if in_time:
         sizes = (2, 5, 8) if quick else {2: (5, 8, 128), 3: (4, 7, 64)}[dimension]
     else:
@@ -140,20 +145,20 @@ def _polytope_rates(dimension: int, in_time: bool, quick: bool) -> list[Run]:
     return _rates(functools.partial(_polytope, dimension), powers, in_time, *sizes)
 
 
-def _velocity_rates(in_time: bool, quick: bool) -> list[Run]:
+def _velocity_rates(in_time: bool, quick: bool) -> list[ExperimentPart]:
     sizes = (4, 5, 16) if quick else (8, 10 if in_time else 8, 512)
     return _rates(
         lambda level: meshes.interval(2 ** (level + 1)), (1.0, 1.5), in_time, *sizes, velocity=True
     )
 
 
-def _polytope_trace(dimension: int, quick: bool) -> list[Run]:
+def _polytope_trace(dimension: int, quick: bool) -> list[ExperimentPart]:
     mesh = _polytope(dimension, 1 if quick else 5 - dimension)
     problem = Problem(mesh, potential="1 - cos(u)", noise=noise.Laplacian(2))
     return _trace(problem, 1 if quick else 5, 0.02, _THREE, 32 if quick else 2500)
 
 
-def _drift_preserving_rates(quick: bool) -> list[Run]:
+def _drift_preserving_rates(quick: bool) -> list[ExperimentPart]:
     cells, finest, samples = (16, 6, 16) if quick else (256, 11, 512)
     steps = [2.0**-level for level in range(3, finest - 1)]
     problems = {
@@ -161,7 +166,7 @@ def _drift_preserving_rates(quick: bool) -> list[Run]:
     }
     arguments: dict[str, Any] = {"steps": steps, "schemes": ("trigonometric", "drift-preserving")}
     return [
-        Run(
+        ExperimentPart(
             f"s = {s}",
             functools.partial(converge, problem, 0.5, 2.0**-finest, samples, **arguments),
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dolfin_swe.app.paper.run import Run
+from dolfin_swe.app.paper.run import ExperimentPart
 from dolfin_swe.ensemble.results.convergence_result import Convergence, Series, slope
 from dolfin_swe.ensemble.results.result import Result
 
@@ -23,7 +23,7 @@ class Finding:
     all_levels: float | None = None
 
 
-def findings(name: str, run: Run, result: Result | Convergence) -> list[Finding]:
+def findings(name: str, run: ExperimentPart, result: Result | Convergence) -> list[Finding]:
     """One for each series, or one for the ensemble."""
     if isinstance(result, Convergence):
         return [_rate(name, run, result, series) for series in result.series]
@@ -44,12 +44,12 @@ def fitted_levels(variable: str, count: int) -> slice:
     return slice(min(2, max(0, last - 3)) if variable == "space" else 0, last)
 
 
-def label(run: Run, result: Convergence, series: Series) -> str:
+def label(run: ExperimentPart, result: Convergence, series: Series) -> str:
     """Of a series, within its experiment."""
     return ", ".join(filter(None, [run.label, series.scheme * (len(result.series) > 1)]))
 
 
-def _rate(name: str, run: Run, result: Convergence, series: Series) -> Finding:
+def _rate(name: str, run: ExperimentPart, result: Convergence, series: Series) -> Finding:
     levels = fitted_levels(result.variable, len(series.sizes))
     ends = " to ".join(f"2^{math.log2(size):.3g}" for size in series.sizes[levels][[0, -1]])
     if run.observable:

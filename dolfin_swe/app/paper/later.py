@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfin_swe import meshes
-from dolfin_swe.app.paper.run import Experiment, Run
+from dolfin_swe.app.paper.run import Experiment, ExperimentPart
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.ensemble.results.convergence_result import Convergence
 from dolfin_swe.model import noise
@@ -58,32 +58,36 @@ def _swinging(cells: int, g: str) -> Problem:
     return Problem(mesh, f="-10*sin(u)", g=g, u0="2*sin(pi*x)", noise=smooth)
 
 
-def _weak_time(quick: bool) -> list[Run]:
+def _weak_time(quick: bool) -> list[ExperimentPart]:
     cells, finest, samples = (4, 6, 64) if quick else (32, 10, 4096)
     problem = _swinging(cells, "2 + u")
     job = _in_time(problem, 0.75, finest, samples)
     job = functools.partial(job, schemes=list(_WEAK_ORDERS), reference="strang", weak=["u_norm2"])
-    return [Run("", job, observable="u_norm2", claims=_WEAK_ORDERS)]
+    return [ExperimentPart("", job, observable="u_norm2", claims=_WEAK_ORDERS)]
 
 
-def _weak_space(quick: bool) -> list[Run]:
+def _weak_space(quick: bool) -> list[ExperimentPart]:
     refinements, samples = (2, 64) if quick else (6, 1024)
     runs = []
     for s, order in ((0, 1.0), (2, 2.0)):
         problem = Problem(meshes.interval(4), f="-sin(u)", noise=noise.Laplacian(s))
         job = functools.partial(converge, problem, 0.75, 2**-4, samples, refinements=refinements)
         job = functools.partial(job, schemes=["accelerated"], weak=["u_norm2"])
-        runs.append(Run(f"s = {s}", job, observable="u_norm2", claims={"accelerated": order}))
+        runs.append(
+            ExperimentPart(f"s = {s}", job, observable="u_norm2", claims={"accelerated": order})
+        )
     return runs
 
 
-def _accelerated_time(quick: bool) -> list[Run]:
+def _accelerated_time(quick: bool) -> list[ExperimentPart]:
     cells, finest, samples = (16, 6, 8) if quick else (1024, 10, 128)
     job = _in_time(_rough(cells), 0.5, finest, samples)
-    return [Run("", functools.partial(job, schemes=_EXPONENTIAL, reference="accelerated"))]
+    return [
+        ExperimentPart("", functools.partial(job, schemes=_EXPONENTIAL, reference="accelerated"))
+    ]
 
 
-def _accelerated_moments(quick: bool) -> list[Run]:
+def _accelerated_moments(quick: bool) -> list[ExperimentPart]:
     cells, samples, end = 16, 64 if quick else 20_000, 2.75
     cosines = np.cos(np.pi * np.arange(1, cells) / cells)
     omega = cells * np.sqrt(6 * (1 - cosines) / (2 + cosines))  # of P1 on a uniform mesh
@@ -95,7 +99,7 @@ def _accelerated_moments(quick: bool) -> list[Run]:
         "γk = 5": (bath, 4.0, 0.1, "v_norm2", cells - 1.0),
     }
     return [
-        Run(
+        ExperimentPart(
             f"{label}, {scheme}",
             functools.partial(simulate, problem, last, step, samples, scheme=scheme),
             observable=observable,
@@ -106,11 +110,15 @@ def _accelerated_moments(quick: bool) -> list[Run]:
     ]
 
 
-def _time_integral(quick: bool) -> list[Run]:
+def _time_integral(quick: bool) -> list[ExperimentPart]:
     cells, finest, samples = (8, 6, 8) if quick else (64, 11, 512)
     problem = Problem(meshes.interval(cells), f="-sin(u)", g=20, noise=noise.Laplacian(4))
     job = _in_time(problem, 0.5, finest, samples)
-    return [Run("", functools.partial(job, schemes=[Strang, _TimedNoise], reference=_TimedNoise))]
+    return [
+        ExperimentPart(
+            "", functools.partial(job, schemes=[Strang, _TimedNoise], reference=_TimedNoise)
+        )
+    ]
 
 
 def _path_seconds(problem: Problem, end: float, samples: int, scheme: str, step: float) -> float:
@@ -123,7 +131,7 @@ def _path_seconds(problem: Problem, end: float, samples: int, scheme: str, step:
     return min(run.seconds["stepping"] for run in runs) / samples
 
 
-def _all_schemes(quick: bool) -> list[Run]:
+def _all_schemes(quick: bool) -> list[ExperimentPart]:
     cells, finest, samples = (4, 5, 8) if quick else (128, 11, 128)
     schemes = [name for name in SCHEMES if name != "euler"]  # which diverges
     runs = []
@@ -139,7 +147,9 @@ def _all_schemes(quick: bool) -> list[Run]:
             weak=[observable] if observable else [],
         )
         seconds = functools.cache(functools.partial(_path_seconds, problem, 0.75, samples))
-        runs.append(Run(label, job, observable=observable, claims=_WEAK_ORDERS, seconds=seconds))
+        runs.append(
+            ExperimentPart(label, job, observable=observable, claims=_WEAK_ORDERS, seconds=seconds)
+        )
     return runs
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dolfin_swe.app.output import figures, study_figures
 from dolfin_swe.app.paper.findings import findings, fitted_levels, label
-from dolfin_swe.app.paper.run import Run
+from dolfin_swe.app.paper.run import ExperimentPart
 from dolfin_swe.ensemble.results.convergence_result import Convergence
 from dolfin_swe.ensemble.results.result import Result
 
@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def figure(name: str, runs: list[Run], results: Sequence[Result | Convergence]) -> "Figure":
+def figure(
+    name: str, runs: list[ExperimentPart], results: Sequence[Result | Convergence]
+) -> "Figure":
     """Errors over the sizes or over the time that they cost, or means beside their exact values."""
     studies = [each for each in results if isinstance(each, Convergence)]
     ensembles = [each for each in results if isinstance(each, Result)]
@@ -34,7 +36,7 @@ def figure(name: str, runs: list[Run], results: Sequence[Result | Convergence]) 
     return drawing
 
 
-def _errors(axes: "Axes", runs: list[Run], studies: list[Convergence]) -> None:
+def _errors(axes: "Axes", runs: list[ExperimentPart], studies: list[Convergence]) -> None:
     for run, study in zip(runs, studies, strict=True):
         for series in study.series:
             text = label(run, study, series)
@@ -47,7 +49,7 @@ def _errors(axes: "Axes", runs: list[Run], studies: list[Convergence]) -> None:
     axes.set_ylabel(_quantity(runs[0]))
 
 
-def _over_time(runs: list[Run], studies: list[Convergence]) -> "Figure":
+def _over_time(runs: list[ExperimentPart], studies: list[Convergence]) -> "Figure":
     drawing, all_axes = figures.panels(len(runs), size=(4.6, 4.6))
     for axes, run, study in zip(all_axes, runs, studies, strict=True):
         assert run.seconds is not None
@@ -67,13 +69,13 @@ def _over_time(runs: list[Run], studies: list[Convergence]) -> "Figure":
     return drawing
 
 
-def _quantity(run: Run) -> str:
+def _quantity(run: ExperimentPart) -> str:
     if run.observable:
         return f"|weak error| of {run.observable}"
     return f"root mean square error of {'v' if run.velocity else 'u'}"
 
 
-def _means(axes: "Axes", runs: list[Run], ensembles: list[Result]) -> None:
+def _means(axes: "Axes", runs: list[ExperimentPart], ensembles: list[Result]) -> None:
     for number, (run, result) in enumerate(zip(runs, ensembles, strict=True)):
         (row,) = findings("", run, result)
         mean, stderr, exact = np.array([row.measured, row.stderr, row.claim])
@@ -83,7 +85,7 @@ def _means(axes: "Axes", runs: list[Run], ensembles: list[Result]) -> None:
     axes.set(ylim=(0, None), ylabel="second moment, over its exact value")
 
 
-def _energies(axes: "Axes", runs: list[Run], ensembles: list[Result]) -> None:
+def _energies(axes: "Axes", runs: list[ExperimentPart], ensembles: list[Result]) -> None:
     first = ensembles[0]
     exact = first.observables["energy"].mean[0] + first.energy_drift["expected"] * first.times
     top = exact[-1]

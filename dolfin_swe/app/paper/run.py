@@ -8,7 +8,7 @@ from dolfin_swe.ensemble.results.result import Result
 
 
 @dataclass(frozen=True)
-class Run:
+class ExperimentPart:
     """One call of `converge` or `simulate`. What counts is the error of u, or the energy's drift.
 
     Attributes:
@@ -27,4 +27,4 @@ class Run:
     seconds: Callable[[str, float], float] | None = None
 
 
-type Experiment = Callable[[bool], list[Run]]  # its argument is whether to be quick
+type Experiment = Callable[[bool], list[ExperimentPart]]  # its argument is whether to be quick

@@ -67,7 +67,7 @@ class Parameter(NamedTuple):
         return cls(text.split()[0], False)
 
 
-class Kernel:
+class CFunction:
     """A C `function`. A call with `Pending` arguments goes to the recorder."""
 
     def __init__(self, function: Callable[..., Any], parameters: str) -> None:
@@ -143,7 +143,7 @@ def _loaded(file: Path, code: str) -> Library:
             ffi.cdef(re.sub(r"(const )?\w+ \*", "void *", declaration))
     opened = ffi.dlopen(str(file))
     kernels = {
-        name: Kernel(getattr(opened, name), parameters)
+        name: CFunction(getattr(opened, name), parameters)
         for _, name, parameters in exported
         if hasattr(opened, name)  # a macro may have left it out
     }

@@ -42,7 +42,7 @@ class Number(Pending):
         return Number(self.variable, offset)
 
 
-class Block(Pending, NDArrayOperatorsMixin):
+class PendingBlock(Pending, NDArrayOperatorsMixin):
     """A part of the tape's `buffer` of that number. It lies there as `view` does in its base."""
 
     __bool__ = __array__ = _refuse
@@ -73,7 +73,7 @@ class Block(Pending, NDArrayOperatorsMixin):
         else:
             _elementwise(np.positive, values, values, self[index])
 
-    def reshape(self, *shape: int) -> "Block":
+    def reshape(self, *shape: int) -> "PendingBlock":
         """As NumPy's, where that makes no copy."""
         return self._showing(self.view.reshape(*shape))
 
@@ -104,15 +104,15 @@ class Block(Pending, NDArrayOperatorsMixin):
             return [self._showing(part) for part in np.split(self.view, *args[1:], **keywords)]
         return _FUNCTIONS.get(function, _refuse)(*args, **keywords)
 
-    def _showing(self, view: Array) -> "Block":
+    def _showing(self, view: Array) -> "PendingBlock":
         is_part = np.may_share_memory(view, self.view) or not view.size
         if not (isinstance(view, np.ndarray) and is_part):
             _refuse()
-        return Block(self.buffer, view, self._start)
+        return PendingBlock(self.buffer, view, self._start)
 
 
 def _shape(operand: Any) -> tuple[int, ...]:
-    return operand.shape if isinstance(operand, Block) else np.shape(operand)
+    return operand.shape if isinstance(operand, PendingBlock) else np.shape(operand)
 
 
 def _empty(shape: tuple[int, ...]) -> Array:
@@ -127,7 +127,7 @@ def _one_entry(number: Number) -> Array:
     return out
 
 
-def _zeros_like(block: Block) -> Array:
+def _zeros_like(block: PendingBlock) -> Array:
     out = _empty(block.shape)
     out.fill(0)
     return out
@@ -151,14 +151,16 @@ _FUNCTIONS: dict[Callable[..., Any], Callable[..., Array]] = {
 
 
 def _elementwise(ufunc: np.ufunc, a: Any, b: Any, out: Any) -> None:
-    if not isinstance(out, Block):
+    if not isinstance(out, PendingBlock):
         _refuse()
     if not out.size:
         return
     operands: list[Any] = [
-        x if isinstance(x, Block) else np.array(x, float, order="C") for x in (a, b, out)
+        x if isinstance(x, PendingBlock) else np.array(x, float, order="C") for x in (a, b, out)
     ]
-    views = [np.broadcast_to(x.view if isinstance(x, Block) else x, out.shape) for x in operands]
+    views = [
+        np.broadcast_to(x.view if isinstance(x, PendingBlock) else x, out.shape) for x in operands
+    ]
     is_in_place = [_is_same(x, out) for x in operands[:2]]
     if ufunc is np.positive and is_in_place[0]:
         return
@@ -180,8 +182,8 @@ def _elementwise(ufunc: np.ufunc, a: Any, b: Any, out: Any) -> None:
     tape_kernels().elementwise(_OPERATIONS.index(ufunc), *shape, *arguments)
 
 
-def _is_same(a: Any, b: Block) -> bool:
-    if not isinstance(a, Block):
+def _is_same(a: Any, b: PendingBlock) -> bool:
+    if not isinstance(a, PendingBlock):
         return False
     return (a.buffer, a.offset, a.shape, a.strides) == (b.buffer, b.offset, b.shape, b.strides)
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dolfin_swe.core.arrays import Array, Pending, recorder
-from dolfin_swe.core.kernels.compiler import NULL, Kernel, Packed, address, library
-from dolfin_swe.core.kernels.pending import Block, Number
+from dolfin_swe.core.kernels.compiler import NULL, CFunction, Packed, address, library
+from dolfin_swe.core.kernels.pending import Number, PendingBlock
 
 # From the blocks of a state, the tick and the time, to the blocks after the step.
 type Step = Callable[[Sequence[Array], int, float], Sequence[Array]]
@@ -58,18 +58,20 @@ def _in_whole_lines(doubles: int) -> int:
 class _Tape:
     def __init__(self) -> None:
         self._sizes: list[int] = []
-        self._calls: list[tuple[Kernel, tuple[object, ...]]] = []
+        self._calls: list[tuple[CFunction, tuple[object, ...]]] = []
         self._variables: dict[int, int] = {}  # the buffers that lie outside the arena
 
     def block(self, rows: int, width: int, dtype: type) -> Any:
         if dtype is not np.float64:
             raise TypeError("a tape holds only doubles")
         self._sizes.append(rows * width)
-        return Block(len(self._sizes) - 1, np.empty((rows, width)))
+        return PendingBlock(len(self._sizes) - 1, np.empty((rows, width)))
 
-    def call(self, kernel: Kernel, arguments: tuple[object, ...]) -> None:
+    def call(self, kernel: CFunction, arguments: tuple[object, ...]) -> None:
         for parameter, argument in zip(kernel.parameters, arguments, strict=True):
-            if parameter.is_written and not (isinstance(argument, Block) or argument == NULL):
+            if parameter.is_written and not (
+                isinstance(argument, PendingBlock) or argument == NULL
+            ):
                 raise TypeError("a recorded kernel would write to an array that Python holds")
         if len(self._calls) == _MOST_CALLS:
             raise ValueError("the step is too long to be worth recording")
@@ -96,7 +98,7 @@ class _Tape:
         for kernel, arguments in self._calls:
             words += [callers[_signature(kernel)], address(kernel.function), len(arguments)]
             for (kind, _), argument in zip(kernel.parameters, arguments, strict=True):
-                if isinstance(argument, Block):
+                if isinstance(argument, PendingBlock):
                     offset = 8 * starts.get(argument.buffer, 0) + argument.offset
                     patches.append(
                         (len(words), self._variables.get(argument.buffer, _ARENA), offset)
@@ -113,7 +115,7 @@ class _Tape:
         lives: dict[int, range] = {}
         for number, (_, arguments) in enumerate(self._calls):
             for block in arguments:
-                if isinstance(block, Block) and block.buffer not in self._variables:
+                if isinstance(block, PendingBlock) and block.buffer not in self._variables:
                     first = lives[block.buffer].start if block.buffer in lives else number
                     lives[block.buffer] = range(first, number + 1)
         starts: dict[int, int] = {}
@@ -132,7 +134,7 @@ class _Tape:
         return starts, arena
 
 
-def _signature(kernel: Kernel) -> tuple[str, ...]:
+def _signature(kernel: CFunction) -> tuple[str, ...]:
     return tuple(parameter.type for parameter in kernel.parameters)
 
 

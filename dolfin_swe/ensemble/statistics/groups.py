@@ -40,7 +40,7 @@ class Grouping:
         """Whether all samples are alike, so that only the course of time gives an error bar."""
         return self.replicates is not None and self.replicates.count == 1
 
-    def cells(self, size: int) -> "Cells":
+    def cells(self, size: int) -> "GroupTable":
         """For a statistic of that many numbers."""
         stretches = self.stretches
         if size * stretches * _FEWEST_GROUPS > 2 * _NUMBERS:
@@ -49,11 +49,11 @@ class Grouping:
         independent = Replicates(min(max(affordable, _FEWEST_GROUPS), _MOST_GROUPS), run=1)
         dealing = self.replicates or independent
         groups = min(dealing.count, math.ceil(self.samples / dealing.run))
-        return Cells(dealing, stretches, groups, self.stretches)
+        return GroupTable(dealing, stretches, groups, self.stretches)
 
 
 @dataclass(frozen=True)
-class Cells:
+class GroupTable:
     """A table of `stretches` × `groups`. Its stretches may join several of the `given` ones."""
 
     dealing: Replicates

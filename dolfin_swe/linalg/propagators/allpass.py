@@ -34,7 +34,7 @@ _LONGEST_PHASE = 16.0  # of one substep; past it the poles are not found reliabl
 _MOST_STAGES = 10
 
 
-class Design(NamedTuple):
+class AllpassFilter(NamedTuple):
     """A rotation as `parts` substeps of length `step`, each with a stage for every pole."""
 
     step: float
@@ -103,7 +103,7 @@ def stage_numbers(
 @functools.lru_cache(maxsize=256)
 def design(
     step: float, damping: float, largest: float, tolerance: float, viscosity: float = 0.0
-) -> Design | None:
+) -> AllpassFilter | None:
     """The substeps and the fewest poles that meet the tolerance on [0, largest], if any do."""
     phase = step * math.sqrt(largest)
     parts = substeps(phase)
@@ -126,7 +126,7 @@ def design(
             resolvent = 1 / (a + b * grid)
             flow = (direct + (resolvent[:, None, None] * np.outer(column, row)).real) @ flow
         if parts * np.abs(weights * (flow.transpose(1, 2, 0) - exact)).max() <= tolerance:
-            return Design(step, damping, tolerance, parts, found, viscosity)
+            return AllpassFilter(step, damping, tolerance, parts, found, viscosity)
     return None
 
 
@@ -134,7 +134,7 @@ class AllPass:
     """The map (u, v) ↦ (u, v) of a `design`, on one rank."""
 
     def __init__(
-        self, design: Design, mass: BlockMatrix, stiffness: BlockMatrix, order: Array
+        self, design: AllpassFilter, mass: BlockMatrix, stiffness: BlockMatrix, order: Array
     ) -> None:
         step, damping, tolerance, parts, found, viscosity = design
         self.size = mass.size

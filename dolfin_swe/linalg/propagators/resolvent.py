@@ -16,7 +16,7 @@ from dolfin_swe.core.arrays import Array, BlockOperator, as_block
 from dolfin_swe.linalg.kernels.calls import combine
 from dolfin_swe.linalg.propagators.polynomial import chebyshev_angles, chebyshev_series
 from dolfin_swe.linalg.propagators.target import FLOOR, ROUNDING, Target
-from dolfin_swe.linalg.solvers.pencil import NEGLIGIBLE, Pencil, Solver
+from dolfin_swe.linalg.solvers.pencil import NEGLIGIBLE, LinearSolver, Pencil
 
 _DEGREES_PER_DECADE = (4, 6, 9, 14)
 _LARGEST_SUM = 1e3  # of the coefficients' moduli; beyond it the terms cancel, and rounding shows
@@ -123,7 +123,7 @@ def operator(pencil: Pencil, parts: list[Series]) -> BlockOperator:
 def _clenshaw(
     pencil: Pencil,
     resolvent: Resolvent,
-    solve: Solver,
+    solve: LinearSolver,
     series: list[list[float]],
     inputs: list[Array],
 ) -> Array:

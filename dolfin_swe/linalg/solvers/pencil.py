@@ -29,7 +29,7 @@ _LANCZOS_STEPS = 60
 _MARGIN = 1.02  # over SLEPc's estimate of the largest eigenvalue, which comes from below
 
 
-class Solver(Protocol):
+class LinearSolver(Protocol):
     """Maps a block b to A⁻¹b. An iterative solver may stop at a looser `tolerance`."""
 
     def __call__(self, b: Array, tolerance: float = 0.0) -> Array: ...
@@ -46,9 +46,9 @@ class Pencil:
         self.tolerance = costs.tolerance
         self.mass = space.mass
         self.stiffness = space.stiffness(conductivity)
-        self._solvers: dict[tuple[float, float], Solver] = {}
+        self._solvers: dict[tuple[float, float], LinearSolver] = {}
 
-    def solver(self, a: float, b: float, siblings: int = 1, once: bool = False) -> Solver:
+    def solver(self, a: float, b: float, siblings: int = 1, once: bool = False) -> LinearSolver:
         """(aM + bK)⁻¹, set up once. Memory must hold `siblings` such solvers at the same time.
 
         With `once`, it is for a single block, so set-up time counts and it is not kept.
@@ -58,7 +58,7 @@ class Pencil:
         rows = a * self.mass.rows + b * self.stiffness.rows if a else b * self.stiffness.rows
         matrix = BlockMatrix(self.comm, rows if b else a * self.mass.rows)
         bounds = self._jacobi_bounds(matrix, a, b)
-        solver: Solver
+        solver: LinearSolver
         match self.costs.best_solver(bounds, b == 0, siblings, once):
             case "diagonal":
                 solver = Diagonal(matrix)
@@ -77,7 +77,7 @@ class Pencil:
         return solver
 
     @property
-    def solve_mass(self) -> Solver:
+    def solve_mass(self) -> LinearSolver:
         """M⁻¹."""
         return self.solver(1.0, 0.0)
 
@@ -225,7 +225,7 @@ class Pencil:
         """The order for all factors on one rank."""
         return elimination_order(self.mass, self.stiffness, self.costs.dimension)
 
-    def _overlapped(self, a: float, iteration: Solver) -> Solver:
+    def _overlapped(self, a: float, iteration: LinearSolver) -> LinearSolver:
         """(aM)⁻¹ by factors on an overlap, or by `iteration` if that is not accurate."""
 
         def build(mass: BlockMatrix, stiffness: BlockMatrix) -> BlockOperator:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .abaqus_cards import FACES, Card, read_cards
-from .abaqus_model import Element, Label, Model, Motion, placement_of
+from .abaqus_model import AbaqusModel, Element, InstanceMotion, Label, placement_of
 from .raw import Block, Members, RawMesh, Unreadable
 
 _FACE_TYPES = {2: "line", 3: "triangle", 4: "quad"}
@@ -36,7 +36,7 @@ def _is_by_meshio(cards: list[Card]) -> bool:
     return any("meshio" in row[0] for row in cards[0].rows)
 
 
-def _assembled(cards: list[Card]) -> Model:
+def _assembled(cards: list[Card]) -> AbaqusModel:
     parts: dict[str, tuple[Card, list[Card]]] = {}
     instances: list[tuple[Card, list[Card]]] = []
     outside: list[Card] = []
@@ -53,7 +53,7 @@ def _assembled(cards: list[Card]) -> Model:
         else:
             open_list.append(card)
 
-    model = Model()
+    model = AbaqusModel()
     for card, own in instances:
         if "PART" not in card.options:
             raise card.fault("is imported from another analysis, which is not supported")
@@ -67,8 +67,8 @@ def _assembled(cards: list[Card]) -> Model:
         model.add(of_part + own, card.option("NAME"), placement)
     if not instances:
         for card, own in parts.values():
-            model.add(own, card.option("NAME"), Motion())
-    model.add(outside, "", Motion())
+            model.add(own, card.option("NAME"), InstanceMotion())
+    model.add(outside, "", InstanceMotion())
 
     bodies: dict[str, list[Label]] = defaultdict(list)
     for instance, elements, material in model.sections:
@@ -92,7 +92,7 @@ def _indices(elements: list[Element], index_of: dict[Label, int]) -> np.ndarray:
         raise Unreadable(f"an element has the node {number}{owner}, which is not defined") from None
 
 
-def _element_blocks(model: Model, index_of: dict[Label, int]) -> list[Block]:
+def _element_blocks(model: AbaqusModel, index_of: dict[Label, int]) -> list[Block]:
     by_type: dict[str, list[Label]] = defaultdict(list)
     for label, element in model.elements.items():
         by_type[element.type].append(label)
@@ -110,7 +110,7 @@ def _element_blocks(model: Model, index_of: dict[Label, int]) -> list[Block]:
     return blocks
 
 
-def _face_blocks(model: Model, index_of: dict[Label, int]) -> list[Block]:
+def _face_blocks(model: AbaqusModel, index_of: dict[Label, int]) -> list[Block]:
     blocks = []
     for name, members in model.surfaces.tags().items():
         by_type: dict[str, list[Element]] = defaultdict(list)

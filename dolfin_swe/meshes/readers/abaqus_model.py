@@ -16,7 +16,7 @@ _AXISYMMETRIC = re.compile(r"[A-Z]*AX", re.IGNORECASE)
 
 
 @dataclass
-class Motion:
+class InstanceMotion:
     """x ↦ `turn` x + `shift`."""
 
     turn: Coordinates = field(default_factory=lambda: np.eye(3))
@@ -63,7 +63,7 @@ class Sets[Member]:
         return tags
 
 
-class Model:
+class AbaqusModel:
     """What the cards define. A face is an element's label and a name such as S2."""
 
     def __init__(self) -> None:
@@ -75,9 +75,9 @@ class Model:
         self.sections: list[tuple[str, str, str]] = []  # instance, element set and material
         self.is_axisymmetric = False
 
-    def add(self, cards: list[Card], instance: str, placement: Motion) -> None:
+    def add(self, cards: list[Card], instance: str, placement: InstanceMotion) -> None:
         """Take in the cards of one instance, or with "" those outside all instances."""
-        system = Motion()
+        system = InstanceMotion()
         # A surface may name a set that is defined after it.
         for card in sorted(cards, key=lambda card: card.keyword == "SURFACE"):
             if card.keyword in _GENERATORS:
@@ -154,35 +154,35 @@ class Model:
                 self.surfaces.add(instance, card.option("NAME"), faces)
 
 
-def placement_of(card: Card) -> Motion:
+def placement_of(card: Card) -> InstanceMotion:
     """An instance is shifted, and then turned by an angle in degrees about an axis from a to b."""
     shifts = [card.numbers(row, 3) for row in card.rows if len(row) <= 3]
     turns = [card.numbers(row, 7) for row in card.rows if len(row) > 3]
     shift = np.array(shifts[0]) if shifts else np.zeros(3)
     if not turns or turns[0][6] == 0:
-        return Motion(shift=shift)
+        return InstanceMotion(shift=shift)
     a, b = np.reshape(turns[0][:6], (2, 3))
     axis = _unit(card, b - a)
     angle = np.radians(turns[0][6])
     along = np.outer(axis, axis)
     turn = along + np.cos(angle) * (np.eye(3) - along) + np.sin(angle) * np.cross(np.eye(3), axis)
-    return Motion(turn, a + turn @ (shift - a))
+    return InstanceMotion(turn, a + turn @ (shift - a))
 
 
-def _local_system(card: Card) -> Motion:
+def _local_system(card: Card) -> InstanceMotion:
     """The origin, then a point on the local x axis, then one in the local x–y plane."""
     if not card.rows:
-        return Motion()
+        return InstanceMotion()
     origin, on_axis = np.reshape(card.numbers(card.rows[0], 6), (2, 3))
     if len(card.rows[0]) <= 3:
-        return Motion(shift=origin)
+        return InstanceMotion(shift=origin)
     if len(card.rows) > 1:
         x = _unit(card, on_axis - origin)
         z = _unit(card, np.cross(x, card.numbers(card.rows[1], 3) - origin))
     else:
         x = _unit(card, (on_axis - origin) * [1, 1, 0])
         z = np.array([0.0, 0.0, 1.0])
-    return Motion(np.column_stack([x, np.cross(z, x), z]), origin)
+    return InstanceMotion(np.column_stack([x, np.cross(z, x), z]), origin)
 
 
 def _unit(card: Card, vector: Coordinates) -> Coordinates:

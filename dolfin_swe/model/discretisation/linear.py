@@ -19,7 +19,7 @@ from dolfin_swe.fem.facets import Facets
 from dolfin_swe.fem.space import Space
 from dolfin_swe.linalg.matrix import BlockMatrix
 from dolfin_swe.linalg.solvers.choice import CostModel
-from dolfin_swe.linalg.solvers.pencil import Pencil, Solver
+from dolfin_swe.linalg.solvers.pencil import LinearSolver, Pencil
 from dolfin_swe.model.discretisation.boundary import Boundary
 from dolfin_swe.model.discretisation.medium import Coefficient, conductivity
 from dolfin_swe.model.problem import Problem
@@ -126,7 +126,7 @@ class LinearPart:
         """factor · C v."""
         return self.friction.matrix.sweep(v, factor) if self.friction else np.zeros_like(v)
 
-    def solver(self, a: float, b: float, c: float) -> Solver:
+    def solver(self, a: float, b: float, c: float) -> LinearSolver:
         """(aM + bK + cC)⁻¹, set up once."""
         if not (c and self.friction):
             return self.pencil.solver(a, b)

@@ -14,7 +14,7 @@ import numpy as np
 
 from dolfin_swe.core.arrays import Array, scrambled
 from dolfin_swe.core.parallel import reduced
-from dolfin_swe.linalg.solvers.pencil import Pencil, Solver
+from dolfin_swe.linalg.solvers.pencil import LinearSolver, Pencil
 
 _COUNT = 8
 _ITERATIONS = 8
@@ -43,7 +43,7 @@ def lowest_modes(pencil: Pencil) -> LowestModes:
     return LowestModes(np.ascontiguousarray(vectors[:, :count]), eigenvalues[:count])
 
 
-def smoothing_solver(pencil: Pencil) -> Solver:
+def smoothing_solver(pencil: Pencil) -> LinearSolver:
     """K⁻¹, or without one (K + σM)⁻¹ for a σ near the lowest eigenvalues. Collective."""
     if not pencil.space.has_zero_mode:
         return pencil.solver(0.0, 1.0)

@@ -40,7 +40,7 @@ class Study:
 
 
 @dataclass(frozen=True)
-class Paths:
+class CoupledPaths:
     """The time loop, a comparison for each scheme, and their steps or mesh sizes."""
 
     loop: TimeLoop
@@ -48,7 +48,7 @@ class Paths:
     sizes: list[float]
 
 
-def in_time(job: Job, study: Study, steps: Sequence[float]) -> Paths:
+def in_time(job: Job, study: Study, steps: Sequence[float]) -> CoupledPaths:
     """Each scheme at each of the `steps`. Collective."""
     end, count, schemes = study.end, study.steps, study.schemes
     reference = study.reference or Trigonometric
@@ -85,10 +85,10 @@ def in_time(job: Job, study: Study, steps: Sequence[float]) -> Paths:
                 own.append(None)
         comparisons.append(Comparison(own, None if study.is_exact else 0))
     loop = TimeLoop(job.hierarchy, paths, end, count * parts, job.seed, design=study.design)
-    return Paths(loop, comparisons, [ratio * study.step for ratio in ratios])
+    return CoupledPaths(loop, comparisons, [ratio * study.step for ratio in ratios])
 
 
-def in_space(job: Job, study: Study, refinements: int) -> Paths:
+def in_space(job: Job, study: Study, refinements: int) -> CoupledPaths:
     """Each scheme on the mesh and its refinements; the last is the reference's. Collective."""
     end, count, schemes = study.end, study.steps, study.schemes
     cells = job.problem.domain.cells
@@ -115,7 +115,9 @@ def in_space(job: Job, study: Study, refinements: int) -> Paths:
         reference = add(scheme, refinements, vital=True) if against_itself else shared
         comparisons.append(Comparison(own, reference))
     loop = TimeLoop(job.hierarchy, paths, end, count * parts, job.seed, design=study.design)
-    return Paths(loop, comparisons, [levels[level].space.cells.diameter for level in compared])
+    return CoupledPaths(
+        loop, comparisons, [levels[level].space.cells.diameter for level in compared]
+    )
 
 
 def _ratios(study: Study, steps: Sequence[float]) -> list[int]:

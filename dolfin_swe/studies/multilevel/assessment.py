@@ -91,7 +91,7 @@ def assessed(
         size = math.sqrt(levels[-1].fine_mean ** 2 + levels[-1].fine_variance)
         rate = 0.0 if blind_spot else guards.roughness.slowest_rate(top, row)
         above_0 = [rung.moments["correction"] for rung in rungs[:0:-1]]
-        corrections = bias.Corrections(
+        corrections = bias.CorrectionMeans(
             means=np.array([moments.mean[row] for moments in above_0]),
             errors=np.array([moments.stderr[row] * _caution(moments) for moments in above_0]),
             rate=rate,

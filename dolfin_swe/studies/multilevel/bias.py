@@ -20,7 +20,7 @@ _SIGNIFICANT = 2.0  # standard errors
 
 
 @dataclass(frozen=True)
-class Corrections:
+class CorrectionMeans:
     """The `means` and standard `errors` of the levels above 0, the finest first.
 
     By theory they fall at least at the `rate` per halving. Those below `negligible` say nothing.
@@ -49,7 +49,7 @@ class Bias:
 UNKNOWN = Bias(math.inf, math.inf)
 
 
-def judged(corrections: Corrections, extrapolate: bool) -> Bias:
+def judged(corrections: CorrectionMeans, extrapolate: bool) -> Bias:
     """The bias, which is infinite if the corrections grow or barely fall."""
     if len(corrections.means) < 2 or corrections.rate < SLOWEST_RATE:
         return UNKNOWN
@@ -67,7 +67,7 @@ def judged(corrections: Corrections, extrapolate: bool) -> Bias:
     return Bias(best.size, min(option.least for option in options), best.weight)
 
 
-def _tail(corrections: Corrections, margin: float) -> float:
+def _tail(corrections: CorrectionMeans, margin: float) -> float:
     """The larger of two extrapolations from the last three, less `margin` standard errors."""
     means, errors = corrections.means[:3], corrections.errors[:3]
     slowest = min(1.0, corrections.rate, _observed_rate(corrections, max(1.0, margin)))
@@ -94,7 +94,7 @@ def _fitted_rate(means: Array) -> float:
     return float(np.polyfit(depths, np.log2(np.abs(means[depths])), 1)[0]) if len(depths) > 1 else 0
 
 
-def _observed_rate(corrections: Corrections, margin: float) -> float:
+def _observed_rate(corrections: CorrectionMeans, margin: float) -> float:
     """The fastest fall that the last corrections allow, within `margin` standard errors."""
     sizes, errors = np.abs(corrections.means), corrections.errors
     if sizes[0] <= max(_SIGNIFICANT * errors[0], corrections.negligible):
@@ -108,7 +108,7 @@ def _observed_rate(corrections: Corrections, margin: float) -> float:
     return rate
 
 
-def _falls_at(corrections: Corrections, order: int, margin: float) -> bool:
+def _falls_at(corrections: CorrectionMeans, order: int, margin: float) -> bool:
     """Whether the last correction is 2^-order of the one before, within `margin` errors."""
     last, before = corrections.means[:2]
     error, size = corrections.errors[0], abs(last)
@@ -120,7 +120,7 @@ def _falls_at(corrections: Corrections, order: int, margin: float) -> bool:
     )
 
 
-def _left_over(corrections: Corrections, order: int, margin: float) -> float:
+def _left_over(corrections: CorrectionMeans, order: int, margin: float) -> float:
     """The bias after extrapolating at that order."""
     means, errors, factor = corrections.means[:3], corrections.errors[:3], 2**order
     changes = np.abs(factor * means[:-1] - means[1:]) / (factor - 1)

@@ -8,7 +8,7 @@ from linalg.propagators.reference import (
 from support import ROUTES, grid
 
 import dolfin_swe as swe
-from dolfin_swe.linalg.costs import Model
+from dolfin_swe.linalg.costs import CostTable
 from dolfin_swe.linalg.propagators import symbols
 
 
@@ -24,6 +24,6 @@ def test_a_sharp_band_takes_the_eigenpairs(route):
 
 
 def test_without_eigenpairs_it_is_refused(monkeypatch):
-    monkeypatch.setattr(Model, "affords_eigenpairs", lambda _: False)
+    monkeypatch.setattr(CostTable, "affords_eigenpairs", lambda _: False)
     with pytest.raises(swe.SolverError, match="jumps or varies too fast"):
         route_of(grid(1, 60), "chebyshev").operator(symbols.scalar(band))

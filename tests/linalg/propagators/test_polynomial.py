@@ -9,13 +9,13 @@ from linalg.propagators.reference import (
 from support import graded, grid, wave_of
 
 import dolfin_swe as swe
-from dolfin_swe.linalg.costs import Model
+from dolfin_swe.linalg.costs import CostTable
 from dolfin_swe.linalg.propagators import polynomial, symbols
 from dolfin_swe.linalg.solvers.jacobi import ChebyshevJacobi
 
 
 def test_polynomial_with_loose_iterative_mass_solves(monkeypatch):
-    monkeypatch.setattr(Model, "best_solver", lambda *_: "jacobi")
+    monkeypatch.setattr(CostTable, "best_solver", lambda *_: "jacobi")
     wave = wave_of(swe.Problem(graded(3, 5)), propagator="chebyshev")
     assert isinstance(wave.pencil.solve_mass, ChebyshevJacobi)
     assert_rotates(wave.route.rotation(step := 6 / wave.max_frequency, 0, uses=0), wave, step)

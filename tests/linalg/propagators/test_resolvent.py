@@ -10,7 +10,7 @@ from linalg.propagators.reference import (
 from support import assert_same
 
 import dolfin_swe as swe
-from dolfin_swe.linalg.costs import Model
+from dolfin_swe.linalg.costs import CostTable
 from dolfin_swe.linalg.propagators import resolvent, symbols, target
 
 FUNCTIONS = {
@@ -25,7 +25,7 @@ FUNCTIONS = {
 @pytest.mark.parametrize("name", FUNCTIONS)
 @pytest.mark.parametrize(("route", "length"), [("chebyshev", 1e-6), ("krylov", 1e4)])
 def test_functions_on_a_fine_mesh(monkeypatch, name, route, length):
-    monkeypatch.setattr(Model, "affords_eigenpairs", lambda _: False)
+    monkeypatch.setattr(CostTable, "affords_eigenpairs", lambda _: False)
     cells = 4096
     chosen = route_of(swe.meshes.interval(cells, (0, length)), route)
     space = chosen.pencil.space

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dolfin_swe.studies.multilevel.bias import Corrections, judged
+from dolfin_swe.studies.multilevel.bias import CorrectionMeans, judged
 
 H = 0.5 ** np.arange(6)
 
@@ -11,7 +11,7 @@ H = 0.5 ** np.arange(6)
 def judged_errors(errors, extrapolate, rate=2.0):
     """The bias that is claimed, and the true one."""
     means = np.diff(errors)[::-1]
-    bias = judged(Corrections(means, np.zeros(len(means)), rate, 1e-12), extrapolate)
+    bias = judged(CorrectionMeans(means, np.zeros(len(means)), rate, 1e-12), extrapolate)
     return bias.size, abs(errors[-1] + bias.weight * means[0])
 
 
