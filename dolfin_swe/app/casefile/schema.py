@@ -95,13 +95,10 @@ class CaseFile(Table):
     estimate: EstimateTable | None = None
 
 
+_NAMED = (Mesh, Equation, Noise, Time, Sampling, SolverTable, Output, Statistics)
 _TABLES: dict[str, type[Table]] = {
-    table.__name__.lower(): table
-    for table in (Mesh, Equation, Noise, Time, Sampling, SolverTable, Output)
-}
-_TABLES |= {
-    table.__name__.lower(): table
-    for table in (Statistics, SweepTable, ConvergenceTable, EstimateTable)
+    table.__name__.removesuffix("Table").lower(): table
+    for table in (*_NAMED, SweepTable, ConvergenceTable, EstimateTable)
 }
 _TABLES |= {"u0_noise": Noise, "v0_noise": Noise, "sources": SourceTable}
 

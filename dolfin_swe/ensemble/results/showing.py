@@ -1,6 +1,6 @@
 """How results show themselves: as text, as HTML, as a figure and as an xarray Dataset.
 
-Results are plain data and know nothing of drawing. `dolfin_swe.output.views` registers, for each
+Results are plain data and know nothing of drawing. `app.output.views` registers, for each
 kind of result, the functions that are declared here.
 """
 

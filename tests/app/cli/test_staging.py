@@ -8,8 +8,8 @@ import dolfin_swe as swe
 
 AS_IF_LARGE = """
 import sys
-from dolfin_swe.cli.main import main
-from dolfin_swe.results import fields
+from dolfin_swe.app.cli.main import main
+from dolfin_swe.ensemble.results import fields
 fields._LARGEST_GATHERED = 0
 sys.exit(main(sys.argv[1:]))
 """

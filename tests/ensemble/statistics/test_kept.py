@@ -6,8 +6,8 @@ from support import python
 PROGRAM = """
 from mpi4py import MPI
 import numpy as np
-from dolfin_swe.runtime.layout import Layout
-from dolfin_swe.statistics.kept import KeptValues
+from dolfin_swe.core.layout import Layout
+from dolfin_swe.ensemble.statistics.kept import KeptValues
 
 rank, samples, length = MPI.COMM_WORLD.rank, 257, 2**20
 kept = KeptValues((length,))
