@@ -3,9 +3,24 @@
 from dataclasses import dataclass
 
 from dolfin_swe.core import checks
-from dolfin_swe.ensemble.statistics.moments import Replicates
+from dolfin_swe.core.arrays import Array
 
 NAMES = ("none", "sobol", "mirror", "sobol-mirror", "sobol-mirror-rest")
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """Samples that depend on each other, dealt in turn to `count` independent replicates.
+
+    Each turn deals `run` successive samples.
+    """
+
+    count: int
+    run: int
+
+    def of(self, samples: Array) -> Array:
+        """The replicate of each sample."""
+        return samples // self.run % self.count
 
 
 @dataclass(frozen=True)

@@ -21,10 +21,9 @@ from dolfin_swe.ensemble.results.statistics import Correlation, FirstTime, Histo
 from dolfin_swe.ensemble.schedule import Schedule, discretised, time_loop
 from dolfin_swe.ensemble.statistics.error_bars import Scatter
 from dolfin_swe.ensemble.statistics.groups import Grouping
-from dolfin_swe.ensemble.statistics.moments import Replicates
 from dolfin_swe.ensemble.window import Window
 from dolfin_swe.model.discretisation.discretisation import Discretisation
-from dolfin_swe.stepping.design import INDEPENDENT, Design
+from dolfin_swe.stepping.design import INDEPENDENT, Design, Replicates
 from dolfin_swe.stepping.draws import is_random
 from dolfin_swe.studies.request import Request
 

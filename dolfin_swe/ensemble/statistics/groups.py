@@ -14,7 +14,7 @@ from dolfin_swe.core.layout import Layout
 from dolfin_swe.core.shards import Stored
 from dolfin_swe.ensemble.statistics.accumulator import Accumulator, summed_over_groups
 from dolfin_swe.ensemble.statistics.error_bars import Scatter
-from dolfin_swe.ensemble.statistics.moments import Replicates
+from dolfin_swe.stepping.design import Replicates
 
 STRETCHES = 32
 _COPIES = 4  # of the sums, while the errors are worked out

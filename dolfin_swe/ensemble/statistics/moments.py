@@ -1,7 +1,6 @@
 """Streamed means, variances and standard errors."""
 
 import copy
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -10,21 +9,7 @@ from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.layout import Layout
 from dolfin_swe.core.shards import Stored
 from dolfin_swe.ensemble.statistics.accumulator import Accumulator
-
-
-@dataclass(frozen=True)
-class Replicates:
-    """Samples that depend on each other, dealt in turn to `count` independent replicates.
-
-    Each turn deals `run` successive samples.
-    """
-
-    count: int
-    run: int
-
-    def of(self, samples: Array) -> Array:
-        """The replicate of each sample."""
-        return samples // self.run % self.count
+from dolfin_swe.stepping.design import Replicates
 
 
 class Moments(Accumulator):

@@ -5,7 +5,8 @@ import pytest
 from support import assert_same
 
 from dolfin_swe.core.shards import Stored
-from dolfin_swe.ensemble.statistics.moments import Moments, Replicates
+from dolfin_swe.ensemble.statistics.moments import Moments
+from dolfin_swe.stepping.design import Replicates
 
 VALUES = 1e6 + np.random.default_rng(1).normal(size=(3, 2, 96))
 
