@@ -10,6 +10,7 @@ import numpy as np
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.parallel import reduced
+from dolfin_swe.ensemble.observables import observables
 from dolfin_swe.ensemble.observables.exact import ExactSolution
 from dolfin_swe.ensemble.observables.observables import Observable, Observables, Wanted
 from dolfin_swe.formulas.formula import FormulaLike
@@ -26,8 +27,8 @@ class ErrorNorms:
 
     "h1" is ‖∇e‖ and "max" the largest |e| at a vertex, for the error e of u at the end. "max_time"
     is the largest ‖e‖ over time. A norm of one's own is an observable of the state that holds the
-    errors of u and v. A path is compared with the reference on the finest mesh, or else with the
-    `exact` solution on its own.
+    errors of u and v, and may read the `known` observables and probes of that state. A path is
+    compared with the reference on the finest mesh, or else with the `exact` solution on its own.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class ErrorNorms:
         built_in: list[str],
         own: Mapping[str, Observable],
         exact: FormulaLike | None,
+        known: Wanted | None = None,
     ) -> None:
         self.names = ["u", "v", *built_in, *own]
         self._hierarchy = hierarchy
@@ -46,11 +48,15 @@ class ErrorNorms:
             raise InputError(
                 "exact must be text or plain NumPy for its gradient to be known", "exact"
             )
-        wanted = Wanted({f"{name} (norm)": given for name, given in own.items()})
+        known = known or Wanted()
+        norms = {f"{name} (norm)": given for name, given in own.items()}
+        wanted = Wanted({**known.observables, **norms}, known.probes)
         measured = hierarchy.levels if self.exact else hierarchy.levels[-1:]
         self._observables = [Observables(level, wanted) for level in measured if own]
         for each in self._observables:
             each.instruments.measures_errors = True
+        read = {other for each in self._observables for n in norms for other in each.read_by(n)}
+        self.reads_known = bool(read - observables.BUILT_IN.keys())
 
     def sizes2(self, reference: Blocks | None, t: float, width: int) -> list[Array]:
         """‖u‖² and ‖v‖² of the reference, or of the exact solution."""

@@ -48,6 +48,7 @@ class Observables:
         is_timed = potential and potential.root is None and potential.may_depend_on("t")
         self._timed = {"energy"} if is_timed else set()
         self._with_functions: set[str] = set()
+        self._reads: dict[str, list[str]] = {}
         self._allows_arrays = arrays
         self._axes: dict[str, dict[str, Array]] = {}
         self._measures = {name: _of_state(function) for name, function in BUILT_IN.items()}
@@ -63,7 +64,8 @@ class Observables:
 
     def at(self, u: Array, v: Array, t: float) -> Mapping[str, Array]:
         """The values by name, each measured when it is first read. Truth values keep their type."""
-        return _Values(self._measures, State(self.instruments, u, v, t), self._allows_arrays, t)
+        state = State(self.instruments, u, v, t)
+        return _Values(self._measures, self.read_by, state, self._allows_arrays, t)
 
     def at_times(
         self, u: Array, v: Array, times: Array, one_by_one: Callable[[str], Array]
@@ -75,7 +77,12 @@ class Observables:
         measures = dict(self._measures)
         for name in self._timed:
             measures[name] = functools.partial(_by_name, one_by_one, name)
-        return _Values(measures, State(self.instruments, u, v, times), self._allows_arrays, times)
+        state = State(self.instruments, u, v, times)
+        return _Values(measures, self.read_by, state, self._allows_arrays, times)
+
+    def read_by(self, name: str) -> list[str]:
+        """The other observables that the text of this one names, in the same order on all ranks."""
+        return self._reads.get(name, [])
 
     def is_built_from_text(self, name: str) -> bool:
         """Whether it calls no function of the user's, not even through another observable."""
@@ -108,6 +115,7 @@ class Observables:
             self._measures[name] = lambda state, others: text(
                 state, _Scalars(name, others), others.t
             )
+            self._reads[name] = sorted(text.others)
             if text.others & self._with_functions:
                 self._with_functions.add(name)
         elif callable(given):
@@ -121,14 +129,29 @@ class Observables:
 
 class _Values(dict[str, Array]):
     def __init__(
-        self, measures: Mapping[str, _Measure], state: State, arrays: bool, t: Array | float
+        self,
+        measures: Mapping[str, _Measure],
+        read_by: Callable[[str], list[str]],
+        state: State,
+        arrays: bool,
+        t: Array | float,
     ) -> None:
         self.t = t
+        self._read_by = read_by
         self._measures = measures
         self._state = state
         self._arrays = arrays
 
     def __missing__(self, name: str) -> Array:
+        waiting = [name]  # no recursion, since each observable may read the one before it
+        while waiting:
+            if missing := [other for other in self._read_by(waiting[-1]) if other not in self]:
+                waiting += missing
+            elif (ready := waiting.pop()) not in self:
+                self[ready] = self._measured(ready)
+        return self[name]
+
+    def _measured(self, name: str) -> Array:
         value = np.asarray(self._measures[name](self._state, self))
         width = self._state.u.shape[1]
         shape = value.shape[-1:] if self._arrays else value.shape
@@ -139,7 +162,6 @@ class _Values(dict[str, Array]):
                 f"samples in the state{other}, not an array of shape {value.shape} and type "
                 f"{value.dtype}"
             )
-        self[name] = value
         return value
 
 

@@ -52,7 +52,7 @@ class TextObservable:
         inputs: dict[str, Array | float] = {"t": t}
         for variable, (reduction, inner) in self._reductions.items():
             inputs[variable] = _REDUCTIONS[reduction](state, inner)
-        for name in sorted(self.others):  # in one order on all ranks, since they are collective
+        for name in sorted(self.others):
             inputs[name] = 1.0 * others[name]
         result = np.broadcast_to(tree.evaluate(self._root, inputs), state.u.shape[1:])
         if self._root.op not in tree.TRUTHS:
