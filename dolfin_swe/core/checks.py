@@ -17,6 +17,8 @@ _LARGEST: Any = sys.float_info.max  # compared, since a huge whole number cannot
 
 def number(name: str, value: Any, least: float = -math.inf) -> float:
     """`value` as a finite float that is at least `least`."""
+    if isinstance(value, int) and abs(value) > _LARGEST:  # too long even to be printed
+        raise InputError(f"{name} must be a finite number, not one beyond 1e308", name)
     if isinstance(value, bool) or not isinstance(value, Real) or not -_LARGEST <= value <= _LARGEST:
         raise InputError(f"{name} must be a finite number, not {value!r:.60}", name)
     if float(value) < least:

@@ -16,6 +16,9 @@ from dolfin_swe.formulas.variables import COORDINATES, GRADIENT, MEANINGS, not_a
 _VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 # A lone argument is the formula's main input under any name, but these names make one doubt it.
 _SUGGESTIVE = ("u", "v", "t", "time", "vel", "velocity", "pos", "position", "coords", "points")
+_POSITIONS = ("x", "pos", "position", "coords", "points")
+# Their functions call an argument x whatever it stands for.
+_LIBRARIES = ("numpy", "scipy", "math", "builtins", "ufl", "pandas", "xarray")
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,34 @@ def bind(
         tuple((name, sources[name]) for name in by_keyword),
         tuple(filter(None, doubts)),
     )
+
+
+def require_said(function: Callable[..., object], rival: str) -> tuple[str, ...]:
+    """Refuse a function of one argument that could be t as well as the `rival`, "x" or "u".
+
+    A lone argument of the user's own function has always stood for u, so it only raises a doubt.
+    """
+    arguments = None if _is_from_library(function) else _arguments(function)
+    required = required_names(function)
+    if len(required) > 1 or (arguments is not None and not required):
+        return ()
+    name = None if arguments is None else required[0]
+    if name in ("t", *COORDINATES, *(_POSITIONS if rival == "x" else MEANINGS)):
+        return ()
+    advice = f"write `lambda t: given(t)` or `lambda {rival}: given({rival.replace('x', 'x[0]')})`"
+    if name and rival == "u":
+        return (f"its lone argument '{name}' is read as u, and not as the time; call it u or t",)
+    raise InputError(
+        f"it could be a function of t or of {rival}; "
+        + (f"call its argument t or {rival}, and not '{name}'" if name else advice)
+    )
+
+
+def _is_from_library(function: object) -> bool:
+    if isinstance(function, np.vectorize | functools.partial):
+        inner = function.pyfunc if isinstance(function, np.vectorize) else function.func
+        return _is_from_library(inner)
+    return str(getattr(function, "__module__", "")).partition(".")[0] in _LIBRARIES
 
 
 def bind_by_name(function: Callable[..., object], inputs: Collection[str]) -> Binding:

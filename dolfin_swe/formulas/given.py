@@ -9,7 +9,7 @@ import numpy as np
 
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.formulas import captured, from_ufl, tree
-from dolfin_swe.formulas.arguments import Binding, bind, bind_by_name
+from dolfin_swe.formulas.arguments import Binding, bind, bind_by_name, require_said
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.formulas.opaque import ArrayFunction
 from dolfin_swe.formulas.parser import is_hidden, parse
@@ -31,7 +31,8 @@ def formula(
 
     The inputs are among "t", "rng", and "u", "v" and "gradient" of the `unknowns`; "ut" stands for
     u and t. With "u_t" in place of "v", a function's lone argument v still stands for u. With
-    `fields`, the formula may hold DOLFINx functions.
+    "signal", a function of t is as likely as one of u. With `fields`, the formula may hold DOLFINx
+    functions.
     """
     if isinstance(given, Formula):
         read = formula(name, given.given, inputs, dimension, parameters, fields, unknowns)
@@ -48,27 +49,34 @@ def formula(
             )
     except InputError as error:
         raise InputError(f"{_shown(name, given)}: {error}", name) from None
+    except RecursionError:
+        raise InputError(f"{name}: it is nested too deeply for UFL", name) from None
     return read
 
 
 @dataclass(frozen=True)
 class _Offer:
-    """The inputs of a formula by name. For the `further` ones, see `bind`."""
+    """The inputs of a formula by name. For the `further` ones, see `bind`.
+
+    The `rival` is the input that a function of one argument could mean just as well as the time.
+    """
 
     names: list[str]
     further: list[str]
     is_system: bool
+    rival: str | None
 
     @classmethod
     def of(cls, inputs: list[str], unknowns: Unknowns) -> "_Offer":
         parts = {"u": "u", "v": "v", "u_t": "v", "gradient": "xyz"}
         names = unknowns.of_parts("".join(parts.get(each, "") for each in inputs))
         is_system = bool(unknowns.fields and names)
-        names += [each for each in inputs if each not in parts]
+        names += [each for each in inputs if each not in (*parts, "signal")]
         if "gradient" in inputs:
             names += [GRADIENT + name for name in unknowns.names]
         further = [name for name in names if name not in inputs or name == "u_t"]
-        return cls(names, [] if is_system else further, is_system)
+        rival = "u" if "signal" in inputs else "x" if inputs == ["t"] else None
+        return cls(names, [] if is_system else further, is_system, rival)
 
     def in_text(self, parameters: Collection[str]) -> list[str]:
         """A parameter wins over any name that it is allowed to have."""
@@ -79,7 +87,9 @@ class _Offer:
         if self.is_system:
             return bind_by_name(function, self.names)
         plain = [name for name in self.names if name not in self.further]
-        return bind(function, plain, self.further)
+        doubts = require_said(function, self.rival) if self.rival else ()
+        binding = bind(function, plain, self.further)
+        return replace(binding, doubts=binding.doubts or doubts)
 
 
 def _shown(name: str, given: object) -> str:
@@ -98,7 +108,7 @@ def _read(
     if isinstance(given, str):
         return Formula(name, given, parse(given, offer.in_text(parameters), parameters), given)
     if isinstance(given, Real):
-        return Formula(name, str(given), tree.number(float(given)), given)
+        return Formula(name, root=tree.number(given), text=str(given), given=given)
     if from_ufl.is_expression(given):
         held = from_ufl.Held()
         root = from_ufl.converted(given, held)

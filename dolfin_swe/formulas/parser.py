@@ -119,6 +119,7 @@ def checked_parameters(parameters: Mapping[str, object]) -> dict[str, float]:
     return checked
 
 
+@functools.lru_cache(2**16)
 def normalised(text: str) -> str:
     """`text` with typeset symbols in the spelling that Python's grammar knows."""
     text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^(\g<0>)", text)
@@ -158,21 +159,25 @@ class _TreeBuilder:
         read = functools.partial(self.read, depth=depth + 1)
         match syntax:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-                return tree.number(value if abs(value) < 1.7e308 else math.inf)
+                return tree.number(value)
             case ast.Name(id=name):
                 return self._name(name)
             case ast.Subscript(value=ast.Name(id="x"), slice=ast.Constant(value=int(axis))):
-                return self._name("xyz"[axis] if axis < 3 else f"x[{axis}]")
+                return self._name("xyz"[axis] if axis < 3 else f"x[{min(axis, 9)}]")
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return read(operand)
             case ast.UnaryOp(op=op, operand=operand):
                 return tree.apply("negative" if isinstance(op, ast.USub) else "not", read(operand))
-            case ast.BinOp(op=ast.BitAnd() | ast.BitOr(), left=left, right=right) if not all(
-                isinstance(side, ast.Compare) or read(side).op in TRUTHS for side in (left, right)
-            ):
-                raise InputError("put each comparison beside & or | in brackets, or use and, or")
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                return tree.apply(_OPERATORS[type(op)], read(left), read(right))
+                operands = {side: read(side) for side in (left, right)}
+                if isinstance(op, ast.BitAnd | ast.BitOr) and not all(
+                    isinstance(side, ast.Compare) or node.op in TRUTHS
+                    for side, node in operands.items()
+                ):
+                    raise InputError(
+                        "put each comparison beside & or | in brackets, or use and, or"
+                    )
+                return tree.apply(_OPERATORS[type(op)], *operands.values())
             case ast.BoolOp(op=op, values=values):
                 return self._chain(_OPERATORS[type(op)], [read(value) for value in values])
             case ast.Compare(left=left, ops=ops, comparators=rest) if all(

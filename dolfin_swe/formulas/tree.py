@@ -1,8 +1,9 @@
 """The expression tree, and the one table that says what each operation means."""
 
-import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,21 @@ class Node:
     op: str
     args: tuple["Node", ...] = ()
     value: Any = None
+
+    def bottom_up(self) -> tuple["Node", ...]:
+        """All nodes of the tree, each once and after its arguments."""
+        return (*self._below, self)
+
+    @cached_property
+    def _below(self) -> list["Node"]:
+        done: dict[Node, None] = {}
+        waiting = list(reversed(self.args))  # no recursion, since derivatives are deep
+        while waiting:
+            if missing := [arg for arg in waiting[-1].args if arg not in done]:
+                waiting += reversed(missing)
+            else:
+                done.setdefault(waiting.pop())
+        return list(done)
 
 
 class Operation(NamedTuple):
@@ -87,9 +103,9 @@ OPERATIONS: dict[str, Operation] = {
 }
 
 
-def number(value: float) -> Node:
-    """A constant."""
-    if not math.isfinite(value):
+def number(value: Any) -> Node:
+    """The leaf that holds a finite constant."""
+    if not abs(value) <= sys.float_info.max:  # a huge whole number cannot be converted
         raise InputError("a constant part of it is infinite or undefined")
     return Node("number", value=float(value))
 
@@ -121,14 +137,10 @@ def apply(op: str, *args: Node) -> Node:
 
 def fold[T](root: Node, combine: Callable[[Node, list[T]], T]) -> T:
     """Combine the tree from its leaves up, visiting a shared node once."""
-    return _visit(root, combine, {})
-
-
-def _visit[T](node: Node, combine: Callable[[Node, list[T]], T], done: dict[Node, T]) -> T:
-    # As a closure it would be a cycle, which keeps arrays and their mesh until the collector runs.
-    if node not in done:
-        done[node] = combine(node, [_visit(arg, combine, done) for arg in node.args])
-    return done[node]
+    done: dict[Node, T] = {}
+    for node in root.bottom_up():
+        done[node] = combine(node, [done[arg] for arg in node.args])
+    return done[root]
 
 
 def variables(root: Node) -> frozenset[str]:

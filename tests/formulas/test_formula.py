@@ -10,6 +10,7 @@ from support import assert_same, grid
 
 import dolfin_swe as swe
 from dolfin_swe.core.kernels.compiler import library, pointer, source
+from dolfin_swe.fem import cell_loops
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.ccode import c_function
 from dolfin_swe.formulas.given import formula
@@ -68,7 +69,7 @@ def by_c(text, u=U):
         "SIMD for (int i = 0; i < 64; i++) out[i] = f(u[i], 0, x[i], 0, 0, 0.5, c); }"
     )
     out = np.empty(64)
-    library(source("functions.h") + code).tabulate(
+    library(source("functions.h", cell_loops.__file__) + code).tabulate(
         *map(pointer, (u, X, np.array([*constants, 0.0]), out))
     )
     return out
@@ -233,3 +234,13 @@ def test_the_functions_that_are_written_in_others():
     for text, values in wanted.items():
         assert_same(by_numpy(text), values, 1e-14)
     assert np.isfinite(formula("V", "sech(900*u)", "ut", 1).force()(X[None], u=U)).all()
+
+
+def test_the_deepest_formulas_are_read_and_differentiated():
+    text = "hypot(" * 99 + "u" + ", 0)" * 99
+    slope = formula("V", text, "ut", 1).force().force()(X[None], u=U)
+    np.testing.assert_allclose(slope, 0, atol=1e-10)
+    assert (by_numpy("(" * 90 + "(u > 0)" + " & (u > -1))" * 90) == (U > 0)).all()
+    for huge in (10**5000, "0x" + "f" * 3900, "x[0x" + "f" * 3900 + "]"):
+        with pytest.raises(swe.InputError):
+            formula("f", huge, "ut", 1)

@@ -193,3 +193,44 @@ def test_a_wrapped_function_is_read_by_its_names_or_gets_a_note():
     hidden = read(lambda *args: 5 * args[0])
     assert hidden.f(x, **inputs) == 10 and "functools.wraps" in hidden.notes[0]
     assert not read(np.sin).notes
+
+
+SPLINE = CubicSpline([0, 1, 2, 3], [0, 1, 2, 3])
+UNNAMED = [
+    SPLINE,
+    SPLINE.__call__,
+    interp1d([0, 3], [0, 3]),
+    np.sin,
+    math.sin,
+    np.poly1d([1, 0]),
+    np.polynomial.Polynomial([0, 1]),
+    np.vectorize(math.sin),
+    functools.partial(np.interp, xp=[0, 3], fp=[0, 3]),
+    lambda *args: args[0],
+]
+
+
+@pytest.mark.parametrize("function", [*UNNAMED, lambda s: s, lambda time: time])
+def test_time_or_position_is_never_guessed(function):
+    line = swe.meshes.interval(2)
+    for argument in ({"flux": {"left": function}}, {"boundary_value": function}):
+        with pytest.raises(swe.InputError, match=r"function of t or of x; (call|write)"):
+            swe.Problem(line, **argument)
+    with pytest.raises(swe.InputError, match="function of t or of x"):
+        swe.converge(swe.Problem(line), 1, 1, 1, refinements=1, exact=function)
+
+
+def test_a_function_that_says_what_it_takes_is_read():
+    said = {lambda t: SPLINE(t): 2, lambda x: SPLINE(x[0]): 0.5, lambda points: points[0]: 0.5}
+    for function, value in said.items():
+        assert formula("flux", function, "t", 1)(np.array([[0.5]]), t=2.0) == pytest.approx(value)
+    assert formula("u0", SPLINE, ["rng"], 1)(np.array([[0.5]])) == pytest.approx(0.5)
+
+
+def test_a_signal_is_not_taken_for_a_spring_in_silence():
+    inputs = ("u", "u_t", "t", "signal")
+    for function in UNNAMED:
+        with pytest.raises(swe.InputError, match="function of t or of u"):
+            formula("f", function, inputs, 1)
+    assert "read as u" in formula("f", lambda s: s, inputs, 1).notes[0]
+    assert not formula("f", lambda u: u, inputs, 1).notes
