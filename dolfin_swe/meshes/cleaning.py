@@ -1,7 +1,7 @@
 """Turns what a file holds into one valid simplex mesh, or says why it cannot."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,20 +26,29 @@ class CleanMesh:
     facet_groups: Groups
     notes: list[str]
     pairs: list[Pair]
+    has_split_solids: bool
 
     def without_cells(self) -> "CleanMesh":
         """What the ranks that did not read the file start from."""
-        return CleanMesh(self.points[:0], self.cells[:0], {}, {}, self.notes, self.pairs)
+        return replace(
+            self, points=self.points[:0], cells=self.cells[:0], cell_groups={}, facet_groups={}
+        )
 
 
-def clean(raw: RawMesh) -> CleanMesh:
-    """The mesh of the highest-dimensional elements that a reader found."""
+def clean(raw: RawMesh, joined: Array | None = None) -> CleanMesh:
+    """The mesh of the highest-dimensional elements that a reader found.
+
+    `joined` has pairs of the clean mesh's points, as (2, count). Solids are then split so that the
+    facets on those points match. The points and their numbers stay the same.
+    """
     blocks = [block for block in raw["blocks"] if len(block["nodes"])]
     dimension = max((_family(block).dimension for block in blocks), default=0)
     if dimension == 0:
         raise InputError("it holds no lines, triangles or tetrahedra, nor cells to split into them")
     points = np.asarray(raw["points"], dtype=float)
     for block in blocks:
+        if np.shape(block["nodes"])[1] < _family(block).corners:
+            raise InputError(f"its {_family(block).name} cells have too few points")
         if np.min(block["nodes"]) < 0 or np.max(block["nodes"]) >= len(points):
             raise InputError("a cell refers to a point that the file does not define")
     points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
@@ -47,7 +56,11 @@ def clean(raw: RawMesh) -> CleanMesh:
     surfaces = [block for block in blocks if _family(block).dimension == dimension - 1]
     notes = raw["notes"] + _notes_on_elements(bodies)
 
-    cells, cell_groups = _simplices(bodies, points)
+    order = None
+    if joined is not None:
+        vertices = np.unique(np.concatenate([_corners(block).ravel() for block in bodies]))
+        order = simplices.periodic_order(points, vertices[joined])
+    cells, cell_groups = _simplices(bodies, points, order)
     if dimension == 3 and not all(np.isin(_corners(block), cells).all() for block in surfaces):
         raise InputError("it mixes volume cells with surface cells that bound no volume")
     used, renumbered = np.unique(cells, return_inverse=True)
@@ -64,7 +77,8 @@ def clean(raw: RawMesh) -> CleanMesh:
     notes = list(dict.fromkeys(notes))
     pairs = _periodic_pairs(raw.get("periodic", []), points, facets, facet_groups)
     cells = renumbered.reshape(cells.shape)
-    return CleanMesh(flat, cells, cell_groups, facet_groups, notes, pairs)
+    has_split_solids = dimension == 3 and any(_family(block).corners > 4 for block in bodies)
+    return CleanMesh(flat, cells, cell_groups, facet_groups, notes, pairs, has_split_solids)
 
 
 def _periodic_pairs(
@@ -112,13 +126,13 @@ def _notes_on_elements(bodies: list[Block]) -> list[str]:
     return notes
 
 
-def _simplices(bodies: list[Block], points: Array) -> tuple[Array, Groups]:
+def _simplices(bodies: list[Block], points: Array, order: Array | None) -> tuple[Array, Groups]:
     """The simplices that fill these elements, each once, and the mask of each tag."""
     parts = []
     members: dict[Tag, list[Array]] = defaultdict(list)
     start = 0
     for block in bodies:
-        part, parents = simplices.split(_family(block).name, _corners(block), points)
+        part, parents = simplices.split(_family(block).name, _corners(block), points, order)
         for tag, elements in block["groups"].items():
             members[tag].append(start + np.flatnonzero(np.isin(parents, elements)))
         parts.append(part)

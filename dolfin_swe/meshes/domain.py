@@ -1,7 +1,7 @@
 """A mesh together with its named parts."""
 
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import NamedTuple, Protocol, runtime_checkable
@@ -50,6 +50,8 @@ class Tags:
     cells: Groups = field(default_factory=dict)
     facets: Groups = field(default_factory=dict)
     pairs: list[Pair] = field(default_factory=list)
+    # If the file's solids were split: splits them anew, alike on these pairs of points. Collective.
+    split_alike: "Callable[[Array], Domain] | None" = None
 
 
 _tags_of_meshes: weakref.WeakKeyDictionary[dolfinx.mesh.Mesh, Tags] = weakref.WeakKeyDictionary()
@@ -87,6 +89,8 @@ class Domain:
         # Masks and not MeshTags, because a cell or facet may be in several groups.
         attached = _tags_of_meshes.get(mesh, Tags())
         self.pairs = attached.pairs  # the periodic ones that the mesh's file declares
+        has_own_tags = cell_tags is not None or facet_tags is not None
+        self.split_alike = None if has_own_tags else attached.split_alike
         cell_groups = dict(attached.cells)
         facet_groups = {tag: cells.in_order(mask) for tag, mask in attached.facets.items()}
         if cell_tags is not None:
@@ -112,6 +116,7 @@ class Domain:
         moved = Domain(self.mesh, names=self.names)
         moved.notes = list(self.notes)
         moved.pairs = self.pairs
+        moved.split_alike = self.split_alike
         facet_groups = {
             tag: moved.cells.in_order(self.cells.in_mesh_order(mask))
             for tag, mask in self.facet_groups.items()

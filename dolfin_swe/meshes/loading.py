@@ -1,5 +1,6 @@
 """Meshes from files and from gmsh, read on one rank and then distributed."""
 
+import functools
 import itertools
 import os
 import pickle
@@ -35,6 +36,8 @@ type Partitioner = Callable[..., dolfinx.cpp.graph.AdjacencyList_int32]
 _TRIANGLES_IN_A_SQUARE = 2.3  # equilateral ones, of the square's side
 # gmsh aims at the size on average. Its longest edge stays below this many sizes, by dimension.
 _LONGEST_EDGE = {1: 1.5, 2: 2.0, 3: 3.0}
+# Their size says nothing of the mesh's, and their readers cannot loop.
+_NAME_OTHER_FILES = (".pvd", ".pvtu", ".pvtp", ".bdf", ".nas", ".fem", ".inp")
 
 
 def read(
@@ -60,7 +63,8 @@ def read_domain(path: PathLike, size: float | None = None, comm: Comm = MPI.COMM
             f"size applies to .geo files only, and {file.name} is meshed already", key="size"
         )
     limit = None if size is None else checks.positive("size", size)
-    return _distributed(comm, lambda: _read_here(file, limit))
+    raw = functools.cache(lambda: _from_worker(file, limit))
+    return _distributed(comm, lambda joined: _read_here(file, limit, raw, joined))
 
 
 def polygon(vertices: ArrayLike, size: float, comm: Comm = MPI.COMM_SELF) -> dolfinx.mesh.Mesh:
@@ -78,7 +82,7 @@ def polygon_domain(vertices: ArrayLike | None, size: float, comm: Comm) -> Domai
     squares = polygons.area(corners) / size / size
     refuse_too_many("size", _TRIANGLES_IN_A_SQUARE * squares, MPI.COMM_SELF)
 
-    def generate() -> CleanMesh:
+    def generate(_: Array | None) -> CleanMesh:
         with tempfile.TemporaryDirectory() as folder:
             script = Path(folder, "polygon.geo")
             script.write_text(polygons.script(corners, size))
@@ -105,12 +109,14 @@ def _is_script(file: Path) -> bool:
     return file.suffix.lower() == ".geo"
 
 
-def _read_here(file: Path, size: float | None) -> CleanMesh:
-    if not file.is_file():
+def _read_here(
+    file: Path, size: float | None, raw: Callable[[], RawMesh], joined: Array | None
+) -> CleanMesh:
+    if joined is None and not file.is_file():
         fault = "is a folder" if file.is_dir() else "does not exist"
         raise InputError(f"file {file} {fault}", key="file")
     try:
-        mesh = clean(_from_worker(file, size))
+        mesh = clean(raw(), joined)
     except Unreadable as error:
         raise InputError(f"file: cannot read {file}: {error}", key="file") from None
     except InputError as error:
@@ -122,7 +128,8 @@ def _read_here(file: Path, size: float | None) -> CleanMesh:
 
 def _from_worker(file: Path, size: float | None) -> RawMesh:
     # Meshing takes as long as it takes; a reader that is this slow loops on a damaged file.
-    patience = None if _is_script(file) else 20 + file.stat().st_size / 2e5
+    is_unbounded = _is_script(file) or file.suffix.lower() in _NAME_OTHER_FILES
+    patience = None if is_unbounded else 20 + file.stat().st_size / 2e5
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "mesh.pickle")
         worker = Path(__file__).with_name("read_worker.py")
@@ -158,9 +165,11 @@ def _notes_on_size(mesh: CleanMesh, size: float) -> list[str]:
     ]
 
 
-def _distributed(comm: Comm, load: Callable[[], CleanMesh]) -> Domain:
+def _distributed(
+    comm: Comm, load: Callable[[Array | None], CleanMesh], joined: Array | None = None
+) -> Domain:
     with together(comm):
-        loaded = load() if comm.rank == 0 else None
+        loaded = load(joined) if comm.rank == 0 else None
     empty = comm.bcast(None if loaded is None else loaded.without_cells())
     whole: CleanMesh = loaded or empty
     mesh = create_mesh(comm, whole.cells, whole.points)
@@ -172,6 +181,15 @@ def _distributed(comm: Comm, load: Callable[[], CleanMesh]) -> Domain:
         return comm.scatter(shares or None)
 
     tags = Tags(shared_out(whole.cell_groups), shared_out(whole.facet_groups), whole.pairs)
+    if whole.has_split_solids:
+        known: dict[bytes, Domain] = {}  # so that all runs of a problem share one mesh
+
+        def split_alike(pairs: Array) -> Domain:
+            if pairs.tobytes() not in known:
+                known[pairs.tobytes()] = _distributed(comm, load, pairs)
+            return known[pairs.tobytes()]
+
+        tags.split_alike = split_alike
     attach_tags(mesh, tags)
     domain = Domain(mesh)
     domain.notes = whole.notes

@@ -10,6 +10,7 @@ from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.domain import SIDES, Domain, Motion, box_sides
+from dolfin_swe.meshes.joints import identities
 
 _MISMATCH = 1e-4  # relative to the shortest edge of the cell
 
@@ -22,6 +23,10 @@ class Seam:
     source: Array
     target: Array
     motion: Motion
+
+    def moved(self, points: Array) -> Array:
+        """Where it carries these points."""
+        return points @ self.motion.linear + self.motion.shift
 
     def translation(self, extent: float) -> Array | None:
         """By how much it moves each point, unless it turns or scales them too."""
@@ -70,6 +75,44 @@ def declared(domain: Domain) -> list[Seam]:
     ]
 
 
+def of(domain: Domain, periodic: str | Sequence[str]) -> list[Seam]:
+    """The seams for a problem's `periodic`: "mesh", or names of axes. Collective."""
+    if periodic == "mesh":
+        return declared(domain)
+    return along_axes(domain, periodic) if periodic else []
+
+
+def closable(domain: Domain, periodic: str | Sequence[str]) -> Domain:
+    """`domain`, with its file's solids split anew if only their diagonals differ across a seam.
+
+    The new domain has the same points, where they are now, and the same tags. Collective.
+    """
+    from scipy.spatial import KDTree
+
+    if domain.split_alike is None or not periodic:
+        return domain
+    cells = domain.cells
+    numbers = np.asarray(cells.mesh.geometry.input_global_indices)
+    pairs, are_alike = [], []
+    for seam in of(domain, periodic):
+        source, target = _sides(cells, seam, numbers[cells.nodes])
+        _require_partners(seam, source, target, "vertex")
+        moved = seam.moved(source.corners).reshape(-1, 3)
+        partners = target.labels.ravel()[KDTree(target.corners.reshape(-1, 3)).query(moved)[1]]
+        pairs.append(np.stack([source.labels.ravel(), partners]))
+        are_alike.append(np.isin(identities(partners.reshape(-1, 3)), identities(target.labels)))
+    if np.concatenate(are_alike).all():
+        return domain
+    anew = domain.split_alike(np.concatenate(pairs, axis=1))
+    points = np.empty((cells.mesh.geometry.index_map().size_global, 3))
+    for rows, x in cells.comm.allgather((numbers, cells.x)):
+        points[rows] = x
+    anew.mesh.geometry.x[:] = points[anew.mesh.geometry.input_global_indices]
+    named = Domain(anew.mesh, names=domain.names)
+    named.notes = list(domain.notes)
+    return named
+
+
 def paired(cells: Cells, seam: Seam, labels: Array) -> tuple[Array, Array]:
     """The labels of all ranks' vertices that the seam joins, as (2, pairs), and their positions.
 
@@ -77,31 +120,39 @@ def paired(cells: Cells, seam: Seam, labels: Array) -> tuple[Array, Array]:
     """
     from scipy.spatial import KDTree
 
-    source, target = (_side(cells, mask, labels) for mask in (seam.source, seam.target))
-    moved = source._replace(corners=source.corners @ seam.motion.linear + seam.motion.shift)
-    if not len(source.labels) or not len(target.labels):
-        raise InputError(f"periodic: the pair {seam.name} is not on the boundary", "periodic")
-    for what, position in (("vertex", np.asarray), ("facet", _centres)):
-        worst = [
-            _worst_miss(position(own.corners), own.sizes, position(other.corners), position(shown))
-            for own, other, shown in (
-                (moved, target, source.corners),
-                (target, moved, target.corners),
-            )
-        ]
-        share, distance, point = max(worst)
-        if share > 1:
-            raise InputError(
-                f"periodic: the sides {seam.name} do not match; the worst {what}, at {point}, is "
-                f"{distance:.3g} from having a partner. In gmsh, declare the sides Periodic",
-                "periodic",
-            )
-    _, facet = KDTree(target.corners.mean(axis=1)).query(moved.corners.mean(axis=1))
-    gaps = moved.corners[:, :, None] - target.corners[facet][:, None]
+    source, target = _sides(cells, seam, labels)
+    for what in ("vertex", "facet"):
+        _require_partners(seam, source, target, what)
+    moved = seam.moved(source.corners)
+    _, facet = KDTree(target.corners.mean(axis=1)).query(moved.mean(axis=1))
+    gaps = moved[:, :, None] - target.corners[facet][:, None]
     partners = facet[:, None], np.linalg.norm(gaps, axis=-1).argmin(axis=2)
     positions = np.stack([source.corners, target.corners[partners]])
     both = np.stack([source.labels, target.labels[partners]])
     return both.reshape(2, -1), positions.reshape(2, -1, cells.x.shape[1])
+
+
+def _sides(cells: Cells, seam: Seam, labels: Array) -> tuple[_Side, _Side]:
+    source, target = (_side(cells, mask, labels) for mask in (seam.source, seam.target))
+    if not len(source.labels) or not len(target.labels):
+        raise InputError(f"periodic: the pair {seam.name} is not on the boundary", "periodic")
+    return source, target
+
+
+def _require_partners(seam: Seam, source: _Side, target: _Side, what: str) -> None:
+    """Refuse the seam unless each "vertex", or each "facet", has one to meet on the other side."""
+    here, there = (s.corners if what == "vertex" else _centres(s.corners) for s in (source, target))
+    moved = seam.moved(here)
+    share, distance, point = max(
+        _worst_miss(moved, source.sizes, there, here),
+        _worst_miss(there, target.sizes, moved, there),
+    )
+    if share > 1:
+        raise InputError(
+            f"periodic: the sides {seam.name} do not match; the worst {what}, at {point}, is "
+            f"{distance:.3g} from having a partner. In gmsh, declare the sides Periodic",
+            "periodic",
+        )
 
 
 def _side(cells: Cells, mask: Array, labels: Array) -> _Side:

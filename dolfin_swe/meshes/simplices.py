@@ -33,26 +33,38 @@ _FACES = {
     "wedge": ("012", "345", "0143", "1254", "2035"),
     "hexahedron": ("0123", "4567", "0154", "1265", "2376", "3047"),
 }
-_VTK_NAMES = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}
+_SMALL_POLYGONS = {"polygon3": "triangle", "polygon4": "quad"}
 
 
 def family_of(cell_type: str) -> Family:
-    """The family of one of meshio's cell types: tetra10 is a tetra."""
-    name = re.sub(r"^vtk_lagrange_|\d+$", "", cell_type.lower())
+    """The family of one of meshio's cell types: tetra10 is a tetra. polygon5 has five corners."""
+    name = _SMALL_POLYGONS.get(cell_type) or cell_type.rstrip("0123456789")
+    if re.fullmatch(r"polygon\d+", cell_type) and int(cell_type[7:]) > 4:
+        return Family("polygon", 2, int(cell_type[7:]))
     for family in _FAMILIES:
-        if family.name == _VTK_NAMES.get(name, name):
+        if family.name == name:
             return family
     raise InputError(f"it has cells of type {cell_type}, which cannot be split into simplices")
 
 
-def split(family: str, elements: Array, points: Array) -> tuple[Array, Array]:
-    """Simplices that fill the elements and match across their faces, and the element of each."""
+def split(
+    family: str, elements: Array, points: Array, order: Array | None = None
+) -> tuple[Array, Array]:
+    """Simplices that fill the elements and match across their faces, and the element of each.
+
+    The face of a solid is cut from its first vertex, by number or in the given `order` of all.
+    """
     indices = np.arange(len(elements))
     if family == "quad":
         pieces = _split_quadrilaterals(elements, points)
         parents = np.tile(indices, 2)
+    elif family == "polygon":
+        pieces = _split_polygons(elements, points)
+        parents = np.tile(indices, elements.shape[1] - 2)
     elif family in _FACES:
-        pieces, parents = _split_solids(family, elements)
+        order = np.arange(len(points)) if order is None else order
+        places, parents = _split_solids(family, np.argsort(order)[elements])
+        pieces = order[places]
     else:
         return elements, indices
     # An element may name a corner twice, to stand for a simpler shape.
@@ -77,6 +89,18 @@ def _split_solids(family: str, elements: Array) -> tuple[Array, Array]:
     return np.concatenate(tetrahedra), np.concatenate(parents)
 
 
+def periodic_order(points: Array, pairs: Array) -> Array:
+    """An order for `split` that cuts two faces alike if `pairs`, as (2, count), joins them."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(len(points),) * 2)
+    joined = connected_components(graph, directed=False)[1]
+    # In a mesh that is one cell wide, a face holds points that are joined to each other. Their
+    # order along a skew direction is the same on the face's translate.
+    return np.lexsort((points @ np.sqrt([2, 3, 5]), joined))
+
+
 def possible_facets(elements: Array, vertices: int) -> Array:
     """Every simplex that a split of these facets may yield."""
     choices = itertools.combinations(range(elements.shape[1]), vertices)
@@ -94,3 +118,28 @@ def _split_quadrilaterals(quads: Array, points: Array) -> Array:
     kept = evenness(quads)
     quads = np.where((evenness(turned) > kept + 1e-9 * np.abs(kept))[:, None], turned, quads)
     return np.concatenate([quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]])
+
+
+def _split_polygons(rings: Array, points: Array) -> Array:
+    """Clip one ear after another: the best-shaped corner whose triangle holds no other vertex."""
+    corners = points[rings] - points[rings[:, :1]]
+    normal = np.cross(corners, np.roll(corners, -1, axis=1)).sum(axis=1)
+
+    def area(a: Array, b: Array, c: Array) -> Array:
+        return np.einsum("i...j,ij->i...", np.cross(b - a, c - a), normal)
+
+    rows = np.arange(len(rings))[:, None]
+    triangles = []
+    for size in range(rings.shape[1], 3, -1):
+        a, b, c = (points[np.roll(rings, shift, axis=1)] for shift in (1, 0, -1))
+        ears = area(a, b, c)
+        is_free = np.ones(ears.shape, dtype=bool)
+        for shift in range(2, size - 1):
+            other = np.roll(b, shift, axis=1)
+            inside = np.min([area(a, b, other), area(b, c, other), area(c, a, other)], axis=0)
+            is_free &= inside < -1e-9 * np.abs(ears)
+        shape = ears / np.square([b - a, c - b, a - c]).sum(axis=(0, 3))
+        tip = np.where(is_free, shape, -np.inf).argmax(axis=1)[:, None]
+        triangles.append(rings[rows, (tip + np.arange(-1, 2)) % size])
+        rings = rings[rows, (tip + np.arange(1, size)) % size]
+    return np.concatenate([*triangles, rings])

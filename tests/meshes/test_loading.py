@@ -161,7 +161,7 @@ def test_unusable_meshes_name_the_cause(tmp_path):
         (written(tmp_path / "flat.vtu", cells=[("triangle", flat)]), "1 degenerate cell"),
         (written(tmp_path / "ring.vtu", np.eye(3), ring), "only lines"),
         (tmp_path / "absent.msh", "does not exist"),
-        (tmp_path / "cut.msh", "cannot read .*cut.msh: it is damaged"),
+        (tmp_path / "cut.msh", "cannot read .*cut.msh: .* cut short"),
         (tmp_path / "exit.geo", "its command Exit"),
     ):
         with pytest.raises(swe.InputError, match=f"^file.*{cause}") as caught:

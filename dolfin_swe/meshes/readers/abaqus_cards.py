@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .raw import Unreadable
+from .text import read_text
 
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 
@@ -97,12 +98,7 @@ def element_type(card: Card) -> tuple[str, int] | None:
 
 def _lines(path: Path, including: tuple[Path, ...]) -> Iterator[Card | str]:
     """Keyword lines and data lines, with each file that INPUT= names put in its place."""
-    content = path.read_bytes()
-    try:
-        text = content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
-    lines = [line.strip() for line in text.splitlines()]
+    lines = [line.strip() for line in read_text(path).split("\n")]
     for index, line in enumerate(lines):
         if line.startswith("**") or not line:
             continue

@@ -1,6 +1,7 @@
 """Scripts and meshes that gmsh reads. It has one global session, which each call here takes."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,30 +9,44 @@ import gmsh
 import numpy as np
 
 from .raw import Block, Indices, Members, RawMesh, Unreadable
+from .text import alone, read_text
 
 type Entity = tuple[int, int]  # dimension and number
 
 _TYPES = {"point": "vertex", "quadrilateral": "quad", "tetrahedron": "tetra", "prism": "wedge"}
+_NAMED_FILE = re.compile(r'(\b(?:Include|Merge|ShapeFromFile)[\s(]*")([^"\n]+)')
+_UNUSUAL_TEXT = re.compile(rb"\r(?!\n)|\A(\xef\xbb\xbf|\xff\xfe|\xfe\xff)")
 
 
-def read_mesh(path: Path) -> RawMesh:
-    """All the elements of a mesh file."""
+def read_mesh(content: bytes, suffix: str) -> RawMesh:
+    """All the elements of a mesh file with this content and extension."""
     with _session():
         gmsh.option.setNumber("Mesh.IgnorePeriodicity", 0)
-        with _blaming("it is damaged or cut short"):
-            gmsh.open(str(path))
-        if path.suffix.lower() == ".mesh":  # gmsh takes Medit's tags for the numbers of entities
-            for dimension, number in gmsh.model.getEntities():
-                if number > 0:
-                    gmsh.model.addPhysicalGroup(dimension, [number], number)
+        _open_mesh(content, suffix)
         return _elements(gmsh.model.getEntities())
+
+
+def node_labels(content: bytes, suffix: str) -> Indices:
+    """The labels of a mesh file's nodes, in the order in which gmsh lists them."""
+    with _session():
+        _open_mesh(content, suffix)
+        return gmsh.model.mesh.getNodes()[0].astype(np.int64)
+
+
+def _open_mesh(content: bytes, suffix: str) -> None:
+    """gmsh runs a file that it does not recognise as a script, and also any NAME.opt beside it."""
+    if suffix == ".msh" and not content.startswith((b"$MeshFormat", b"$NOD")):
+        raise Unreadable("it does not begin as a gmsh mesh does")
+    with alone(f"mesh{suffix}", content) as path, _blaming("it is damaged or cut short"):
+        gmsh.open(str(path))
 
 
 def read_script(path: Path, size: float | None) -> RawMesh:
     """What gmsh would save of a .geo file, with edges of about `size` at most, once scaled."""
-    with _session():
+    with _session(), contextlib.ExitStack() as copies:
+        script = path if _is_plain(path, ()) else _plain_copy(path, copies)
         with _blaming("the script has an error"):
-            gmsh.open(str(path))
+            gmsh.open(str(script))
         if not gmsh.model.getEntities():
             raise Unreadable("the script defines no geometry")
         scale = gmsh.option.getNumber("Mesh.ScalingFactor")
@@ -49,6 +64,27 @@ def read_script(path: Path, size: float | None) -> RawMesh:
             raise Unreadable(f"gmsh made no cells of dimension {dimension} from its geometry")
     mesh["points"] = mesh["points"] * scale
     return mesh
+
+
+def _is_plain(script: Path, including: tuple[Path, ...]) -> bool:
+    """Whether gmsh can read it and all that it includes. To gmsh, a CR does not end a comment."""
+    if script.suffix.lower() != ".geo" or not script.is_file() or script.resolve() in including:
+        return True
+    named = [script.parent / name for _, name in _NAMED_FILE.findall(read_text(script))]
+    return not _UNUSUAL_TEXT.search(script.read_bytes()) and all(
+        _is_plain(path, (*including, script.resolve())) for path in named
+    )
+
+
+def _plain_copy(script: Path, copies: contextlib.ExitStack) -> Path:
+    """A copy in UTF-8 with line feeds, which finds the files that the script names."""
+
+    def located(statement: re.Match[str]) -> str:
+        path = script.absolute().parent / statement[2]
+        return f"{statement[1]}{path if _is_plain(path, ()) else _plain_copy(path, copies)}"
+
+    text = _NAMED_FILE.sub(located, read_text(script))
+    return copies.enter_context(alone(script.name, text.encode()))
 
 
 @contextlib.contextmanager

@@ -1,14 +1,20 @@
 """The formats that meshio reads."""
 
+import contextlib
+import io
 import re
-import tempfile
+import warnings
 from collections import defaultdict
 from pathlib import Path
 
 import meshio
 import numpy as np
 
+from .pieces import shared_points
 from .raw import Block, RawMesh, Unreadable, tags_in
+from .text import alone
+
+_NAMES_NOT_READ = {"exodus": "blocks and side sets", "mdpa": "sub-model parts"}
 
 
 def read(path: Path, file_format: str | None = None) -> RawMesh:
@@ -18,7 +24,17 @@ def read(path: Path, file_format: str | None = None) -> RawMesh:
         raise Unreadable(
             "its extension is of no known mesh format; save it as .msh, .xdmf, .vtu or .inp"
         )
-    mesh = meshio.read(path, file_format)
+    # meshio only prints what it skips.
+    with contextlib.redirect_stderr(io.StringIO()) as printed, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # those of NumPy
+        mesh = meshio.read(path, file_format)
+    said = " ".join(re.sub(r"\x1b\[[\d;]*m", "", printed.getvalue()).split())
+    notes = [f"meshio says: {warning.strip()}" for warning in said.split("Warning:")[1:6]]
+    for kind in known.get(path.suffix.lower(), []):
+        if kind in _NAMES_NOT_READ:
+            notes.append(f"its {_NAMES_NOT_READ[kind]}, if it has any, are not read as tags")
+    if file_format == "ansys" and all(block.dim < mesh.points.shape[1] for block in mesh.cells):
+        raise Unreadable("it gives cells only by their faces, as Fluent does; export it as CGNS")
     names = defaultdict(list)
     for name, value in mesh.field_data.items():
         if np.shape(value) == (2,):
@@ -31,25 +47,49 @@ def read(path: Path, file_format: str | None = None) -> RawMesh:
         for name, members in mesh.cell_sets.items():
             if not name.startswith("gmsh:") and index < len(members) and _holds_any(members[index]):
                 groups[name] = np.asarray(members[index], dtype=int)
-        blocks.append(Block(type=block.type, nodes=block.data, groups=groups))
+        kind = f"polygon{block.data.shape[1]}" if block.type == "polygon" else block.type
+        blocks.append(Block(type=kind, nodes=block.data, groups=groups))
     links = [np.asarray(link[3], dtype=np.int64) for link in mesh.gmsh_periodic or ()]
     periodic = [nodes.T[::-1] for nodes in links if len(nodes)]  # a copy stands before its master
     return RawMesh(
-        points=mesh.points, blocks=blocks, node_sets=mesh.point_sets, notes=[], periodic=periodic
+        points=mesh.points, blocks=blocks, node_sets=mesh.point_sets, notes=notes, periodic=periodic
     )
 
 
-def read_nastran(path: Path) -> RawMesh:
-    """Bulk data, also without the opening and closing lines that meshio insists on."""
-    text = path.read_text(errors="replace")
-    if not re.search(r"^\s*BEGIN BULK", text, re.MULTILINE):
-        text = f"BEGIN BULK\n{text}"
-    if re.search(r"^INCLUDE\b", text.partition("BEGIN BULK")[2], re.MULTILINE | re.IGNORECASE):
-        raise Unreadable("its bulk data includes other files; export the mesh as one file")
-    with tempfile.TemporaryDirectory() as folder:
-        whole = Path(folder, "whole.bdf")
-        whole.write_text(f"{text}\nENDDATA\n")
-        return read(whole)
+def read_su2(path: Path) -> RawMesh:
+    """With the names of the markers, which meshio replaces by counting on from the last number."""
+    mesh = read(path)
+    mesh["notes"] = [note for note in mesh["notes"] if "tags of string type" not in note]
+    number = 0
+    for name in re.findall(r"^\s*MARKER_TAG\s*=\s*(\S+)", path.read_text(), re.MULTILINE):
+        number = int(name) if name.isdigit() else number + 1
+        for groups in (block["groups"] for block in mesh["blocks"]):
+            if number in groups and not name.isdigit():
+                groups[name] = groups[number]
+    return mesh
+
+
+def read_tecplot(text: str) -> RawMesh:
+    """All zones, where meshio stops after the first. Each is also tagged with its title."""
+    header, *zones = re.split(r"^(?=[ \t]*ZONE\b)", text, flags=re.MULTILINE | re.IGNORECASE)
+    if not zones:
+        raise Unreadable("it has no ZONE, and so is no mesh in Tecplot's format")
+    times = [re.findall(r"SOLUTIONTIME\s*=\s*([^\s,]+)", zone, re.IGNORECASE) for zone in zones]
+    first = [zone for zone, time in zip(zones, times, strict=True) if time == times[0]]
+    notes = ["it is a series, and only its first time is read"] if len(first) < len(zones) else []
+    parts = []
+    for zone in first:
+        with alone("zone.dat", (header + zone).encode()) as path:
+            parts.append(read(path))
+    points, indices = shared_points([part["points"] for part in parts])
+    blocks = []
+    for zone, part, index in zip(first, parts, indices, strict=True):
+        notes += part["notes"]
+        titles = re.findall(r'\bT\s*=\s*"([^"]+)"', zone)
+        for block in part["blocks"]:
+            groups = block["groups"] | dict.fromkeys(titles, np.arange(len(block["nodes"])))
+            blocks.append(Block(type=block["type"], nodes=index[block["nodes"]], groups=groups))
+    return RawMesh(points=points, blocks=blocks, node_sets={}, notes=notes)
 
 
 def _holds_any(members: np.ndarray | None) -> bool:

@@ -1,12 +1,23 @@
 """Chooses the reader of a file, and puts its failures into words."""
 
+import contextlib
 import re
 from pathlib import Path
+from types import ModuleType
 from xml.etree.ElementTree import ParseError
+
+import numpy as np
 
 from .abaqus import read_abaqus
 from .dolfin_xml import read_dolfin_xml
-from .raw import RawMesh, Unreadable
+from .medit import read_medit
+from .nastran import read_nastran
+from .obj import read_obj
+from .raw import RawMesh, Unreadable, indices_of
+from .text import alone, plain_bytes, read_text
+from .unv import read_unv
+from .vtk_legacy import is_unstructured, read_vtk_legacy
+from .vtk_xml import read_vtk_xml
 from .xdmf import grid_count, read_xdmf
 
 _NO_GMSH = (
@@ -37,16 +48,62 @@ def read(path: Path, size: float | None = None) -> RawMesh:
         cause = "there is no permission to read it"
     except ParseError as error:
         cause = f"it is not well-formed XML at line {error.position[0]}; is it cut short?"
-    except (Exception, SystemExit):  # meshio meets a damaged file with every kind of error
+    except MemoryError:
+        cause = "it is too large for the memory, or its counts are damaged"
+    except (Exception, SystemExit):  # a parser meets the unexpected with every kind of error
         cause = (
-            "it is damaged, cut short, or in another format than its extension says; if other "
-            "programs open it, save it from there as .msh or .vtu"
+            "its reader cannot follow it: it may be damaged or cut short, or use a variant of the "
+            "format that is not supported; if another program opens it, save it there as .msh or "
+            ".vtu"
         )
     raise Unreadable(cause)
 
 
 def _by_extension(path: Path, size: float | None) -> RawMesh:
     suffix = path.suffix.lower()
+    _refuse_other_content(path)
+    match suffix:
+        case ".geo":
+            return _gmsh().read_script(path, size)
+        case ".msh" | ".msh2" | ".msh4":
+            return _read_msh(plain_bytes(path).lstrip())
+        case ".vtu" | ".pvtu" | ".vtp" | ".pvtp" | ".pvd" | ".vti" | ".vtr" | ".vts" | ".vtm":
+            return read_vtk_xml(path)
+        case ".vtk" if is_unstructured(content := plain_bytes(path)):
+            return read_vtk_legacy(content)
+        case ".inp":
+            return read_abaqus(path)
+        case ".bdf" | ".nas" | ".fem":
+            return read_nastran(path)
+        case ".dat" if re.search(r"^GRID\b(?!\s*=)", read_text(path), re.MULTILINE):
+            return read_nastran(path)
+        case ".dat" | ".tec":
+            return _meshio().read_tecplot(read_text(path))
+        case ".unv":
+            return _read_unv(read_text(path))
+        case ".med" | ".rmed":
+            from .med import read_med
+
+            return read_med(path)
+        case ".mesh":
+            return read_medit(read_text(path))
+        case ".obj":
+            return read_obj(read_text(path))
+        case ".cgns" if b"CGNSLibraryVersion" in (content := path.read_bytes()):
+            return _read_cgns(content)
+        case ".xdmf" | ".xmf":
+            return read_xdmf(path) if grid_count(path) > 1 else _meshio().read(path)
+        case _ if path.name.lower().endswith((".xml", ".xml.gz")):
+            return read_dolfin_xml(path)
+        case ".node" | ".ele":
+            with alone("mesh.node", plain_bytes(path.with_suffix(".node"))) as copy:
+                copy.with_suffix(".ele").write_bytes(plain_bytes(path.with_suffix(".ele")))
+                return _meshio().read(copy)
+    with alone(path.name, plain_bytes(path)) as copy:
+        return _meshio().read_su2(copy) if suffix == ".su2" else _meshio().read(copy)
+
+
+def _refuse_other_content(path: Path) -> None:
     with path.open("rb") as file:
         start = file.read(4096).lstrip()
     if not start:
@@ -54,61 +111,70 @@ def _by_extension(path: Path, size: float | None) -> RawMesh:
     for opening, cause in _OTHER_CONTENT.items():
         if start.startswith(opening):
             raise Unreadable(cause)
-    if suffix in _CAD:
+    if path.suffix.lower() in _CAD:
         raise Unreadable(
             f'it holds geometry and no mesh; read a .geo file with the line Merge "{path.name}";'
         )
-    if suffix == ".geo":
-        _require_gmsh()
-        from .by_gmsh import read_script
-
-        return read_script(path, size)
-    if suffix in (".msh", ".msh2", ".msh4"):
-        return _read_msh(path, start)
-    if suffix == ".unv" or (suffix == ".mesh" and _is_curved_medit(path)):
-        return _by_gmsh(path)
-    if suffix == ".inp":
-        return read_abaqus(path)
-    if path.name.lower().endswith((".xml", ".xml.gz")):
-        return read_dolfin_xml(path)
-    if suffix in (".xdmf", ".xmf") and grid_count(path) > 1:
-        return read_xdmf(path)
-    if suffix in (".bdf", ".nas", ".fem"):
-        from .by_meshio import read_nastran
-
-        return read_nastran(path)
-    return _by_meshio(path)
 
 
-def _read_msh(path: Path, start: bytes) -> RawMesh:
-    """gmsh gets only what is surely a mesh, since it would run any other text as a script."""
-    if start.startswith(b"("):
-        return _by_meshio(path, "ansys")  # Fluent uses the same extension
-    if re.match(rb"\$MeshFormat\s+[34]", start):
-        return _by_meshio(path, "gmsh") if _why_gmsh_fails() else _by_gmsh(path)
-    is_parametric = start.startswith(b"$MeshFormat") and b"$ParametricNodes" in path.read_bytes()
-    if is_parametric or start.startswith(b"$NOD"):
-        return _by_gmsh(path)
+def _read_msh(content: bytes) -> RawMesh:
+    content = re.sub(rb"\A(\$Comments.*?\$EndComments\s*)+", b"", content, flags=re.DOTALL)
+    is_fluent = content.startswith(b"(")  # it uses the same extension
+    if not is_fluent and not content.startswith((b"$MeshFormat", b"$NOD")):
+        raise Unreadable(
+            "it does not begin with $MeshFormat, as a gmsh mesh does; if it is a script that you "
+            "trust, give it the extension .geo"
+        )
     # In MSH 2, gmsh keeps one group for each entity, where the file may give each element its own.
-    return _by_meshio(path, "gmsh")
+    is_second = re.match(rb"\$MeshFormat\s+2", content) and b"$ParametricNodes" not in content
+    if is_fluent or is_second or (_why_gmsh_fails() and not content.startswith(b"$NOD")):
+        try:
+            with alone("mesh.msh", content) as path:
+                return _meshio().read(path, "ansys" if is_fluent else "gmsh")
+        except KeyError:  # a type of element that meshio does not know
+            if is_fluent:
+                raise
+    return _gmsh().read_mesh(content, ".msh")
 
 
-def _is_curved_medit(path: Path) -> bool:
-    """meshio reads only Medit's straight cells."""
-    return bool(re.search(rb"(Edges|Triangles|Tetrahedra)P[23]", path.read_bytes()))
+def _read_cgns(content: bytes) -> RawMesh:
+    """meshio reads only a layout of its own. gmsh numbers the named parts differently each time."""
+    mesh = _gmsh().read_mesh(content, ".cgns")
+    for block in mesh["blocks"]:
+        block["groups"] = {
+            tag: each for tag, each in block["groups"].items() if isinstance(tag, str)
+        }
+    return mesh
 
 
-def _by_meshio(path: Path, file_format: str | None = None) -> RawMesh:
-    from .by_meshio import read
+def _read_unv(text: str) -> RawMesh:
+    """How a solid is split depends on the order of the points. Stored seeds have gmsh's order."""
+    mesh, labels = read_unv(text)
+    if any(re.match("wedge|hexahedron|pyramid", block["type"]) for block in mesh["blocks"]):
+        with contextlib.suppress(Unreadable):
+            first = indices_of(_gmsh().node_labels(text.encode(), ".unv"), labels, "")
+            order = np.concatenate([first, np.setdiff1d(np.arange(len(labels)), first)])
+            place = np.argsort(order)
+            mesh["points"] = mesh["points"][order]
+            mesh["node_sets"] = {name: place[nodes] for name, nodes in mesh["node_sets"].items()}
+            for block in mesh["blocks"]:
+                block["nodes"] = place[block["nodes"]]
+    return mesh
 
-    return read(path, file_format)
+
+def _meshio() -> ModuleType:
+    from . import by_meshio
+
+    return by_meshio
 
 
-def _by_gmsh(path: Path) -> RawMesh:
-    _require_gmsh()
-    from .by_gmsh import read_mesh
+def _gmsh() -> ModuleType:
+    cause = _why_gmsh_fails()
+    if cause is not None:
+        raise Unreadable(cause)
+    from . import by_gmsh
 
-    return read_mesh(path)
+    return by_gmsh
 
 
 def _why_gmsh_fails() -> str | None:
@@ -117,9 +183,3 @@ def _why_gmsh_fails() -> str | None:
     except (ImportError, OSError) as error:
         return _NO_GMSH.format(error)
     return None
-
-
-def _require_gmsh() -> None:
-    cause = _why_gmsh_fails()
-    if cause is not None:
-        raise Unreadable(cause)

@@ -45,6 +45,16 @@ class RawMesh(TypedDict):
     periodic: NotRequired[list[Indices]]  # for each pair of sides, its points as (2, count)
 
 
+def indices_of(wanted: ArrayLike, labels: Indices, reference: str) -> Indices:
+    """Where each of `wanted` stands among the `labels`. `reference` begins the error if not."""
+    order = np.argsort(labels, kind="stable")
+    found = order[np.searchsorted(labels, wanted, sorter=order).clip(max=len(labels) - 1)]
+    missing = np.asarray(wanted)[labels[found] != wanted]
+    if len(missing):
+        raise Unreadable(f"{reference} {missing[0]}, which the file does not define")
+    return found
+
+
 def by_value(values: ArrayLike) -> Members:
     """The indices at which each whole number stands; nothing, if the values cannot be tags."""
     flat = np.ravel(values)
