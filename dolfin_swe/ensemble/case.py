@@ -7,12 +7,10 @@ import numpy as np
 
 from dolfin_swe.core.files import Json, Tables
 from dolfin_swe.ensemble.observables.observables import Observable, Wanted
-from dolfin_swe.formulas.formula import Formula, PerField
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.model.settings import Solver
 from dolfin_swe.stepping.schemes import Scheme
 
-FORMULAS = ("f", "g", "potential", "u0", "v0", "speed", "dirichlet")
 COVARIANCES = ("noise", "u0_noise", "v0_noise")
 
 
@@ -39,18 +37,12 @@ class Case:
         """All that must not change when a job is resumed, by its keys in a case file."""
         problem = self.problem
         keys: dict[str, Json] = {}
-        for name in FORMULAS:
-            keys[f"equation.{name}"] = _text(getattr(problem, name))
-        keys["equation.damping"] = (
-            _text(problem.damping) if problem.damping_varies else problem.uniform_damping
-        )
-        keys |= _within(
-            "equation", {key: value for key, value in _optional(problem).items() if value}
-        )
-        if problem.sources:
-            keys["sources"] = [
-                {"at": at, "f": _text(f), "g": _text(g)} for at, f, g in problem.sources
-            ]
+        for term in problem.terms:
+            stored = term.stored(getattr(problem, term.name))
+            if stored or term.is_always_stored:
+                keys[f"equation.{term.name}" if term.syntax else term.name] = stored
+        if problem.unknowns.fields:
+            keys["equation.fields"] = list(problem.unknowns.fields)
         keys |= _within("parameters", problem.parameters)
         for name in COVARIANCES:
             covariance = getattr(problem, name)
@@ -90,34 +82,5 @@ def label(observable: Observable) -> str:
     return f"<{getattr(observable, '__name__', type(observable).__name__)}>"
 
 
-def _optional(problem: Problem) -> dict[str, Json]:
-    """The keys that are stored only if they are used."""
-    return {
-        "fields": list(problem.unknowns.fields),
-        "periodic": problem.periodic if problem.periodic == "mesh" else list(problem.periodic),
-        "jump": _text(problem.jump),
-        "boundary_value": problem.uses("boundary_value") and _text(problem.boundary_value),
-        "flux": _text(problem.flux),
-        "absorbing": problem.absorbs and _place(problem.absorbing),
-        "viscosity": problem.alpha,
-    }
-
-
-def _place(given: object) -> Json:
-    return "all" if isinstance(given, Formula) and given.constant else _text(given)
-
-
 def _within(table: str, values: Mapping[str, Json]) -> dict[str, Json]:
     return {f"{table}.{key}": value for key, value in values.items()}
-
-
-def _text(given: object) -> Json:
-    if isinstance(given, dict):
-        return {str(tag): _text(value) for tag, value in given.items()}
-    if isinstance(given, list):
-        return [_text(each) if isinstance(each, Formula | dict) else str(each) for each in given]
-    if isinstance(given, PerField):
-        return [part.text for part in given.parts]
-    if isinstance(given, Formula):
-        return given.text
-    return None if given is None else "<Function>"

@@ -6,53 +6,47 @@ from pathlib import Path
 import dolfinx
 import ffcx
 import numpy as np
-import scipy.sparse
 import ufl
+from scipy.sparse import csr_array
 
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.cache import cached_folder
 from dolfin_swe.core.errors import SolverError
 from dolfin_swe.core.fenicsx import compiled_alone
-from dolfin_swe.core.parallel import reduced
-from dolfin_swe.meshes.cells import summed_over_ranks
-
-_ROUNDING = 1e-13
 
 
-def assemble(
-    space: dolfinx.fem.FunctionSpace, numbers: Array, mass: float, conductivity: Array | float
-) -> scipy.sparse.csr_array:
-    """This rank's rows of mass · ∫φ_i φ_j + ∫conductivity ∇φ_i·∇φ_j, on the free dofs. Collective.
+class Assembler:
+    """Assembles on the DOLFINx `space`, with its local dofs in the order `row_dofs`. Collective.
 
-    `numbers` holds each local dof's global number among the free ones, or −1.
-    `conductivity` is constant on each cell.
+    One form serves for M and K, so that FFCx compiles once for each kind of cell.
     """
-    mesh = space.mesh
-    trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
-    weight = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0)))
-    cells = mesh.topology.index_map(mesh.topology.dim).size_local
-    weight.x.array[weight.function_space.dofmap.list[:cells, 0]] = conductivity
-    integrand = dolfinx.fem.Constant(mesh, float(mass)) * trial * test
-    integrand += weight * ufl.inner(ufl.grad(trial), ufl.grad(test))
-    matrix = dolfinx.fem.assemble_matrix(_compiled(integrand * ufl.dx))
-    matrix.scatter_reverse()
 
-    owned = space.dofmap.index_map.size_local
-    starts = matrix.indptr[: owned + 1]
-    values, local_columns = matrix.data[: starts[-1]], matrix.indices[: starts[-1]]
-    rows = np.repeat(np.arange(owned), np.diff(starts))
-    renumbered = summed_over_ranks(matrix.index_map(1), np.arange(owned), numbers[:owned])
-    columns = renumbered[local_columns]
-    free = numbers[:owned] >= 0
-    # Right angles make entries vanish; dropping them shortens every product.
-    diagonal = np.abs(values[rows == local_columns])
-    size = np.repeat(diagonal, np.diff(starts))
-    keep = free[rows] & (columns >= 0) & (np.abs(values) > _ROUNDING * size)
-    kept_starts = np.append(0, np.cumsum(np.bincount(rows[keep], minlength=owned)[free]))
-    shape = (int(free.sum()), int(reduced(mesh.comm, free.sum())))
-    return scipy.sparse.csr_array(
-        (values[keep], columns[keep].astype(np.int32), kept_starts), shape
-    )
+    def __init__(self, space: dolfinx.fem.FunctionSpace, row_dofs: Array) -> None:
+        mesh = space.mesh
+        self._row_dofs = row_dofs
+        self._mass = dolfinx.fem.Constant(mesh, 0.0)
+        self._conductivity = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("DG", 0)))
+        cells = mesh.topology.index_map(mesh.topology.dim).size_local
+        self._cell_dofs = self._conductivity.function_space.dofmap.list[:cells, 0]
+        trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
+        integrand = self._mass * trial * test
+        integrand += self._conductivity * ufl.inner(ufl.grad(trial), ufl.grad(test))
+        self._form = _compiled(integrand * ufl.dx)
+
+    def __call__(self, mass: float, conductivity: Array | float) -> csr_array:
+        """mass · ∫φ_i φ_j + ∫conductivity ∇φ_i·∇φ_j over this rank's cells, on its local dofs.
+
+        `conductivity` is constant on each cell.
+        """
+        self._mass.value = mass
+        self._conductivity.x.array[self._cell_dofs] = conductivity
+        matrix = dolfinx.fem.assemble_matrix(self._form)
+        starts = matrix.indptr.astype(np.int32 if len(matrix.data) < 2**31 else np.int64)
+        size, columns = len(self._row_dofs), matrix.index_map(1)
+        shape = size, columns.size_local + columns.num_ghosts
+        # Further columns are room for what other ranks would send, and hold nothing.
+        rows = csr_array((matrix.data, matrix.indices, starts), shape)[self._row_dofs]
+        return rows[:, self._row_dofs]
 
 
 def _compiled(form: ufl.Form) -> dolfinx.fem.Form:

@@ -9,7 +9,7 @@ from dolfin_swe.core.arrays import Array, as_block, zero_block
 from dolfin_swe.core.kernels.compiler import NULL, Pointer, pointer
 from dolfin_swe.core.parallel import reduced
 from dolfin_swe.fem.cell_loops import CellLoop, integral_loop, load_loop
-from dolfin_swe.fem.quadrature import Rule, noise_basis
+from dolfin_swe.fem.quadrature import Rule
 from dolfin_swe.fem.space import Space
 from dolfin_swe.formulas.formula import Formula
 
@@ -34,9 +34,9 @@ class Solution(NamedTuple):
         for name, (field, part) in quantities.items():
             block = self.v if part == "v" else self.u
             assert block is not None
-            weights = barycentric
+            weights = space.basis.values(barycentric)
             if part not in "uv":
-                weights = space.slopes[cells, "xyz".index(part), None]
+                weights = space.basis.slopes[cells, "xyz".index(part), None]
             inputs[name] = weights @ block[field][rows]
         return inputs
 
@@ -51,9 +51,10 @@ class Load:
         self.space = space
         self.slots = slots if g is not None else 0
         basis = None
-        if self.slots:
-            vertex_basis = np.sqrt(slots) * np.eye(slots)
-            basis = vertex_basis if space.lumped else noise_basis(space.rule.barycentric, slots)
+        if self.slots and space.lumped:
+            basis = np.sqrt(slots) * np.eye(slots)
+        elif self.slots:
+            basis = space.basis.noise_values(space.rule.barycentric, slots)
         self._run: _Runner | _VertexRunner
         if not self.slots and _suits_vertices(space, [f, g]):
             self._run = _VertexRunner(
@@ -157,7 +158,7 @@ class _Runner:
         by_cell = [
             pointer(a[chunk]) for a in (space.cell_rows, space.cells.volumes, space.root_volumes)
         ]
-        slopes = pointer(space.slopes[chunk]) if self.loop.needs_slopes else NULL
+        slopes = pointer(space.basis.slopes[chunk]) if self.loop.needs_slopes else NULL
         return [*by_cell, slopes, pointer(space.points), len(space.points), self.loop.numbers]
 
     def __call__(
@@ -171,7 +172,7 @@ class _Runner:
             self.loop.function(cells.count, width, *self.everywhere, t, duration, *blocks)
             return
         for chunk in cells.chunks(4 * width * len(barycentric)):
-            x = cells.points(chunk, barycentric)[..., None]
+            x = self.space.basis.points(chunk, barycentric)[..., None]
             inputs = solution.inputs(self.space, self.tabulated.values(), chunk, barycentric)
             shape = (*x.shape[1:-1], width)
             tables = {

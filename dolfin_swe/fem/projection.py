@@ -19,7 +19,7 @@ def l2_load(space: Space, field: Field, columns: int, degree: int | None = None)
     cells = space.cells
     degree = degree or quadrature.fine_degree(cells.dimension, cells.total)
     barycentric, weights = quadrature.rule(cells.dimension, degree)
-    tested = barycentric.T * weights
+    tested = space.basis.values(barycentric).T * weights
 
     def on_cells(chunk: slice) -> Array:
         return cells.volumes[chunk, None, None] * (tested @ field(chunk, barycentric))
@@ -30,8 +30,8 @@ def l2_load(space: Space, field: Field, columns: int, degree: int | None = None)
 def ritz_load(space: Space, field: Field, columns: int, conductivity: Array | float) -> Array:
     """∫ conductivity ∇field·∇φ_i. Collective.
 
-    By the divergence theorem ∫∇field = −d |K| Σ_j ∇λ_j (the mean over the facet opposite vertex j)
-    on a cell K, so no derivative of the field is needed.
+    At degree 1, by the divergence theorem, ∫∇field = −d |K| Σ_j ∇λ_j (the mean over the facet
+    opposite vertex j) on a cell K, so no derivative of the field is needed.
     """
     cells, dimension = space.cells, space.cells.dimension
     barycentric, weights = _facet_rule(space)

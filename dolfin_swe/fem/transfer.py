@@ -22,16 +22,10 @@ class Transfer:
         self.fine = fine
         self.refinement = refinement
         self._restrictions: dict[int, BlockMatrix] = {}
-        vertices = fine.cell_rows.shape[1]
         _, seen = np.unique(fine.cell_rows, return_index=True)
-        cell, vertex = np.divmod(seen[: fine.size], vertices)
-        rows = (
-            refinement.corners[cell, vertex].ravel(),
-            coarse.cell_rows[refinement.parents[cell]].ravel(),
-            vertices * np.arange(fine.size + 1),
-        )
-        matrix = scipy.sparse.csr_array(rows, (fine.size, len(coarse.points)))
-        matrix.eliminate_zeros()
+        cell, vertex = np.divmod(seen[: fine.size], fine.basis.size)
+        values = coarse.basis.values(refinement.corners[cell, vertex, None])
+        matrix = coarse.evaluation(refinement.parents[cell], values)
         self._prolongation = BlockMatrix(MPI.COMM_SELF, matrix, len(coarse.points))
 
     def prolong(self, block: Array) -> Array:
@@ -39,7 +33,7 @@ class Transfer:
         return self._prolongation @ self.coarse.extended(block)
 
     def prolong_extended(self, extended: Array) -> Array:
-        """Likewise, from the values at all local vertices, which may hold offsets."""
+        """As `prolong`, from an extended block, which may hold boundary values."""
         return self._prolongation @ extended
 
     def restrict_load(self, load: Array) -> Array:
@@ -62,8 +56,8 @@ class Transfer:
         digits = 3 ** np.arange((dimension + 1) ** 2).reshape(dimension + 1, -1)
         codes = (np.rint(2 * corners).astype(int) * digits).sum(axis=(1, 2))
         _, examples, kind = np.unique(codes, return_index=True, return_inverse=True)
-        in_parent = quadrature.noise_basis(barycentric @ corners[examples], slots)
-        in_child = quadrature.noise_basis(barycentric, slots)
+        in_parent = self.coarse.basis.noise_values(barycentric @ corners[examples], slots)
+        in_child = self.fine.basis.noise_values(barycentric, slots)
         overlaps = np.einsum("q,kqs,qr->ksr", weights, in_parent, in_child) / 2 ** (dimension / 2)
         children = np.argsort(self.refinement.parents, kind="stable")
         starts = 2**dimension * np.arange(self.coarse.cells.count + 1)

@@ -18,13 +18,15 @@ from dolfin_swe.model.problem import Problem
 _DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 
 
-def problem_of(case: schema.CaseFile, folder: Path, comm: Comm) -> Problem:
-    """On `comm`, with file names relative to `folder`. Collective."""
+def problem_of(
+    case: schema.CaseFile, folder: Path, comm: Comm, domain: Domain | None = None
+) -> Problem:
+    """On `comm`, with file names relative to `folder`; on `domain`, if it is read. Collective."""
     wiener = _covariance("noise", case.noise)
     u0_noise = _covariance("u0_noise", case.u0_noise) if case.u0_noise else None
     v0_noise = _covariance("v0_noise", case.v0_noise) if case.v0_noise else None
     with naming("mesh", case.mesh):
-        domain = _domain(case.mesh, folder, comm)
+        domain = domain or _domain(case.mesh, folder, comm)
     with naming("equation", case.equation):
         return Problem(
             domain,

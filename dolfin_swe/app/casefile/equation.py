@@ -1,8 +1,9 @@
 """The tables of a case file that state the problem."""
 
-from typing import Annotated, ClassVar
+import inspect
+from typing import Annotated, Any, ClassVar
 
-from pydantic import PlainValidator, ValidationInfo
+from pydantic import PlainValidator, ValidationInfo, create_model
 
 from dolfin_swe.app.casefile.values import (
     KEY,
@@ -20,6 +21,7 @@ from dolfin_swe.app.casefile.values import (
 from dolfin_swe.core import checks
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.files import Json
+from dolfin_swe.model.problem import Problem
 
 
 def _formulas(value: Json) -> Json:
@@ -39,7 +41,7 @@ def _by_tag(value: Json) -> Json:
     return _table(value) if isinstance(value, dict) else formula_text(value)
 
 
-def _damping(value: Json, info: ValidationInfo) -> Json:
+def _rate_by_tag(value: Json, info: ValidationInfo) -> Json:
     """A formula that is a constant is taken as its number."""
     if isinstance(value, dict):
         return {tag: formula_text(each) for tag, each in value.items()}
@@ -73,27 +75,34 @@ class Mesh(Table):
 
 
 Formulas = Annotated[Json, PlainValidator(_formulas)]
-ByTag = Annotated[Json, PlainValidator(_by_tag)]
-Place = Annotated[Json, PlainValidator(_boundary)]
-Names = Annotated[Json, PlainValidator(_names)]
+Rate = Annotated[float, numeric(checks.number, 0)] | None
+
+# How a term may be written, by its `syntax`.
+_SYNTAX: dict[str, Any] = {
+    "formula": FormulaText,
+    "formulas": Formulas,
+    "by tag": Annotated[Json, PlainValidator(_by_tag)],
+    "table": Annotated[Json, PlainValidator(_table)],
+    "rate": Rate,
+    "rate by tag": Annotated[Json, PlainValidator(_rate_by_tag)],
+    "place": Annotated[Json, PlainValidator(_boundary)],
+    "names": Annotated[Json, PlainValidator(_names)],
+}
+_ARGUMENTS = inspect.signature(Problem).parameters
+_KEYS: dict[str, Any] = {"fields": (_SYNTAX["names"], None)}
+_KEYS |= {
+    term.name: (
+        _SYNTAX[term.syntax],
+        _ARGUMENTS[term.name].default if term.is_always_stored else None,
+    )
+    for term in Problem.terms
+    if term.syntax
+}
+_TermKeys: Any = create_model("_TermKeys", __base__=Table, **_KEYS)
 
 
-class Equation(Table):
-    fields: Names = None
-    f: Formulas = None
-    potential: FormulaText = None
-    g: Formulas = 1
-    u0: Formulas = 0
-    v0: Formulas = 0
-    speed: ByTag = 1
-    damping: Annotated[Json, PlainValidator(_damping)] = 0.0
-    viscosity: Annotated[float, numeric(checks.number, 0)] | None = None
-    dirichlet: Place = "all"
-    boundary_value: ByTag = None
-    flux: Annotated[Json, PlainValidator(_table)] = None
-    absorbing: Place = None
-    periodic: Names = None
-    jump: Annotated[Json, PlainValidator(_table)] = None
+class Equation(_TermKeys):
+    """The table [equation]: `fields`, and a key for each of `Problem.terms`."""
 
 
 class SourceTable(Table):

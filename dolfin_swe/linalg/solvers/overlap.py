@@ -7,6 +7,7 @@ some twenty layers around them, with factors of its own, and discard the layers 
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from mpi4py import MPI
 
@@ -14,7 +15,6 @@ import numpy as np
 import scipy.sparse
 
 from dolfin_swe.core.arrays import Array, BlockOperator, empty_block, scrambled
-from dolfin_swe.fem.space import Space
 from dolfin_swe.linalg.halo import Halo, offsets
 from dolfin_swe.linalg.matrix import BlockMatrix
 
@@ -30,7 +30,7 @@ def expected_layers(phase: float, tolerance: float) -> int:
 
 
 def checked(
-    space: Space,
+    space: Any,
     stiffness: BlockMatrix,
     layers: int,
     build: Builder,
@@ -42,6 +42,7 @@ def checked(
 
     `scales` has the natural size of each of the operator's blocks. Collective.
     """
+    space = getattr(space, "space", space)
     rough = [
         s * (scrambled(space.keys + np.uint64(i))[:, None] / 2.0**64 - 0.5)
         for i, s in enumerate(scales)
@@ -59,7 +60,7 @@ def checked(
 
 
 class _Patch:
-    def __init__(self, space: Space, stiffness: BlockMatrix, layers: int, build: Builder) -> None:
+    def __init__(self, space: Any, stiffness: BlockMatrix, layers: int, build: Builder) -> None:
         comm = space.comm
         self.size = space.size
         pattern = BlockMatrix(comm, abs(space.mass.rows) + abs(stiffness.rows)).petsc()

@@ -1,19 +1,21 @@
 """The pair (K, M) whose quotient is Λ_h = M⁻¹K: its spectral bounds and its solvers."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
+from scipy.sparse import csr_array
 from slepc4py import SLEPc
 
 from dolfin_swe.core.arrays import Array, BlockOperator, Operator, scrambled
 from dolfin_swe.core.errors import SolverError
 from dolfin_swe.core.parallel import reduced
-from dolfin_swe.fem.space import Space
+from dolfin_swe.linalg.linear_operator import LinearOperator
 from dolfin_swe.linalg.matrix import BlockMatrix
 from dolfin_swe.linalg.solvers import fractional, overlap
 from dolfin_swe.linalg.solvers.choice import CostModel
@@ -36,17 +38,50 @@ class LinearSolver(Protocol):
 
 
 class Pencil:
-    """Λ_h = −∇·(conductivity ∇) on a space. All calls are collective."""
+    """Λ_h = M⁻¹K, for an `inertia` M and a `stiffness` K on one space. All calls are collective.
 
-    def __init__(self, space: Space, conductivity: Array | float, costs: CostModel) -> None:
-        self.space = space
-        self.comm = space.comm
-        self.conductivity = conductivity
+    `slowest` is about the eigenvalue of the slowest wave that is as long as the domain.
+    `is_singular` finds out whether K has a zero mode, and is asked only if that matters.
+    """
+
+    conductivity: Array | float
+
+    def __init__(
+        self,
+        inertia: LinearOperator,
+        stiffness: LinearOperator,
+        costs: CostModel,
+        slowest: float,
+        is_singular: Callable[[], bool],
+    ) -> None:
+        self.space: Any = inertia.space
+        self.comm = inertia.space.comm
         self.costs = costs
         self.tolerance = costs.tolerance
-        self.mass = space.mass
-        self.stiffness = space.stiffness(conductivity)
+        self.slowest = slowest
+        self.negligible = NEGLIGIBLE * slowest  # an eigenvalue that counts as 0
+        self.inertia, self._stiffness = inertia, stiffness
+        self._is_singular = is_singular
         self._solvers: dict[tuple[float, float], LinearSolver] = {}
+
+    @cached_property
+    def mass(self) -> BlockMatrix:
+        """M as a sparse matrix."""
+        return self.inertia.assembled
+
+    @cached_property
+    def stiffness(self) -> BlockMatrix:
+        """K as a sparse matrix."""
+        return self._stiffness.assembled
+
+    @cached_property
+    def has_zero_mode(self) -> bool:
+        """Whether 0 is an eigenvalue."""
+        return self._is_singular()
+
+    def norm2(self, x: Array) -> Array:
+        """xᵀMx for each column: the squared norm in which Λ_h is symmetric."""
+        return self.inertia.square(x)
 
     def solver(self, a: float, b: float, siblings: int = 1, once: bool = False) -> LinearSolver:
         """(aM + bK)⁻¹, set up once. Memory must hold `siblings` such solvers at the same time.
@@ -55,26 +90,33 @@ class Pencil:
         """
         if (a, b) in self._solvers:
             return self._solvers[a, b]
-        rows = a * self.mass.rows + b * self.stiffness.rows if a else b * self.stiffness.rows
-        matrix = BlockMatrix(self.comm, rows if b else a * self.mass.rows)
-        bounds = self._jacobi_bounds(matrix, a, b)
-        solver: LinearSolver
-        match self.costs.best_solver(bounds, b == 0, siblings, once):
-            case "diagonal":
-                solver = Diagonal(matrix)
-            case "factor":
-                solver = Factor(matrix.rows, self.elimination_order, self.tolerance * (b == 0))
-            case "jacobi":
-                solver = ChebyshevJacobi(matrix, *bounds, self.tolerance / 10)
-            case "overlap":
-                solver = self._overlapped(a, ChebyshevJacobi(matrix, *bounds, self.tolerance / 100))
-            case "substructuring":
-                solver = DistributedFactor(matrix, self.costs.dimension)
-            case _:
-                solver = Multigrid(matrix, self.tolerance)
+        solver = self.new_solver(a, b * self.stiffness.rows if b else None, siblings, once)
         if not once:
             self._solvers[a, b] = solver
         return solver
+
+    def new_solver(
+        self, a: float, rest: csr_array | None, siblings: int = 1, once: bool = False
+    ) -> LinearSolver:
+        """(aM + R)⁻¹ by the cheapest method, where `rest` holds this rank's rows of R, if any."""
+        is_mass = rest is None
+        if rest is None:
+            matrix, bounds = BlockMatrix(self.comm, a * self.mass.rows), self.costs.mass_bounds
+        else:
+            matrix = BlockMatrix(self.comm, a * self.mass.rows + rest if a else rest)
+            bounds = self._jacobi_bounds(matrix, a)
+        match self.costs.best_solver(bounds, is_mass, siblings, once):
+            case "diagonal":
+                return Diagonal(matrix)
+            case "factor":
+                return Factor(matrix.rows, self.elimination_order, self.tolerance * is_mass)
+            case "jacobi":
+                return ChebyshevJacobi(matrix, *bounds, self.tolerance / 10)
+            case "overlap":
+                return self._overlapped(a, ChebyshevJacobi(matrix, *bounds, self.tolerance / 100))
+            case "substructuring":
+                return DistributedFactor(matrix, self.costs.dimension)
+        return Multigrid(matrix, self.tolerance)
 
     @property
     def solve_mass(self) -> LinearSolver:
@@ -88,7 +130,7 @@ class Pencil:
             return solver.solve_scaled(self.scaled_stiffness @ x, tolerance)
         if isinstance(solver, Diagonal):
             return self.scaled_stiffness @ x
-        return solver(self.stiffness @ x)
+        return solver(self._stiffness.apply(x))
 
     def power(self, shift: float, exponent: float) -> Operator:
         """b ↦ (shift + Λ_h)^-exponent M⁻¹b, for an exponent ≥ 0, by shifted solves."""
@@ -120,12 +162,12 @@ class Pencil:
     @cached_property
     def smallest(self) -> float:
         """λ_min from just below, by Lanczos on Λ_h⁻¹ from a positive vector."""
-        if self.space.has_zero_mode:
+        if self.has_zero_mode:
             return 0.0
         space = self.space
         solve = self.solver(0.0, 1.0, once=True)
         vector = np.ones((space.size, 1))
-        vector /= np.sqrt(space.norm2(vector))
+        vector /= np.sqrt(self.norm2(vector))
         previous = np.zeros_like(vector)
         diagonal: list[float] = []
         below = [0.0]
@@ -135,7 +177,7 @@ class Pencil:
             diagonal.append(space.dots(load, rest).item())
             rest -= diagonal[-1] * vector + below[-1] * previous
             ritz, axes = np.linalg.eigh(np.diag(diagonal) + np.diag(below[1:], -1))
-            below.append(math.sqrt(space.norm2(rest).item()))
+            below.append(math.sqrt(self.norm2(rest).item()))
             uncertainty = below[-1] * abs(axes[-1, -1])
             if uncertainty <= 1e-7 * ritz[-1]:
                 break
@@ -145,16 +187,10 @@ class Pencil:
     @cached_property
     def above_smallest(self) -> float:
         """An upper bound on λ_min that takes no solve: the Rayleigh quotient of a constant."""
-        if self.space.has_zero_mode:
+        if self.has_zero_mode:
             return 0.0
         ones = np.ones((self.space.size, 1))
-        return (self.space.dots(ones, self.stiffness @ ones) / self.space.norm2(ones)).item()
-
-    @cached_property
-    def negligible(self) -> float:
-        """Far below the eigenvalue of the slowest wave that is as long as the domain."""
-        slowest = reduced(self.comm, np.min(self.conductivity, initial=np.inf), MPI.MIN)
-        return NEGLIGIBLE * float(slowest) / self.space.cells.extent**2
+        return (self._stiffness.square(ones) / self.norm2(ones)).item()
 
     def largest_eigenvalue(self, tolerance: float) -> float:
         """λ_max, by SLEPc's Krylov–Schur method."""
@@ -206,16 +242,14 @@ class Pencil:
         x = np.ones((self.space.size, 1))
         for _ in range(8):
             x = solve(self.mass @ x, 1e-3)
-            x /= np.sqrt(self.space.norm2(x))
-        return float(self.space.dots(x, self.stiffness @ x)[0]) / 2
+            x /= np.sqrt(self.norm2(x))
+        return float(self._stiffness.square(x)[0]) / 2
 
-    def _jacobi_bounds(self, matrix: BlockMatrix, a: float, b: float) -> tuple[float, float]:
-        """Bounds on the eigenvalues of diag(A)⁻¹A."""
-        least, most = self.costs.mass_bounds
-        if b == 0:
-            return least, most
+    def _jacobi_bounds(self, matrix: BlockMatrix, a: float) -> tuple[float, float]:
+        """Bounds on the eigenvalues of diag(A)⁻¹A, where A is aM and a non-negative rest."""
+        least, _ = self.costs.mass_bounds
         diagonal = matrix.diagonal()
-        share = np.min(a * self.mass.diagonal() / diagonal, initial=1)
+        share = np.min(a * self.inertia.diagonal() / diagonal, initial=1)
         gershgorin = np.max(abs(matrix.rows).sum(axis=1) / diagonal, initial=0)
         lower, upper = reduced(self.comm, [-least * share, gershgorin], MPI.MAX)
         return -lower, 1.001 * upper

@@ -1,55 +1,41 @@
 """Which condition holds on which facets of a domain."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
-from dolfin_swe.core.parallel import reduced, together
+from dolfin_swe.core.parallel import reduced
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.meshes import seams
-from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.domain import Domain, Tag, group
+from dolfin_swe.model.discretisation.places import facets_where
 from dolfin_swe.model.problem import Problem
-from dolfin_swe.model.problem.reading import Place, no_condition
-
-type Data = list[tuple[Array, Formula]]  # facet masks, each with the formula that holds there
-
-
-@dataclass(frozen=True)
-class Boundary:
-    """The periodic `seams`, facet masks, and the Dirichlet `values` and `fluxes` that are not 0.
-
-    `rim` is what the seams leave of the boundary.
-    """
-
-    seams: list[seams.Seam]
-    rim: Array
-    dirichlet: Array
-    absorbing: Array
-    values: Data
-    fluxes: Data
+from dolfin_swe.model.problem.reading import Place
+from dolfin_swe.model.problem.sides import Boundary, Data
+from dolfin_swe.model.problem.terms.term import SideTerm
 
 
 def boundary_of(problem: Problem, domain: Domain) -> Boundary:
-    """It refuses conditions that select nothing or contradict each other. Collective."""
-    joined = _seams(problem, domain)
+    """Where each condition holds. Those that select nothing, or clash, are refused. Collective."""
+    joined = seams.of(domain, problem.periodic)
     rim = _Rim(domain, joined)
-    fluxes = [(rim.tagged("flux", tag), flux) for tag, flux in problem.flux.items()]
+    natural = [term.name for term in problem.terms if isinstance(term, SideTerm)]
+    sides = {name: rim.data(name, getattr(problem, name)) for name in natural}
+    claims = {name: rim.union([mask for mask, _ in data]) for name, data in sides.items()}
+    unclaimed = rim.mask & ~rim.union(list(claims.values()))
     table = problem.boundary_value if isinstance(problem.boundary_value, dict) else {}
-    values = [(rim.tagged("boundary_value", tag), value) for tag, value in table.items()]
-    with_flux, with_value = (rim.union([mask for mask, _ in data]) for data in (fluxes, values))
+    values = rim.data("boundary_value", table)
+    with_value = rim.union([mask for mask, _ in values])
 
     dirichlet = rim.placed("dirichlet", problem.dirichlet)
     absorbing = rim.placed("absorbing", problem.absorbing)
     if absorbing is None:
-        absorbing = rim.mask & ~with_flux & ~(with_value if dirichlet is None else dirichlet)
+        absorbing = unclaimed & ~(with_value if dirichlet is None else dirichlet)
         rim.require_any("absorbing", '"all"', absorbing)
     if dirichlet is None:
-        dirichlet = rim.mask & ~with_flux & ~absorbing
+        dirichlet = unclaimed & ~absorbing
 
-    for key, mask in (("flux", with_flux), ("absorbing", absorbing)):
+    for key, mask in (*claims.items(), ("absorbing", absorbing)):
         if rim.any(mask & dirichlet):
             raise InputError(f"{key} and dirichlet claim the same part of the boundary", key)
     if isinstance(problem.boundary_value, Formula) and problem.boundary_value.constant != 0:
@@ -59,14 +45,8 @@ def boundary_of(problem: Problem, domain: Domain) -> Boundary:
         raise InputError(message, "boundary_value")
     if not problem.uses("boundary_value"):
         values = []
-    fluxes = [(mask, flux) for mask, flux in fluxes if flux.constant != 0]
-    return Boundary(joined, rim.mask, dirichlet, absorbing, values, fluxes)
-
-
-def _seams(problem: Problem, domain: Domain) -> list[seams.Seam]:
-    if problem.periodic == "mesh":
-        return seams.declared(domain)
-    return seams.along_axes(domain, problem.periodic) if problem.periodic else []
+    sides = {name: [each for each in data if each[1].constant != 0] for name, data in sides.items()}
+    return Boundary(joined, rim.mask, dirichlet, absorbing, values, sides)
 
 
 class _Rim:
@@ -95,29 +75,15 @@ class _Rim:
         self.require_any(key, f"tag '{tag}'", mask)
         return mask
 
+    def data(self, key: str, table: dict[Tag, Formula]) -> Data:
+        return [(self.tagged(key, tag), formula) for tag, formula in table.items()]
+
     def placed(self, key: str, place: Place) -> Array | None:
-        """None for "all"."""
+        """The mask of a place; None for "all"."""
         if not isinstance(place, Formula):
             return self.union([self.tagged(key, tag) for tag in place])
         if place.constant is not None:
             return None if place.constant else self.union([])
-        cells = self._domain.cells
-        with together(cells.comm):
-            holds = holds_at(place, cells, cells.x.T)[cells.nodes]
-        mask = self.mask & (holds.sum(axis=1, keepdims=True) - holds == cells.dimension)
+        mask = facets_where(place, self._domain, self.mask)
         self.require_any(key, f"'{place.text}'", mask)
         return mask
-
-
-def holds_at(condition: Formula, cells: Cells, x: Array) -> Array:
-    """Whether it holds at each point of the mesh; `x` has a row for each axis."""
-    if not x.size:
-        return np.zeros(x.shape[1:], dtype=bool)
-    # `x == 0.3` must hold at a vertex that a mesher put at 0.30000000000000004.
-    rounded = x.round(11 - int(np.floor(np.log10(cells.extent))))
-    if condition.root is None:
-        rounded = rounded.T.clip(cells.lower, cells.upper).T
-    values = np.stack([condition(x), condition(rounded)])
-    if condition.root is None and not np.isin(values, (0, 1)).all():
-        raise no_condition(condition)
-    return (values != 0).any(axis=0)

@@ -10,18 +10,17 @@ from dolfin_swe.core.arrays import Array, Operator
 from dolfin_swe.core.kernels.random import Stream
 from dolfin_swe.fem.space import Space
 from dolfin_swe.fem.system import System
-from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.linalg.propagators.chebyshev import Chebyshev
 from dolfin_swe.linalg.propagators.krylov import Krylov
 from dolfin_swe.linalg.propagators.route import Route
 from dolfin_swe.linalg.propagators.spectral import Spectral
 from dolfin_swe.linalg.solvers.choice import CostModel
-from dolfin_swe.linalg.solvers.pencil import Pencil
+from dolfin_swe.linalg.solvers.pencil import LinearSolver, Pencil
 from dolfin_swe.meshes.domain import Domain
 from dolfin_swe.model.discretisation.boundary import boundary_of
 from dolfin_swe.model.discretisation.initial import InitialField
 from dolfin_swe.model.discretisation.lift import Frame, Lift
-from dolfin_swe.model.discretisation.linear import LinearPart
+from dolfin_swe.model.discretisation.linear import LinearPart, plain_pencil
 from dolfin_swe.model.discretisation.loads import SOURCES, Loads
 from dolfin_swe.model.discretisation.modes import LowestModes, lowest_modes
 from dolfin_swe.model.noise import Covariance, joint
@@ -29,6 +28,7 @@ from dolfin_swe.model.noise.lumped import VertexWhite
 from dolfin_swe.model.noise.samplers import CellWhite, DiscreteLaplacian, Filtered, Sampler
 from dolfin_swe.model.plan import Demand, Plan, cost_model, plan
 from dolfin_swe.model.problem import Problem
+from dolfin_swe.model.problem.terms.term import constant_of
 from dolfin_swe.model.settings import Solver
 
 _ROUTES: dict[str, Callable[[Pencil], Route]] = {
@@ -84,14 +84,14 @@ class Discretisation:
     def plain_route(self) -> Route:
         """Applies functions of −Δ, which is what covariances are, whatever the wave speed."""
         for part in self.parts:
-            if isinstance(part.pencil.conductivity, float) and part.pencil.conductivity == 1:
+            if part.laplacian_factor == 1:
                 return self.route_of(part)
-        return _ROUTES[self.plan.route](Pencil(self.space, 1.0, self.pencil.costs))
+        return _ROUTES[self.plan.route](plain_pencil(self.space, self.pencil.costs))
 
     @cached_property
     def solve_mass(self) -> Operator:
-        """M⁻¹."""
-        return self.system.each([self.pencil.solve_mass] * self.system.count)
+        """M⁻¹ on a stacked block, where M is the inertia."""
+        return self.system.each(self._mass_solvers)
 
     @cached_property
     def noise(self) -> Sampler:
@@ -182,8 +182,8 @@ class Discretisation:
                 return np.zeros_like(u)
             if self._noise_factors is not None:
                 return self._noise_factors * dW
-        solve = self.pencil.solve_mass
-        return self.system.joined([solve(b) for b in self._loads(u, t, duration, dW, v, frame)])
+        pairs = zip(self._mass_solvers, self._loads(u, t, duration, dW, v, frame), strict=True)
+        return self.system.joined([solve(load) for solve, load in pairs])
 
     def noise_load(self, dW: Array) -> Array:
         """The stacked vector ∫ dW φ_i of each field's W, without g and the sources."""
@@ -217,6 +217,12 @@ class Discretisation:
         return bool(duration) and (self.loads.has_force or has_drag)
 
     @cached_property
+    def _mass_solvers(self) -> list[LinearSolver]:
+        """M⁻¹ for each field. Those with the inertia of the fastest share its solver."""
+        mass = self.pencil.mass
+        return [(self.pencil if p.pencil.mass is mass else p.pencil).solve_mass for p in self.parts]
+
+    @cached_property
     def _noises(self) -> dict[int, Sampler]:
         """The parts of dW by their numbers."""
         problem = self.problem
@@ -231,15 +237,19 @@ class Discretisation:
         factors = [g.constant for g in self.problem.g.parts]
         if not all(factors) or SOURCES in self._noises or not isinstance(self.noise, Filtered):
             return None
+        if any(part.inertia is not part.l2 for part in self.parts):
+            return None
         return self.problem.g.constant or np.repeat(np.array(factors), self.space.size)[:, None]
 
     def _linear_parts(self, costs: CostModel) -> list[LinearPart]:
+        terms, whole = self.problem.terms, self.problem.values()
         built: dict[object, LinearPart] = {}
         parts = []
-        for speed in self.problem.speeds:
-            key = (isinstance(speed, Formula) and speed.constant) or ("object", id(speed))
+        for field in range(self.system.count):
+            values = {term.name: term.of_field(whole[term.name], field) for term in terms}
+            key = tuple(constant_of(each) or ("object", id(each)) for each in values.values())
             if key not in built:
-                built[key] = LinearPart(self.problem, speed, self.space, self.boundary, costs)
+                built[key] = LinearPart(terms, values, self.space, self.boundary, costs)
             parts.append(built[key])
         return parts
 

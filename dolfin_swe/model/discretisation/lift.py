@@ -20,9 +20,9 @@ from dolfin_swe.core.parallel import reduced, together
 from dolfin_swe.fem.system import System
 from dolfin_swe.formulas.calculus import derivative
 from dolfin_swe.formulas.formula import Formula
-from dolfin_swe.model.discretisation.boundary import Boundary
 from dolfin_swe.model.discretisation.linear import LinearPart
 from dolfin_swe.model.problem import Problem
+from dolfin_swe.model.problem.sides import Boundary
 
 _NUDGE = 2.0**-22  # the step of a difference quotient in time, relative to the run
 _START = np.zeros(1)
@@ -105,7 +105,7 @@ class Lift:
         """L at all local vertices, as (fields, vertices, 1 or times)."""
         offsets = self.offsets(t)
         assert offsets is not None
-        loads = [-p.stiffness_coupling.load(o) for p, o in zip(self._parts, offsets, strict=True)]
+        loads = [-p.stiffness.on_offsets(o) for p, o in zip(self._parts, offsets, strict=True)]
         columns = [_at_rest(part, load) for part, load in zip(self._parts, loads, strict=True)]
         return self._system.extended(self._system.joined(columns), offsets)
 
@@ -136,19 +136,13 @@ class Lift:
 
     def _drag(self, velocity: Array) -> Array:
         size = self._system.space.size
-        drags = []
-        for part, own in zip(self._parts, velocity, strict=True):
-            rim = self._rim(own)
-            drag = part.damped(own[:size]) + part.damping * part.mass_coupling.load(rim)
-            if part.viscosity:
-                drag += part.viscosity * part.stiffness_coupling.load(rim)
-            drags.append(drag + part.friction.load(rim) if part.friction else drag)
-        return self._system.joined(drags)
+        pairs = zip(self._parts, velocity, strict=True)
+        return self._system.joined([part.damped(own[:size], self._rim(own)) for part, own in pairs])
 
     def _with_momentum_of(self, velocity: Array, true: Array) -> Array:
         """The free values that, beside the boundary's `true` velocity, have the same momentum."""
         columns = [
-            part.pencil.solve_mass(part.mass_coupling.load(self._rim(own) - wanted))
+            part.pencil.solve_mass(part.inertia.on_offsets(self._rim(own) - wanted))
             for part, own, wanted in zip(self._parts, velocity, true, strict=True)
         ]
         return self._free(velocity) + self._system.joined(columns)
@@ -217,12 +211,12 @@ def _values(value: Formula, x: Array, times: Array) -> Array:
 def _at_rest(part: LinearPart, load: Array) -> Array:
     """A solution of K x = load. Where K is singular, a tiny shift is refined away."""
     pencil, space = part.pencil, part.space
-    solve = pencil.solver(pencil.negligible if space.has_zero_mode else 0.0, 1.0)
+    solve = pencil.solver(pencil.negligible if pencil.has_zero_mode else 0.0, 1.0)
     x, rest = np.zeros_like(load), load
     allowed = (pencil.tolerance / 100) ** 2 * space.dots(load, load)
     for _ in range(_MOST_REFINEMENTS):
         if not (space.dots(rest, rest) > allowed).any():
             break
         x += solve(rest)
-        rest = load - pencil.stiffness @ x
+        rest = load - part.stiffness.apply(x)
     return x

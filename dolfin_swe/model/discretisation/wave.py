@@ -119,7 +119,7 @@ class Wave:
         """The values that u stands for at the free dofs: u plus those of the `frame`."""
         if self.frame is None:
             return u
-        return u + self.frame.at(t)[:, : self._pencil.space.size].reshape(-1, 1)
+        return u + self.frame.at(t)[:, : self._system.space.size].reshape(-1, 1)
 
     def laplacian(self, x: Array) -> Array:
         """Λ_h x."""
@@ -171,7 +171,7 @@ class Wave:
         """Iterate x ← update(x) until every sample has settled to the tolerance, or raise."""
 
         def squared_length(block: Array) -> Array:
-            return self._pencil.space.dots(block, block)
+            return self._system.space.dots(block, block)
 
         start2 = squared_length(x)
         alive = np.isfinite(start2)  # the time loop reports a sample that has blown up
@@ -209,7 +209,7 @@ class Wave:
         solve = self._each(lambda part: part.solver(1.0, 0.0, duration / 2))
         rest: Array | float = 0.0
         if "friction" in self.terms:
-            rest = self._each(lambda part: partial(part.rubbed, -duration))(v)
+            rest = self._each(lambda part: partial(part.friction_load, -duration))(v)
         return self.response(solve, rest, u, v, t, duration, dW)
 
     def _function(self, function: Callable[[LinearPart, Array], Array]) -> Operator:

@@ -1,9 +1,10 @@
 """The class that states an equation."""
 
 import copy
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from numbers import Real
+from typing import Any, ClassVar
 
 import dolfinx
 
@@ -14,21 +15,17 @@ from dolfin_swe.formulas.captured import Snapshot
 from dolfin_swe.formulas.formula import Formula, FormulaLike
 from dolfin_swe.formulas.variables import COORDINATES
 from dolfin_swe.meshes.domain import Domain, Tag
+from dolfin_swe.meshes.seams import closable
 from dolfin_swe.model.noise import Covariance, White
 from dolfin_swe.model.problem.reading import ByTag, Place, Reader, Snapshots
-from dolfin_swe.model.problem.sources import ReadSource, Source, read_sources
+from dolfin_swe.model.problem.sources import ReadSource, Source, Sources
+from dolfin_swe.model.problem.terms import constraints, dissipation, flux, forces, medium
+from dolfin_swe.model.problem.terms.term import Term, constant_of
 from dolfin_swe.model.problem.traces import TraceCheck
 
 type PerFieldLike = FormulaLike | Sequence[FormulaLike]
 type MediumLike = FormulaLike | Mapping[Tag, FormulaLike]
 type PlaceLike = FormulaLike | Tag | Sequence[Tag]
-
-_FORCE_INPUTS = ("u", "u_t", "gradient", "t")
-# The arguments that hold formulas, or lists or tables of them.
-_READ = (
-    *("f", "g", "potential", "u0", "v0", "speed", "damping", "viscosity", "dirichlet"),
-    *("absorbing", "periodic", "jump", "boundary_value", "flux", "sources"),
-)
 
 
 class Problem:
@@ -65,6 +62,40 @@ class Problem:
         parameters: Named constants for the formulas that are text.
     """
 
+    terms: ClassVar[tuple[Term, ...]] = (
+        forces.Forcing("f"),
+        forces.Forcing("g"),
+        forces.Potential(),
+        forces.InitialData("u0"),
+        forces.InitialData("v0"),
+        medium.Speed(),
+        dissipation.Damping(),
+        dissipation.Viscosity(),
+        constraints.Dirichlet(),
+        constraints.BoundaryValue(),
+        flux.Flux(),
+        dissipation.Absorbing(),
+        constraints.PeriodicAxes(),
+        constraints.Jump(),
+        Sources(),
+    )
+
+    # Each term's value is the attribute of its name. These are also read outside their terms.
+    f: Formula
+    g: Formula
+    potential: Formula | None
+    u0: Formula
+    v0: Formula
+    speed: ByTag | list[ByTag]
+    damping: float | ByTag
+    viscosity: float | Formula
+    dirichlet: Place
+    boundary_value: ByTag
+    absorbing: Place
+    periodic: str | tuple[str, ...]
+    jump: dict[str, Formula]
+    sources: list[ReadSource]
+
     def __init__(
         self,
         mesh: dolfinx.mesh.Mesh | Domain,
@@ -90,6 +121,7 @@ class Problem:
         fields: Sequence[str] | None = None,
         parameters: Mapping[str, float] | None = None,
     ) -> None:
+        given = dict(locals())
         self.mesh = mesh
         self.fields = fields
         self.parameters: dict[str, float] = dict(parameters or {})
@@ -97,12 +129,7 @@ class Problem:
         self.u0_noise = _covariance("u0_noise", u0_noise)
         self.v0_noise = _covariance("v0_noise", v0_noise)
         self._snapshots: Snapshots = {}
-        reader = self.reader()
-        self._read_forces(reader, f, g, potential, sources)
-        self._read_start(reader, u0, v0)
-        self._read_medium(reader, speed, damping, viscosity)
-        self._read_boundary(reader, dirichlet, absorbing, boundary_value, flux)
-        self._read_periodic(reader, periodic, jump)
+        self._read_terms(self.reader(), given)
         # Filled in by `frozen`.
         self.end = 0.0
         self.constants: dict[str, list[float]] = {}
@@ -128,7 +155,12 @@ class Problem:
         now = self
         if not self.end:
             now = copy.copy(self)
-            now._read_again()
+            reader = self.reader()
+            # Only what β depends on, since reading the other terms may be collective.
+            for term in self.terms:
+                if term.name in ("g", "sources", "viscosity"):
+                    setattr(now, term.name, term.read(reader, getattr(self, term.name)))
+            now.noise = _frozen("noise", self.noise) or White()
         dimension = self.domain.cells.dimension
         noises = [
             (g, now.noise.regularity(dimension), now.noise.correlation_time) for g in now.g.parts
@@ -150,31 +182,24 @@ class Problem:
         return self.g.constant != 0 or any(source.g.constant != 0 for source in self.sources)
 
     @property
-    def speeds(self) -> list[ByTag]:
-        """The speed of each field."""
-        return self.speed if isinstance(self.speed, list) else [self.speed] * len(self.g.parts)
-
-    @property
     def damping_varies(self) -> bool:
         """Whether the damping is anything but one number."""
-        return isinstance(self.damping, dict) or _constant(self.damping) is None
+        return constant_of(self.damping) is None
 
     @property
     def uniform_damping(self) -> float:
         """The damping if it is one number, and otherwise 0."""
-        return 0.0 if isinstance(self.damping, dict) else _constant(self.damping) or 0.0
+        return constant_of(self.damping) or 0.0
 
     @property
     def absorbs(self) -> bool:
         """Whether a part of the boundary is absorbing."""
-        return (
-            self.uses("absorbing") if isinstance(self.absorbing, Formula) else bool(self.absorbing)
-        )
+        return bool(self.absorbing) and constant_of(self.absorbing) != 0
 
     @property
     def alpha(self) -> float:
         """The viscosity, as a number."""
-        return _constant(self.viscosity) or 0.0
+        return constant_of(self.viscosity) or 0.0
 
     @property
     def periods(self) -> dict[str, float]:
@@ -185,7 +210,11 @@ class Problem:
 
     def formulas(self, *arguments: str) -> Iterator[Formula]:
         """Every single formula in these arguments; by default, in all."""
-        return _within([getattr(self, name) for name in arguments or _READ])
+        return _within([getattr(self, name) for name in arguments or self.values()])
+
+    def values(self) -> dict[str, Any]:
+        """The value of each of the `terms`, by its name."""
+        return {term.name: getattr(self, term.name) for term in self.terms}
 
     def uses(self, *arguments: str) -> bool:
         """Whether one of these arguments holds a formula that is not 0."""
@@ -211,7 +240,8 @@ class Problem:
         what the user should know of how the formulas were read.
         """
         now = copy.copy(self)
-        now.domain = self.domain.current()
+        periodic = constraints.periodic_axes(self.periodic, self.mesh.geometry.dim)
+        now.domain = closable(self.domain.current(), periodic)
         with together(now.mesh.comm):
             now.end = checks.positive("end", end)
             now._read_again()
@@ -221,12 +251,9 @@ class Problem:
     def _read_again(self) -> None:
         reader = self.reader()
         self.parameters = reader.parameters
-        f = None if self.f is self._implied_f else self.f
-        self._read_forces(reader, f, self.g, self.potential, self.sources)
-        self._read_start(reader, self.u0, self.v0)
-        self._read_medium(reader, self.speed, self.damping, self.viscosity)
-        self._read_boundary(reader, self.dirichlet, self.absorbing, self.boundary_value, self.flux)
-        self._read_periodic(reader, self.periodic, self.jump)
+        self._read_terms(
+            reader, self.values() | {"f": None if self.f is self._implied_f else self.f}
+        )
         self.noise = _frozen("noise", self.noise) or White()
         self.u0_noise = _frozen("u0_noise", self.u0_noise)
         self.v0_noise = _frozen("v0_noise", self.v0_noise)
@@ -236,104 +263,35 @@ class Problem:
         self.constants = {each.name: list(each.constants) for each in formulas if each.constants}
         self.notes = [note for each in formulas for note in each.notes]
 
-    def _read_forces(
-        self, reader: Reader, f: object, g: object, potential: object, sources: object
-    ) -> None:
+    def _read_terms(self, reader: Reader, given: Mapping[str, object]) -> None:
+        is_implied = given["f"] is None
+        given = {**given, "f": 0} if is_implied else given
+        values = {term.name: term.read(reader, given.get(term.name)) for term in self.terms}
+        for term in self.terms:
+            term.check(values)
+        vars(self).update(values)
         self.unknowns = reader.unknowns
-        self.potential = None if potential is None else reader.formula("potential", potential, "ut")
-        if f is None and self.potential is not None:
+        if is_implied and self.potential is not None:
             self.f = self.potential.force()
-        else:
-            self.f = reader.per_field("f", 0 if f is None else f, _FORCE_INPUTS)
-        self._implied_f = self.f if f is None else None  # it follows the potential until replaced
-        self.g = reader.per_field("g", g, _FORCE_INPUTS)
-        self.sources = read_sources(reader, sources)
-
-    def _read_start(self, reader: Reader, u0: object, v0: object) -> None:
-        self.u0 = reader.per_field("u0", u0, ["rng"], fields=True)
-        self.v0 = reader.per_field("v0", v0, ["rng"], fields=True)
-
-    def _read_medium(
-        self, reader: Reader, speed: object, damping: object, viscosity: object
-    ) -> None:
-        speeds = reader.each("speed", speed, reader.by_cell_tag)
-        self.speed: ByTag | list[ByTag] = speeds if isinstance(speed, list | tuple) else speeds[0]
-        self.damping: float | ByTag
-        if isinstance(damping, Real):
-            self.damping = checks.number("damping", damping, 0)
-        else:
-            self.damping = reader.by_cell_tag("damping", damping)
-            checks.number("damping", self.uniform_damping, 0)
-        self.viscosity: float | Formula
-        if isinstance(viscosity, Real):
-            self.viscosity = checks.number("viscosity", viscosity, 0)
-        else:
-            self.viscosity = reader.formula("viscosity", viscosity)
-            if self.viscosity.constant is None:
-                raise InputError("viscosity must be the same at every point", "viscosity")
-            checks.number("viscosity", self.alpha, 0)
-
-    def _read_boundary(
-        self, reader: Reader, dirichlet: object, absorbing: object, value: object, flux: object
-    ) -> None:
-        self.dirichlet: Place = reader.place("dirichlet", dirichlet)
-        self.absorbing: Place = reader.place(
-            "absorbing", "none" if absorbing is None else absorbing
-        )
-        self.boundary_value: ByTag
-        if isinstance(value, Mapping):
-            self.boundary_value = reader.table("boundary_value", value, "t")
-        else:
-            self.boundary_value = reader.per_field("boundary_value", value, "t")
-        if not isinstance(flux, Mapping | None):
-            raise InputError('flux must be a table by boundary tag, such as {"top": 0.1}', "flux")
-        self.flux: dict[Tag, Formula] = reader.table("flux", flux or {}, "t")
-
-    def _read_periodic(self, reader: Reader, periodic: object, jump: object) -> None:
-        self.periodic = _periodic(periodic, reader.axes)
-        if not isinstance(jump, Mapping | None):
-            raise InputError('jump must be a table by axis, such as {"x": "2*pi"}', "jump")
-        self.jump: dict[str, Formula] = {}
-        for axis, size in (jump or {}).items():
-            if axis not in self.periods:
-                raise InputError(f"jump.{axis} needs '{axis}' among the axes of periodic", "jump")
-            self.jump[axis] = reader.number(f"jump.{axis}", size)
+        self._implied_f = self.f if is_implied else None  # it follows the potential until replaced
 
     def _check_traces(self) -> None:
         """Compare each trace with its function at the start of the run, and drop it if wrong."""
         if not any(each.binding and each.root for each in self.formulas()):
             return
         check = TraceCheck(self.domain, self.end)
-        self.u0, self.v0 = check.formula(self.u0), check.formula(self.v0)
-        if isinstance(self.speed, list):
-            self.speed = [check.by_cell_tag(each, "speed") for each in self.speed]
-        else:
-            self.speed = check.by_cell_tag(self.speed, "speed")
-        if not isinstance(self.damping, float):
-            self.damping = check.by_cell_tag(self.damping, "damping")
-        self.dirichlet, self.absorbing = check.place(self.dirichlet), check.place(self.absorbing)
-
-        def in_time(table: dict[Tag, Formula]) -> dict[Tag, Formula]:
-            return {tag: check.formula(each, check.times) for tag, each in table.items()}
-
-        value = self.boundary_value
-        self.boundary_value = (
-            in_time(value) if isinstance(value, dict) else check.formula(value, check.times)
-        )
-        self.flux = in_time(self.flux)
-
-        starts = check.starts(self.u0, self.v0)
-        self.g = check.formula(self.g, starts)
-        self.sources = [
-            ReadSource(at, check.formula(f, starts), check.formula(g, starts))
-            for at, f, g in self.sources
-        ]
         is_implied = self.f is self._implied_f
-        if self.potential is not None:
-            self.potential = check.formula(self.potential, starts)
-            if is_implied and self.potential.root is None:
-                self.f = self.potential.force()
-        self.f = check.formula(self.f, starts)
+        starts = functools.cache(lambda: check.starts(self.u0, self.v0))
+        # Formulas in u are checked at the initial data, and so after them.
+        for term in sorted(self.terms, key=lambda term: "u" in (term.inputs or ())):
+            if term.inputs is None:
+                continue
+            states = check.times if "t" in term.inputs else [{}]
+            states = starts() if "u" in term.inputs else states
+            value = getattr(self, term.name)
+            setattr(self, term.name, term.with_checked_traces(value, check, states))
+        if is_implied and self.potential is not None and self.potential.root is None:
+            self.f = self.potential.force()
         self._implied_f = self.f if is_implied else None
 
 
@@ -343,25 +301,6 @@ def _within(value: object) -> Iterator[Formula]:
     elif isinstance(value, dict | list | tuple):
         for each in value.values() if isinstance(value, dict) else value:
             yield from _within(each)
-
-
-def _constant(value: float | Formula) -> float | None:
-    return value.constant if isinstance(value, Formula) else value
-
-
-def _periodic(given: object, axes: int) -> str | tuple[str, ...]:
-    listed = [given] if isinstance(given, str) else given or []
-    valid = COORDINATES[:axes]
-    if isinstance(listed, list | tuple | set):
-        names = {str(name).strip().lower() for name in listed}
-        if names == {"mesh"}:
-            return "mesh"
-        if names <= set(valid):
-            return tuple(sorted(names))
-    raise InputError(
-        f'periodic must be "mesh", or a list of axes among {", ".join(valid)}; not {given!r:.60}',
-        "periodic",
-    )
 
 
 def _covariance(name: str, given: object) -> Covariance | None:

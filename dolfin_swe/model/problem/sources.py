@@ -2,16 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from dolfin_swe.core.arrays import Array, as_block, zero_block
 from dolfin_swe.core.errors import InputError, unknown
-from dolfin_swe.fem.probe import coordinates
+from dolfin_swe.core.files import Json
+from dolfin_swe.core.parallel import reduced
+from dolfin_swe.fem.integrals import PointValues, Solution
+from dolfin_swe.fem.probe import Probes, coordinates
+from dolfin_swe.fem.system import System
 from dolfin_swe.formulas.formula import Formula, FormulaLike
 from dolfin_swe.model.problem.reading import Reader
+from dolfin_swe.model.problem.sides import Boundary
+from dolfin_swe.model.problem.terms.term import Term, TermLoad, as_text
+from dolfin_swe.model.problem.traces import Inputs, TraceCheck
 
-_INPUTS = ("u", "u_t", "t")
+_INPUTS = ("u", "u_t", "t", "signal")
 
 
 @dataclass
@@ -35,12 +44,31 @@ class ReadSource(NamedTuple):
     g: Formula
 
 
-def read_sources(reader: Reader, given: object) -> list[ReadSource]:
-    """From a list of sources, or of mappings with their keys."""
-    listed = [given] if isinstance(given, Source | Mapping) else given or []
-    if not isinstance(listed, list | tuple):
-        raise InputError("sources must be a list such as [Source(0.3, g=1)]", "sources")
-    return [_read(reader, f"sources.{number}", each) for number, each in enumerate(listed)]
+class Sources(Term):
+    """The list of them, each given as a `Source` or as a mapping with its keys."""
+
+    name = "sources"
+    inputs = _INPUTS
+    syntax = None  # a case file has a table [[sources]] for each
+
+    def read(self, reader: Reader, given: object) -> list[ReadSource]:
+        listed = [given] if isinstance(given, Source | Mapping) else given or []
+        if not isinstance(listed, list | tuple):
+            raise InputError("sources must be a list such as [Source(0.3, g=1)]", self.name)
+        return [_read(reader, f"sources.{number}", each) for number, each in enumerate(listed)]
+
+    def with_checked_traces(
+        self, value: list[ReadSource], check: TraceCheck, states: Sequence[Inputs]
+    ) -> list[ReadSource]:
+        return [
+            ReadSource(at, check.formula(f, states), check.formula(g, states)) for at, f, g in value
+        ]
+
+    def stored(self, value: list[ReadSource]) -> Json:
+        return [{"at": at, "f": as_text(f), "g": as_text(g)} for at, f, g in value]
+
+    def load(self, value: list[ReadSource], system: System, boundary: Boundary) -> TermLoad | None:
+        return PointSources(value, system) if value else None
 
 
 def _read(reader: Reader, name: str, given: object) -> ReadSource:
@@ -57,9 +85,81 @@ def _read(reader: Reader, name: str, given: object) -> ReadSource:
         at = coordinates(given.at, reader.axes, "source").tolist()
     except InputError as error:
         raise InputError(f"{name}.at: {error}", name) from None
-    for key in "fg":
-        if isinstance(getattr(given, key), np.ufunc):
-            message = "could be a function of t or of u; write `lambda t: …` or `lambda u: …`"
-            raise InputError(f"{name}.{key} {message}", name)
     f, g = (reader.per_field(f"{name}.{key}", getattr(given, key), _INPUTS) for key in "fg")
     return ReadSource(at, f, g)
+
+
+class PointSources:
+    """The sources as loads φ_i(x₀) on the cells that hold them. All calls are collective."""
+
+    def __init__(self, sources: list[ReadSource], system: System) -> None:
+        self._sources = sources
+        self.forces = [source.f for source in sources]
+        self.factors = [source.g for source in sources]
+        self._points = np.array([source.at for source in sources])
+        self._space = system.space
+        self._comm = system.space.comm
+        self._probes = Probes(system.space, self._points, "source")
+        weights = self._probes.weights
+        self._rows = np.unique(weights.indices)
+        self._weights = weights[:, self._rows].toarray()
+        self._count = system.count
+        free = reduced(self._comm, self._weights @ (system.space.row_numbers[self._rows] >= 0))
+        self.idle = self._points[free < 1e-9].tolist()  # those that only fixed vertices feel
+
+    def cells_of(self, number: int) -> Array:
+        """The cell of that source, if this rank holds it. Not collective."""
+        return self._probes.cells[self._probes.held == number]
+
+    def unit_loads(self) -> Array:
+        """A block with the column φ_i(x₀) for each source."""
+        out = self._space.zero_extended(len(self._points))
+        out[self._rows] = self._weights.T
+        return self._space.owned_sum(out)
+
+    def add(
+        self, solution: Solution, duration: float, motions: Array | None, outs: Sequence[Array]
+    ) -> None:
+        """Add it to each field's extended block. `motions` holds β by source and field."""
+        u, v = (self._at_sources(block) for block in (solution.u, solution.v))
+        amounts = [zero_block(len(self._sources), solution.width) for _ in outs]
+        for number, field in np.ndindex(len(self._sources), len(outs)):
+            own = slice(number, number + 1)
+            there = [None if block is None else as_block(block[:, own]) for block in (u, v)]
+            state = solution._replace(u=there[0], v=there[1])
+            f, g = self._terms[number][field]
+            if duration and f:
+                amounts[field][own] += duration * f(state)
+            if motions is not None and g:
+                amounts[field][own] += g(state) * motions[number * self._count + field]
+        for out, amount in zip(outs, amounts, strict=True):
+            out[self._rows] += self._weights.T @ amount
+
+    def add_given(self, t: float, outs: Sequence[Array]) -> None:
+        """Add the forces f that read nothing of the solution, to one column for each field."""
+        for field, out in enumerate(outs):
+            amounts = zero_block(len(self._sources), 1)
+            for number, source in enumerate(self._sources):
+                force, _ = self._terms[number][field]
+                if force and not source.f.parts[field].reads:
+                    amounts[number : number + 1] = force(Solution(None, None, t, 1))
+            out[self._rows] += self._weights.T @ amounts
+
+    @cached_property
+    def _terms(self) -> list[list[list[PointValues | None]]]:
+        """f and g for each source and field, unless they are 0."""
+        return [
+            [
+                [None if term.constant == 0 else PointValues(term, at[:, None]) for term in pair]
+                for pair in zip(source.f.parts, source.g.parts, strict=True)
+            ]
+            for source, at in zip(self._sources, self._points, strict=True)
+        ]
+
+    def _at_sources(self, extended: Array | None) -> Array | None:
+        """The values of an extended block there, as (fields, sources, samples)."""
+        if extended is None:
+            return None
+        values = np.concatenate([self._weights @ own[self._rows] for own in extended])
+        values = values if self._comm.size == 1 else reduced(self._comm, values)
+        return values.reshape(self._count, len(self._sources), -1)

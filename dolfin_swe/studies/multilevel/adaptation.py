@@ -38,6 +38,7 @@ _SAMPLES_PER_KURTOSIS = 16
 _SEARCH = 2**17  # samples, within which a rare event is looked for
 _SEARCH_WORK = 2**26  # cells × steps, likewise
 _FEWEST_EVENTS = 8
+_NO_SCATTER = 1e-6  # a standard error, as a share of the goal
 _TIME_RAN_OUT = "the time ran out"
 
 
@@ -193,7 +194,8 @@ class Adaptation:
         """The samples that bring the variance down to what the bias leaves, at the least cost."""
         used = self.ladder.in_the_sum(len(rungs) - 1)
         wanted = np.array(self.samples, dtype=float)
-        if not is_random(self._job.problem):
+        # An observable may draw noise of its own.
+        if not is_random(self._job.problem) and each.stderr <= _NO_SCATTER * goal:
             return wanted
         is_stuck = self.obstacle or self._is_past_help(rungs, row)
         is_final = is_stuck or each.bias.size <= self._allowed_bias(each, goal)

@@ -81,7 +81,7 @@ class TimeScales:
         )
         centres = space.cells.corners(some).mean(axis=1).T
         places = [(each, centres, some) for each in problem.formulas("f", "g")]
-        for mask, data in (*level.boundary.values, *level.boundary.fluxes):
+        for mask, data in (*level.boundary.values, *level.boundary.natural):
             x = Facets(space, mask).points[..., 0]
             places += [(part, x[:, :: 1 + x.shape[1] // _CELLS], some) for part in data.parts]
         for number, source in enumerate(problem.sources if level.loads.sources else ()):

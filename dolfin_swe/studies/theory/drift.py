@@ -21,7 +21,7 @@ def expected_drift(level: Discretisation, trace: float, visited: Visited) -> flo
     """
     problem = level.problem
     factors = [problem.g, *(source.g for source in problem.sources)]
-    is_damped = problem.uniform_damping or problem.alpha or level.fastest.friction
+    is_damped = any(part.damping or part.viscosity or part.friction for part in level.parts)
     is_driven = problem.uses("flux") or (level.lift and level.lift.moves)
     if (
         is_damped

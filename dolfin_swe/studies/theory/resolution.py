@@ -15,9 +15,9 @@ from dolfin_swe.core.parallel import reduced, together
 from dolfin_swe.fem import quadrature
 from dolfin_swe.fem.facets import Facets
 from dolfin_swe.formulas.formula import Formula
-from dolfin_swe.model.discretisation import medium
 from dolfin_swe.model.discretisation.discretisation import Discretisation
 from dolfin_swe.model.noise import Covariance, Kernel, Matern, Modes
+from dolfin_swe.model.problem.terms import medium
 from dolfin_swe.studies.theory.cell_means import Integrand, examined, true_means
 from dolfin_swe.studies.theory.states import Visited, at_centres
 
@@ -40,11 +40,11 @@ def unresolved(level: Discretisation, end: float, visited: Visited) -> list[str]
     causes |= {g.name: _load(level, g, 2, end, visited) for g in problem.formulas("g")}
     domain = level.space.domain
     for part in dict.fromkeys(level.parts):
-        for speed, mask in medium.Coefficient("speed", part.speed, domain).parts:
+        for speed, mask in medium.Coefficient("speed", part.values["speed"], domain).parts:
             causes[speed.name] = _speed(level, speed, np.flatnonzero(mask))
     if isinstance(problem.damping, Formula):
         causes["damping"] = _load(level, problem.damping, 1, end, visited)
-    for mask, data in (*level.boundary.values, *level.boundary.fluxes):
+    for mask, data in (*level.boundary.values, *level.boundary.natural):
         causes[data.name] = _on_boundary(level, data, mask, end)
     for name, covariance in problem.covariances().items():
         causes[name] = _noise(level, name, covariance)

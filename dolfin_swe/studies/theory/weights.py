@@ -18,9 +18,9 @@ from dolfin_swe.fem.space import Space
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.formulas.variables import COORDINATES
-from dolfin_swe.model.discretisation import medium
-from dolfin_swe.model.discretisation.boundary import holds_at
 from dolfin_swe.model.discretisation.discretisation import Discretisation
+from dolfin_swe.model.discretisation.places import holds_at
+from dolfin_swe.model.problem.terms import medium
 from dolfin_swe.studies.theory.cell_means import Integrand, examined, true_means
 
 _MISPLACED = 0.12  # of the integral of the absolute value
@@ -64,7 +64,9 @@ def misplaced_speed(level: Discretisation) -> float:
     space = level.space
     rule = quadrature.rule(space.cells.dimension, medium.SPEED_DEGREE)
     sums = np.zeros(2 + space.cells.x.shape[1])
-    speeds = [medium.Coefficient("speed", each.speed, space.domain) for each in level.parts]
+    speeds = [
+        medium.Coefficient("speed", each.values["speed"], space.domain) for each in level.parts
+    ]
     for speed, mask in (part for each in speeds for part in each.parts):
         if not speed.varies_in_space:
             continue
@@ -83,7 +85,7 @@ def misplaced_on_boundary(level: Discretisation, times: Iterable[float]) -> floa
     dimension = space.cells.dimension - 1
     fine = quadrature.rule(dimension, _FACET_DEGREE)
     data = [(*each, quadrature.load_rule(dimension, lumped=True)) for each in boundary.values]
-    data += [(*each, quadrature.load_rule(dimension, space.lumped)) for each in boundary.fluxes]
+    data += [(*each, quadrature.load_rule(dimension, space.lumped)) for each in boundary.natural]
     shares = [0.0]
     for mask, formula, rule in data if dimension else ():
         used, true = Facets(space, mask, rule), Facets(space, mask, fine)

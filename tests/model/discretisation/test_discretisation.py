@@ -96,8 +96,6 @@ def test_dolfinx_functions_as_initial_data_on_every_level():
         for given in (function, "x*(1 - x)*y*(1 - y)")
     ]
     assert_same(*errors)
-    with pytest.raises(swe.InputError, match="another mesh"):
-        swe.Problem(grid(2, 3), u0=function)
 
 
 def test_random_initial_fields_have_their_covariance():

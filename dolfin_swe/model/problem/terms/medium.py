@@ -1,4 +1,7 @@
-"""Reads the wave speed and the damping onto the cells of a domain."""
+"""Coefficients that are given on the cells, and the wave speed among them."""
+
+from collections.abc import Sequence
+from functools import partial
 
 from mpi4py import MPI
 
@@ -10,20 +13,22 @@ from dolfin_swe.core.parallel import reduced, together
 from dolfin_swe.fem import quadrature
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.meshes.domain import Domain, group
-from dolfin_swe.model.problem.reading import ByTag
+from dolfin_swe.model.problem.reading import ByTag, Reader
+from dolfin_swe.model.problem.terms.term import Forms, Term
+from dolfin_swe.model.problem.traces import Inputs, TraceCheck
 
 SPEED_DEGREE = 6  # of the rule for the mean of speed²
 
 
 class Coefficient:
-    """The "speed" or the "damping", by its `name`, on a domain. A later tag of a table wins.
+    """The term `name` on a domain: positive, unless it `may_vanish`. A later tag of a table wins.
 
     `parts` holds each formula with the mask of the cells where it holds.
     """
 
-    def __init__(self, name: str, given: ByTag, domain: Domain) -> None:
+    def __init__(self, name: str, given: ByTag, domain: Domain, may_vanish: bool = False) -> None:
         self._domain = domain
-        self._may_vanish = name == "damping"
+        self._may_vanish = may_vanish
         unclaimed = np.ones(domain.cells.count, dtype=bool)
         self.parts = [(given, unclaimed)] if isinstance(given, Formula) else []
         for tag, part in () if isinstance(given, Formula) else reversed(given.items()):
@@ -46,7 +51,33 @@ class Coefficient:
         return values
 
 
-def conductivity(speed: ByTag, domain: Domain) -> Array | float:
+class Speed(Term):
+    """−∇·(speed² ∇u). The value is one for all the fields, or a list with one for each."""
+
+    name = "speed"
+    syntax = "by tag"
+    is_always_stored = may_be_number = True
+
+    def read(self, reader: Reader, given: object) -> ByTag | list[ByTag]:
+        speeds = reader.each(self.name, given, reader.by_cell_tag)
+        return speeds if isinstance(given, list | tuple) else speeds[0]
+
+    def with_checked_traces(
+        self, value: ByTag | list[ByTag], check: TraceCheck, states: Sequence[Inputs]
+    ) -> ByTag | list[ByTag]:
+        if isinstance(value, list):
+            return [check.by_cell_tag(each, self.name) for each in value]
+        return check.by_cell_tag(value, self.name)
+
+    def of_field(self, value: ByTag | list[ByTag], number: int) -> ByTag:
+        return value[number] if isinstance(value, list) else value
+
+    def add_forms(self, value: ByTag, forms: Forms) -> None:
+        forms.conductivity = _mean_squares(value, forms.space.domain)
+        forms.stiffness.append(partial(forms.space.stiffness_form, forms.conductivity))
+
+
+def _mean_squares(speed: ByTag, domain: Domain) -> Array | float:
     """The mean of speed² on each cell, which is all that the P1 stiffness sees. Collective."""
     cells = domain.cells
     if isinstance(speed, Formula) and speed.constant is not None and speed.constant > 0:
