@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import basix.ufl
 import dolfinx
@@ -40,7 +39,8 @@ _OPERATIONS = {
 } | {name.capitalize(): name for name in tree.FUNCTIONS}
 
 
-class Field(NamedTuple):
+@dataclass(eq=False)
+class Field:
     """A component of a DOLFINx function."""
 
     function: dolfinx.fem.Function

@@ -14,6 +14,7 @@ from dolfin_swe.formulas.given import formula
 from dolfin_swe.formulas.parser import checked_parameters
 from dolfin_swe.formulas.unknowns import Unknowns
 from dolfin_swe.meshes.domain import Domain, Tag
+from dolfin_swe.model.problem.other_mesh import CopiedField
 
 type ByTag = Formula | dict[Tag, Formula]  # one formula for everywhere, or a table of them
 type Place = Formula | list[Tag]  # a condition on the boundary, where 1 means "all"; or tags
@@ -41,16 +42,23 @@ class Reader:
         read = formula(name, given, inputs, self.axes, self.parameters, fields, self.unknowns)
         if isinstance(given, Formula):
             read = self._as_made_in_a_loop(given, read)
-        for function, _ in read.fields.values():
-            if not fenicsx.same_cells(function.function_space.mesh, self.domain.mesh):
-                message = f"{name} is a function on another mesh; interpolate it onto this one"
-                raise InputError(message, name)
+        if read.fields:
+            usable = {key: self._on_this_mesh(name, each) for key, each in read.fields.items()}
+            read = dataclasses.replace(read, fields=usable)
         return read
 
     def per_field(
         self, name: str, given: object, inputs: Sequence[str] = (), fields: bool = False
     ) -> Formula:
-        """Likewise; in a system it may be a list, and has a part for each field."""
+        """A formula with a part for each field of a system, for which `given` may be a list.
+
+        With `fields`, it may also be a mapping by their names, as a result's `sample` is.
+        """
+        names = self.unknowns.fields
+        if fields and names and isinstance(given, Mapping):
+            if set(given) != set(names):
+                raise InputError(f"{name} needs an entry for each of {', '.join(names)}", name)
+            given = [given[field] for field in names]
         if isinstance(given, PerField):
             if given.derived:
                 return formula(
@@ -111,6 +119,14 @@ class Reader:
         if isinstance(given, float) or not (read.root is None or tree.is_condition(read.root)):
             raise no_condition(read)
         return read
+
+    def _on_this_mesh(self, name: str, field: from_ufl.Field) -> from_ufl.Field:
+        if fenicsx.same_cells(field.function.function_space.mesh, self.domain.mesh):
+            return field
+        try:
+            return CopiedField(field, self.domain.current().cells)
+        except InputError as error:
+            raise InputError(f"{name}: {error}", name) from None
 
     def _parameter(self, given: object) -> object:
         """The value of a DOLFINx constant, or of an expression in such; anything else as it is."""
