@@ -1,5 +1,6 @@
 """The start of a path: the Ritz projection of u0 and the L2 projection of v0."""
 
+import functools
 from functools import cached_property
 
 from mpi4py import MPI
@@ -12,6 +13,7 @@ from dolfin_swe.core.kernels.random import PROBING, Stream
 from dolfin_swe.core.parallel import reduced, together
 from dolfin_swe.fem import projection, quadrature
 from dolfin_swe.fem.projection import Field
+from dolfin_swe.formulas import limits
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.model.discretisation.lift import Lift
 from dolfin_swe.model.discretisation.linear import LinearPart
@@ -19,7 +21,9 @@ from dolfin_swe.model.discretisation.linear import LinearPart
 _VANISHING = 1e-8  # on the Dirichlet boundary, relative to the largest value
 _CLOSED = 1e-3  # a smaller gap across a seam, such as a kink's tails leave, is not worth a note
 _NUDGE = 1e-4  # the step of a difference quotient, relative to the cell
+_INNER = np.sqrt([1, 2, 3, 5])  # weights of a point in a cell that belongs to no rule
 _MOST_POINTS = 100_000
+_EXAMPLES = 8  # the draws of a random field that its notes are based on
 
 
 class InitialField:
@@ -41,8 +45,7 @@ class InitialField:
         self._jumps = lift.jumps[field, :, 0] if lift else 0.0
         self.zero = given.constant == 0 and self._offsets is None
         self._is_displacement = of == "u"
-        self.notes: list[str] = []
-        self.ritz = of == "u" and not self.zero and self._suits_ritz()
+        self.notes = self._why_not_ritz() if self._is_displacement and not self.zero else []
         self._fixed = np.zeros((self.space.size, 1))
         if not (self.zero or self.random):
             self._fixed = self._projected(None)
@@ -106,45 +109,54 @@ class InitialField:
     def _example(self) -> Stream:
         return Stream(0, np.arange(1), PROBING)
 
-    def _suits_ritz(self) -> bool:
-        space, field = self.space, self._field(self._example)
+    def _misfits(self, stream: Stream | None) -> tuple[Array, Array, Array]:
+        """For each sample: the misses at the Dirichlet boundary and across seams, and the size."""
+        space, field, columns = self.space, self._field(stream), stream.width if stream else 1
         cells, centre = space.cells, quadrature.rule(space.cells.dimension, 2).barycentric
         is_rim = space.row_numbers < 0
         for seam in space.seams:
             is_rim |= space.rows_on(seam.source | seam.target)
+        touching = np.flatnonzero(is_rim[space.cell_rows].any(axis=1))
+        values, size = np.zeros((len(space.points), columns)), np.zeros(columns)
         with together(space.comm):
-            inside = max(
-                (np.abs(field(chunk, centre)).max() for chunk in cells.chunks()), default=0
-            )
-            values = self._at_rows(field, is_rim)
-        misses = values if self._offsets is None else values - self._offsets[:, 0]
-        rim = np.abs(misses[space.row_numbers < 0]).max(initial=0)
-        inside, rim = reduced(space.comm, [inside, rim], MPI.MAX)
-        gap = space.gap_across_seams(values - self._jumps)
-        instead = "so its L2 projection is used in place of the Ritz projection"
-        if rim > _VANISHING * inside:
-            fault = f"does not vanish on the Dirichlet boundary (it reaches {rim:.3g} there)"
-            if self._offsets is not None:
-                fault = f"differs from the Dirichlet values at t = 0 (by up to {rim:.3g})"
-            self.notes.append(f"{self.name} {fault}, {instead}")
-        if gap > _CLOSED * inside:
-            fault = f"misses the period or the jump of the periodic sides (by up to {gap:.3g})"
-            self.notes.append(f"{self.name} {fault}, {instead}")
-        return bool(max(rim, gap) <= _VANISHING * inside)
+            for chunk in cells.chunks(16 * min(columns, 16)):
+                size = np.maximum(size, np.abs(field(chunk, centre)).max(axis=(0, 1)))
+            if len(touching):
+                values[space.cell_rows[touching]] = field(touching, np.eye(cells.dimension + 1))
+        misses = values if self._offsets is None else values - self._offsets
+        rim = np.abs(misses[space.row_numbers < 0]).max(axis=0, initial=0)
+        rim, size = reduced(space.comm, [rim, size], MPI.MAX)
+        gaps = [space.gap_across_seams(own - self._jumps) if space.seams else 0 for own in values.T]
+        return rim, np.array(gaps), size
 
-    def _at_rows(self, field: Field, is_wanted: Array) -> Array:
-        """The values at these extended rows; the others may be left 0."""
-        space = self.space
-        touching = np.flatnonzero(is_wanted[space.cell_rows].any(axis=1))
-        values = np.zeros(len(space.points))
-        if len(touching):
-            corners = np.eye(space.cells.dimension + 1)
-            values[space.cell_rows[touching]] = field(touching, corners)[..., 0]
-        return values
+    @cached_property
+    def _example_misfits(self) -> tuple[Array, Array, Array]:
+        return self._misfits(Stream(0, np.arange(_EXAMPLES), PROBING) if self.random else None)
+
+    def _why_not_ritz(self) -> list[str]:
+        rim, gap, size = self._example_misfits
+        faults = []
+        if (rim > _VANISHING * size).any():
+            fault = f"does not vanish on the Dirichlet boundary (it reaches {rim.max():.3g} there)"
+            if self._offsets is not None:
+                fault = f"differs from the Dirichlet values at t = 0 (by up to {rim.max():.3g})"
+            faults.append(fault)
+        if (gap > _CLOSED * size).any():
+            faults.append(
+                f"misses the period or the jump of the periodic sides (by up to {gap.max():.3g})"
+            )
+        instead = "so its L2 projection is used in place of the Ritz projection"
+        scope = " in such samples" if self.random else ""
+        return [f"{self.name} {fault}, {instead}{scope}" for fault in faults]
 
     def _projected(self, stream: Stream | None) -> Array:
+        """Each sample takes the Ritz projection if it fits the boundary, whatever the others do."""
         space, pencil, field = self.space, self.pencil, self._field(stream)
         columns = stream.width if stream else 1
+        fits = np.zeros(columns, dtype=bool)
+        if self._is_displacement:
+            rim, gap, size = self._misfits(stream) if stream else self._example_misfits
+            fits = np.maximum(rim, gap) <= _VANISHING * size
 
         def l2_load() -> Array:
             load = projection.l2_load(space, field, columns)
@@ -152,14 +164,15 @@ class InitialField:
                 load -= self._part.mass_coupling.load(self._offsets)
             return load
 
-        if not self.ritz:
+        if not fits.any():
             return pencil.solve_mass(l2_load())
         load = projection.ritz_load(space, field, columns, pencil.conductivity)
         if self._offsets is not None:
             load -= self._part.stiffness_coupling.load(self._offsets)
         if shift := self._shift:
             load += shift * l2_load()
-        return pencil.solver(shift, 1.0, once=not self.random)(load, pencil.tolerance / 100)
+        ritz = pencil.solver(shift, 1.0, once=not self.random)(load, pencil.tolerance / 100)
+        return ritz if fits.all() else np.where(fits, ritz, pencil.solve_mass(l2_load()))
 
     @cached_property
     def _shift(self) -> float:
@@ -173,15 +186,24 @@ class InitialField:
         cells, given = self.space.cells, self.given
         ancestors = self.space.domain.ancestors
 
+        def at(x: Array, owners: Array, column: int) -> Array:
+            if given.random and stream is not None:
+                return given(x, rng=stream.generator(column))
+            return given(x, owners)
+
         def field(chunk: slice | Array, barycentric: Array) -> Array:
             # Rounding may put a point of the boundary outside the table of an interpolant.
             x = cells.points(chunk, barycentric)
             x = x.clip(cells.lower[:, None, None], cells.upper[:, None, None])
-            if given.random and stream is not None:
-                columns = [given(x, rng=stream.generator(j)) for j in range(stream.width)]
-            else:
-                columns = [given(x, ancestors[chunk, None])]
-            values = np.stack(columns, axis=-1)
+            owners = ancestors[chunk, None]
+            columns = range(stream.width if given.random and stream else 1)
+            values = np.stack([at(x, owners, column) for column in columns], axis=-1)
+            for column in np.flatnonzero(np.isnan(values).any(axis=(0, 1))):  # as sin(x)/x is at 0
+                cell, point = np.nonzero(np.isnan(values[..., column]))
+                start = _INNER[: cells.dimension + 1] / _INNER[: cells.dimension + 1].sum()
+                own = functools.partial(at, owners=owners[cell], column=int(column))
+                inner = cells.points(chunk, start[None])[:, cell, 0]
+                values[cell, point, column] = limits.approached(own, x[:, cell, point], inner)
             finite = np.isfinite(values).all(axis=-1)
             if not finite.all():
                 where = x[:, ~finite][:, 0].tolist()

@@ -15,7 +15,7 @@ from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.parallel import reduced, together
 from dolfin_swe.fem import projection
 from dolfin_swe.fem.space import Space
-from dolfin_swe.formulas import tree
+from dolfin_swe.formulas import limits, tree
 from dolfin_swe.formulas.arguments import required_names
 from dolfin_swe.formulas.formula import Formula, FormulaLike
 from dolfin_swe.formulas.given import formula
@@ -30,6 +30,7 @@ KERNELS = {"gaussian": "exp(-r^2/2)", "exponential": "exp(-r)"}
 
 # Smooth fields that do not vanish on a Dirichlet boundary lie in Ḣ^γ only for γ < 1/2.
 _UNCONSTRAINED_REGULARITY = 1.5
+_FAR = 1e6  # from where r approaches 0, in case C has a length of its own
 
 
 @dataclass
@@ -91,7 +92,8 @@ class Kernel(Scaled):
     C is "gaussian", exp(−r²/2); "exponential", exp(−r); a formula in r; a NumPy function of r; or a
     NumPy function of two arrays of points, with coordinates along the first axis. The expansion
     aims to `keep` that share of the trace, with at most `modes` terms. Across periodic boundaries,
-    a function of r is summed over the images.
+    a function of r is summed over the images. Where C is undefined at the distance 0, as sin(r)/r
+    is, its limit is taken.
     """
 
     covariance: str | Callable[..., Array] = "gaussian"
@@ -122,12 +124,29 @@ class Kernel(Scaled):
     def between(self, x: Array, y: Array) -> Array:
         """The covariance of points x and y, whose coordinates run along the first axis."""
         shape = np.broadcast_shapes(x.shape[1:], y.shape[1:])
-        if self.is_radial:
-            distance2 = sum((a - b) ** 2 for a, b in zip(x, y, strict=True))
-            values = self._shape(np.sqrt(distance2) / self.length)
-        else:
-            values = self._shape(x, y)
+        with np.errstate(all="ignore"):
+            values = self._of_distance(x, y) if self.is_radial else self._of_points(x, y)
         return self.variance * np.broadcast_to(values, shape)
+
+    def _of_distance(self, x: Array, y: Array) -> Array:
+        r = np.sqrt(sum((a - b) ** 2 for a, b in zip(x, y, strict=True))) / self.length
+        if np.isfinite(self._shape(np.zeros(1))).all():
+            return self._shape(r)
+        at_zero, reach = limits.limit(self._shape(_FAR * limits.STEPS))
+        return np.where(r <= _FAR * reach, at_zero, self._shape(r))
+
+    def _of_points(self, x: Array, y: Array) -> Array:
+        values = self._shape(x, y)
+        if not np.isnan(values).any():
+            return values
+        x, y = np.broadcast_arrays(x, y)
+        undefined = np.isnan(values) & (x == y).all(axis=0)
+        values, same = np.array(np.broadcast_to(values, undefined.shape)), x[:, undefined]
+        start = same + (np.abs(x).max() or self.length)
+        values[undefined] = limits.approached(
+            lambda y: self._shape(same[..., None], y), same, start
+        )
+        return values
 
     def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
         space = laplacian.space
@@ -183,6 +202,13 @@ class Modes(Scaled):
             read = self.formulas("noise", len(x))
             read = [mode.untraced() if mode.contradicted(x) else mode for mode in read]
             modes = np.column_stack([mode(x) for mode in read]).astype(float)
+            for column in np.flatnonzero(np.isnan(modes).any(axis=0)):
+                cell, vertex = np.nonzero(np.isnan(modes[space.cell_rows, column]))
+                rows, centres = (
+                    space.cell_rows[cell, vertex],
+                    space.cells.corners(cell).mean(axis=1),
+                )
+                modes[rows, column] = limits.approached(read[column], x[:, rows], centres.T)
             if not np.isfinite(modes).all():
                 raise InputError("a mode of the noise is not finite at every vertex")
         return Modal(space, self.amplitude, modes, None)
