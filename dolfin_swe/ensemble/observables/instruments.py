@@ -23,6 +23,11 @@ _CACHED_FORMULAS = 256
 _CACHED_PROBES = 4096
 _CHECKED_POINTS = 32
 _REMEMBERED = 16
+_BARE = (
+    "an observable measures an array that is not computed point by point from the state's blocks "
+    "and numbers, so it counts as 0 on the Dirichlet boundary and as having no jump; "
+    "state.integral takes a formula in the position"
+)
 _NOT_SMOOTH = {*tree.TRUTHS, "where", "abs", "sign", "floor", "ceil", "min", "max"}
 
 
@@ -82,6 +87,11 @@ class Instruments:
     def offsets(self, t: float | Array, of: str) -> Array | None:
         """What boundary values and jumps add to the extended "u" or "v", if anything."""
         return None if self.measures_errors else self.level.offsets(t, of)
+
+    def note_bare_block(self) -> None:
+        """Say that an array without boundary values was measured, if the problem has such."""
+        if self.level.lift and not self.measures_errors and _BARE not in self.notes:
+            self.notes.append(_BARE)
 
     def formula(self, given: FormulaLike, solution: Callable[[Formula], Solution]) -> Formula:
         """`given`, whose trace is compared with the function itself on the first state it meets."""

@@ -118,11 +118,12 @@ class Observables:
             self._reads[name] = sorted(text.others)
             if text.others & self._with_functions:
                 self._with_functions.add(name)
-        elif callable(given):
+        elif isinstance(given, Spatial):
             self._measures[name] = _of_state(given)
-            if not isinstance(given, Spatial):
-                self._timed.add(name)
-                self._with_functions.add(name)
+        elif callable(given):
+            self._measures[name] = lambda state, _: given(state.with_borders())
+            self._timed.add(name)
+            self._with_functions.add(name)
         else:
             raise InputError(f"the observable '{name}' must be text or a function of the state")
 

@@ -1,5 +1,6 @@
 """A block of samples at one time, as an observable sees it."""
 
+import copy
 from collections.abc import Sequence
 
 from mpi4py import MPI
@@ -7,9 +8,10 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.arrays import Array, as_block
 from dolfin_swe.core.errors import InputError, unknown
 from dolfin_swe.core.parallel import reduced
+from dolfin_swe.ensemble.observables.bordered import Bordered
 from dolfin_swe.ensemble.observables.instruments import Instruments
 from dolfin_swe.fem.integrals import Solution
 from dolfin_swe.fem.probe import coordinate_rows, coordinates
@@ -27,7 +29,8 @@ class State:
     of the samples, and every method is collective on the mesh's communicator.
 
     Where a method takes a `block`, that is u by default. It may be v, a name such as "v", "a" or
-    "a_t", or any other array of that shape, which then counts as 0 on the Dirichlet boundary.
+    "a_t", or what is computed from such point by point, as `u**2 - 1` is, which has the values on
+    the boundary that follow. Any other array of that shape counts as 0 on the Dirichlet boundary.
     """
 
     def __init__(self, instruments: Instruments, u: Array, v: Array, t: float | Array) -> None:
@@ -43,6 +46,12 @@ class State:
         # Built-in observables measure states of many times at once, with a `t` for each column.
         self._t = t
         self._times = t if isinstance(t, np.ndarray) else None
+
+    def with_borders(self) -> "State":
+        """The same state for a user's function, whose arithmetic on blocks reaches the boundary."""
+        twin = copy.copy(self)
+        vars(twin).update(u=self._bordered(self.u, "u"), _v=self._bordered(self._v, "v"), _views={})
+        return twin
 
     @property
     def v(self) -> Array:
@@ -73,8 +82,12 @@ class State:
         quantity = self._unknowns.quantities[name]
         if quantity not in self._views:
             whole = self.u if quantity.part == "u" else self.v
-            blocks = self._system.split(whole) if self._system.count > 1 else [whole]
-            self._views[quantity] = blocks[quantity.field]
+            own = whole
+            if self._system.count > 1:
+                border = whole.border if isinstance(whole, Bordered) else None
+                own = self._system.split(np.asarray(whole))[quantity.field]
+                own = Bordered.of(own, None if border is None else border[quantity.field, None])
+            self._views[quantity] = own
         return self._views[quantity]
 
     def sum(self, values: Array) -> Array:
@@ -154,25 +167,51 @@ class State:
     def _parts(self, given: Array | str | None) -> tuple[list[tuple[Array, Array | None]], bool]:
         """Each field's block with its offsets, and whether they are those of a whole system."""
         block = self.u if given is None else self.field(given) if isinstance(given, str) else given
-        system = self._system
+        system, plain = self._system, np.asarray(block)
         if block is self.u or block is self._v:
             offsets = self._instruments.offsets(self._t, "u" if block is self.u else "v")
             each = [None] * system.count if offsets is None else list(offsets)
-            return list(zip(system.split(block), each, strict=True)), system.count > 1
+            return list(zip(system.split(plain), each, strict=True)), system.count > 1
         for (field, part), view in self._views.items():
             if block is view:
                 offsets = self._instruments.offsets(self._t, part)
-                return [(block, None if offsets is None else offsets[field])], False
-        if system.count > 1 and reduced(self._space.comm, len(block) != self._space.size):
-            return [(own, None) for own in system.split(block)], True
-        return [(block, None)], False
+                return [(plain, None if offsets is None else offsets[field])], False
+        border = block.border if isinstance(block, Bordered) else None
+        is_stacked, is_bare = reduced(
+            self._space.comm, [len(block) != self._space.size and system.count > 1, border is None]
+        ).astype(bool)
+        blocks = [as_block(own) for own in (system.split(plain) if is_stacked else [plain])]
+        if is_bare or border is None:
+            self._instruments.note_bare_block()
+            return [(own, None) for own in blocks], is_stacked
+        return [(a, self._offsets(a, b)) for a, b in zip(blocks, border, strict=True)], is_stacked
+
+    def _bordered(self, block: Array, of: str) -> Array:
+        space, offsets = self._space, self._instruments.offsets(self._t, of)
+        if self._instruments.level.problem.jump:
+            return Bordered.of(block, self._system.extended(block, offsets)[:, space.size :])
+        if offsets is None:
+            offsets = np.broadcast_to(0.0, (self._system.count, len(space.points), 1))
+        return Bordered.of(block, offsets[:, space.size :])
+
+    def _offsets(self, block: Array, border: Array) -> Array | None:
+        """What the `border` adds to one field's extended block; nothing where it is undefined."""
+        space = self._space
+        if self._instruments.level.problem.jump:
+            added = border - space.extended(block)[space.size :]
+        else:  # the copies of free dofs follow from the block
+            added = np.where(space.row_numbers[space.size :, None] < 0, border, 0.0)
+        added = np.where(np.isfinite(added), added, 0.0)
+        if not reduced(space.comm, added.any()):
+            return None
+        return np.pad(added, ((space.size, 0), (0, 0)))
 
     def _solution(self, read: Formula) -> Solution:
         """With the extended blocks that this formula needs."""
         for of, block in (("u", self.u), ("v", self._v)):
             if of not in self._extended and read.may_depend_on(of):
                 offsets = self._instruments.offsets(self._t, of)
-                self._extended[of] = self._system.extended(block, offsets)
+                self._extended[of] = self._system.extended(np.asarray(block), offsets)
         return Solution(self._extended.get("u"), self._extended.get("v"), self.t, self.u.shape[1])
 
     def _largest(self, given: FormulaLike, sign: float) -> Array:
