@@ -54,15 +54,22 @@ class ModelWarning(UserWarning):
     """The run goes on, but its result may not mean what was intended."""
 
 
-def unknown(kind: str, name: object, valid: Iterable[object], meaning: str | None = None) -> str:
+def unknown(
+    kind: str,
+    name: object,
+    valid: Iterable[object],
+    meaning: str | None = None,
+    otherwise: str = "",
+) -> str:
     """A message for a name that is not among the valid ones.
 
     A slip of the pen gets the name that was meant. Any other name is called not supported, as is
-    one that has a `meaning` of its own.
+    one that has a `meaning` of its own, unless `otherwise` says what is wrong with it.
     """
     choices = [str(choice) for choice in valid]
     meant = None if meaning else _meant(str(name).lower(), choices)
-    hint = f"did you mean '{meant}'?" if meant else f"{meaning or 'it'} is not supported here"
+    otherwise = otherwise or f"{meaning or 'it'} is not supported here"
+    hint = f"did you mean '{meant}'?" if meant else otherwise
     return f"unknown {kind} '{name}'; {hint} (valid: {', '.join(choices) or 'none'})"
 
 

@@ -1,5 +1,6 @@
 """Turns a case file into a problem and the arguments of a job."""
 
+import copy
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -7,12 +8,13 @@ from mpi4py import MPI
 
 from dolfin_swe.app.casefile import schema
 from dolfin_swe.app.casefile.build_problem import naming, problem_of
+from dolfin_swe.app.casefile.overrides import refuse_unknown_parameter, without_effect
 from dolfin_swe.app.casefile.studies import Statistics
-from dolfin_swe.app.casefile.toml_text import read_tables
+from dolfin_swe.app.casefile.toml_text import overridden, read_tables
 from dolfin_swe.core import checks
 from dolfin_swe.core.errors import InputError, unknown
 from dolfin_swe.core.files import Json, Tables
-from dolfin_swe.core.parallel import mesh_comm, on_root
+from dolfin_swe.core.parallel import mesh_comm, on_root, warn
 from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
 from dolfin_swe.ensemble.job import Options
 from dolfin_swe.model.problem import Problem
@@ -22,12 +24,19 @@ from dolfin_swe.studies.simulate import Run
 
 
 class Setup:
-    """The case file at `path`, with `table.key=value` overrides. Collective on all ranks."""
+    """The case file at `path`, with `table.key=value` overrides. Collective on all ranks.
 
-    def __init__(self, path: Path, overrides: Iterable[str] = ()) -> None:
+    It warns of any override that the `command` has no use for.
+    """
+
+    def __init__(self, path: Path, overrides: Iterable[str] = (), command: str = "check") -> None:
         self.folder = path.parent
-        self._path, self._overrides = path, list(overrides)
-        tables = on_root(MPI.COMM_WORLD, lambda: read_tables(path, self._overrides))
+        tables, keys = on_root(MPI.COMM_WORLD, lambda: read_tables(path, overrides))
+        self._adopt(tables)
+        warn(without_effect(command, tables, keys))
+
+    def _adopt(self, tables: dict[str, Json]) -> None:
+        self._tables = {name: table for name, table in tables.items() if name != "sweep"}
         self.case = case = schema.validated(tables)
         checks.step_count(case.time.end, case.time.step, ("time.end", "time.step"))
         with naming("solver", case.solver):
@@ -89,7 +98,12 @@ class Setup:
             raise InputError("sweep.parameter cannot be a key of [sweep] itself", "sweep.parameter")
         key = name if "." in name else f"parameters.{name}"
         try:
-            return Setup(self._path, [*self._overrides, f"{key}={float(value)!r}"])
+            tables, changed = overridden(self._tables, f"{key}={float(value)!r}")
+            refuse_unknown_parameter(tables, self.case.parameters, changed)
+            other = copy.copy(self)
+            other._adopt(tables)
+            other.case.sweep = self.case.sweep  # its values are validated only once
+            return other
         except InputError as error:
             error.args = (f"{error} (with {name} = {value:g})", *error.args[1:])
             raise
