@@ -11,8 +11,8 @@ CHANGED := $(if $(filter-out $(shell cat $(READY) 2>/dev/null),$(ACTIVE)),FORCE)
 export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 export OMPI_MCA_rmaps_base_oversubscribe ?= 1
 
-.PHONY: run install test test-full test-clang test-debian lint docs bench paper wheel-check \
-	container lock FORCE
+.PHONY: run install test test-full test-clang test-debian test-minimum lint docs bench paper \
+	wheel-check container lock FORCE
 
 run: $(READY)  ## the sine-Gordon ensemble on 2 ranks
 	@DOLFIN_SWE_PROGRESS=$$([ -t 2 ] && echo bar || echo lines) $(BIN)/mpiexec -n 2 \
@@ -42,6 +42,9 @@ test-clang: $(DEV)  ## the tests that reach every kernel, compiled by clang
 
 test-debian:  ## the tests on Debian 13's DOLFINx and Open MPI, in a chroot
 	bash scripts/test-debian.sh
+
+test-minimum:  ## the tests on the oldest packages that pyproject.toml allows
+	bash scripts/test-minimum.sh
 
 lint: $(DEV)
 	$(BIN)/ruff check .

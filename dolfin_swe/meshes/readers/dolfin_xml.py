@@ -29,13 +29,22 @@ def read_dolfin_xml(path: Path) -> RawMesh:
 
     cell_data = {}
     facet_blocks = []
+    notes = []
     for name, markers in _markers(path, mesh):
+        is_on_facets = int(markers.attrib["dim"]) == dimension - 1
+        if is_on_facets and markers.find("entity") is not None:
+            notes.append(
+                f"the markers '{name}' are not read: they go by DOLFIN's own numbers of facets, "
+                "which the file does not give; save them as XDMF"
+            )
+        if not _fits(markers, len(cells)):
+            continue
         if int(markers.attrib["dim"]) == dimension:
             cell_data[name] = [_cell_values(markers, len(cells))]
-        elif int(markers.attrib["dim"]) == dimension - 1 and markers.find("value") is not None:
+        elif is_on_facets and markers.find("value") is not None:
             facet_blocks.append(_marked_facets(markers, cells))
     block = Block(type=cell_type, nodes=cells, groups=tags_in(cell_data, 1)[0])
-    return RawMesh(points=points, blocks=[block, *facet_blocks], node_sets={}, notes=[])
+    return RawMesh(points=points, blocks=[block, *facet_blocks], node_sets={}, notes=notes)
 
 
 def _root(path: Path) -> Element:
@@ -52,7 +61,7 @@ def _table(rows: list[Element], columns: list[str]) -> np.ndarray:
 
 
 def _markers(path: Path, mesh: Element) -> list[tuple[str, Element]]:
-    """Each list of whole-number markers, with its name."""
+    """Each list of markers, with its name."""
     found = [("domains", markers) for markers in mesh.findall("domains/mesh_value_collection")]
     stem = path.name[: path.name.lower().rindex(".xml")]
     for beside in sorted(path.parent.glob(f"{glob.escape(stem)}_*{path.name[len(stem) :]}")):
@@ -61,8 +70,7 @@ def _markers(path: Path, mesh: Element) -> list[tuple[str, Element]]:
         found += [(name, markers) for markers in root.findall("mesh_function[@dim]")]
         found += [(name, markers) for markers in root.findall("mesh_value_collection")]
         found += [(name, each) for each in root.findall("mesh_function/mesh_value_collection")]
-    cells = len(mesh.findall("cells/*"))
-    return [(name, markers) for name, markers in found if _fits(markers, cells)]
+    return found
 
 
 def _fits(markers: Element, cells: int) -> bool:

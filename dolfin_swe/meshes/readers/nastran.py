@@ -36,7 +36,8 @@ _PROPERTY_NAMES = (
 
 def read_nastran(path: Path) -> RawMesh:
     """The elements of a .bdf, .nas or .fem file, with or without its BEGIN BULK and ENDDATA."""
-    text = bulk_text(path)
+    notes: list[str] = []
+    text = bulk_text(path, notes)
     entries: dict[str, list[Entry]] = defaultdict(list)
     for entry in entries_in(text):
         entries[entry.name].append(entry)
@@ -67,7 +68,6 @@ def read_nastran(path: Path) -> RawMesh:
             if number in groups:
                 groups[title] = np.union1d(groups.get(title, groups[number]), groups[number])
         blocks.append(block)
-    notes = []
     if +left_out:
         listed = ", ".join(f"{count} {name}" for name, count in (+left_out).items())
         notes.append(f"these entries are not cells, and are left out: {listed}")

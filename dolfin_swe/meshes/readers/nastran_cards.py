@@ -43,10 +43,12 @@ class Entry:
         return self.fields[index] if index < len(self.fields) else ""
 
 
-def bulk_text(path: Path) -> str:
+def bulk_text(path: Path, notes: list[str]) -> str:
     """The bulk data, with each included file in its place."""
     text = _with_includes(path, ())
     opening = _BEGIN_BULK.search(text)
+    if opening and "ENDDATA" not in text.upper():
+        notes.append("it has BEGIN BULK and no ENDDATA, so it may be cut short")
     return text[opening.end() :] if opening else text
 
 

@@ -1,5 +1,6 @@
 """XDMF with several grids, which meshio refuses. DOLFINx writes tags that way."""
 
+from collections import defaultdict
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -7,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import NDArray
 
-from .raw import Block, RawMesh, Unreadable, by_value
+from .raw import Block, Members, RawMesh, Unreadable, by_value
 
 _TYPES = {
     "polyvertex": "vertex",
@@ -35,6 +36,7 @@ def read_xdmf(path: Path) -> RawMesh:
     if len(geometries) != 1:
         raise Unreadable(f"it holds {len(geometries)} meshes, where one is needed")
     blocks = []
+    tagged: dict[str, list[tuple[str, Members]]] = defaultdict(list)
     for grid in root.iter("Grid"):
         topology = grid.find("Topology")
         if topology is None:
@@ -43,9 +45,20 @@ def read_xdmf(path: Path) -> RawMesh:
         tags = grid.find("Attribute[@Center='Cell']")
         groups = {} if tags is None else by_value(_numbers(tags, path.parent))
         nodes = _numbers(topology, path.parent).astype(int)
+        if family == "mixed":
+            raise Unreadable("it has several grids and mixed cells; save the mesh as .vtu")
         blocks.append(Block(type=_TYPES.get(family, family), nodes=nodes, groups=groups))
+        if tags is not None:
+            tagged[family].append((tags.get("Name", ""), groups))
+    notes = []
+    for alike in tagged.values():
+        if len({name for name, _ in alike}) > 1:
+            for name, groups in alike:
+                groups.update({f"{name}:{number}": found for number, found in groups.items()})
+            names = " or ".join(f"'{name}:n'" for name in dict(alike))
+            notes.append(f"the tag n stands for that number in any of its lists; one is {names}")
     points = _numbers(geometries[0], path.parent)
-    return RawMesh(points=points, blocks=blocks, node_sets={}, notes=[])
+    return RawMesh(points=points, blocks=blocks, node_sets={}, notes=notes)
 
 
 def _numbers(parent: Element, folder: Path) -> NDArray:

@@ -26,3 +26,8 @@ def test_intervals_with_markers_inside_and_beside_the_file(tmp_path, ending, pac
     ends = mesh.points[mesh.cells][..., 0]
     assert ends[mesh.cell_groups[2]].tolist() == [[1, 4], [4, 9]]
     assert ends[:, ::-1][mesh.facet_groups[8]].tolist() == [9]
+
+
+def test_markers_by_the_numbers_of_facets_get_a_note(mesh_in, tmp_path):
+    (tmp_path / "a_facet_region.xml").write_text(REGIONS.replace('dim="1"', 'dim="0"'))
+    assert "'facet_region' are not read" in mesh_in("a.xml", STRING).notes[0]
