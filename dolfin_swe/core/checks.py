@@ -11,6 +11,7 @@ from dolfin_swe.core.errors import InputError, unknown
 MAX_CELLS = 2 * 10**9  # DOLFINx and PETSc index with 32 bits
 MAX_STEPS = 10**9
 MAX_SAMPLES = 2 * 10**9  # the generator gives the step and the sample 32 bits each
+MAX_SCALE = 1e100
 MAX_SEED = 2**64 - 1
 _LARGEST: Any = sys.float_info.max  # compared, since a huge whole number cannot be converted
 
@@ -31,6 +32,15 @@ def positive(name: str, value: object) -> float:
     checked = number(name, value)
     if checked <= 0:
         raise InputError(f"{name} must be positive, not {value!r}", name)
+    return checked
+
+
+def scale(name: str, value: object, least: float = 1 / MAX_SCALE) -> float:
+    """`value` as a physical size, in [least, `MAX_SCALE`], whose square is then still finite."""
+    checked = positive(name, value) if least else number(name, value, 0)
+    if not least <= checked <= MAX_SCALE:
+        limits = f"between {least:g} and {MAX_SCALE:g}"
+        raise InputError(f"{name} must lie {limits}, not {checked:g}; take other units", name)
     return checked
 
 

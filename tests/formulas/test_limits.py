@@ -41,3 +41,12 @@ def test_a_mode_has_its_limit_at_a_vertex():
         for e in ("sin(pi*x)/(pi*x)", lambda x: np.sinc(x[0]))
     )
     assert_same(first.sample.x.array, second.sample.x.array, 1e-12)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"length": 1e300}, {"length": 1e-20, "smoothness": 20}, {"length": 1, "amplitude": 1e300}],
+)
+def test_sizes_that_would_overflow_are_refused(settings):
+    with pytest.raises(swe.InputError, match="take other units"):
+        swe.noise.Matern(**settings)

@@ -17,6 +17,7 @@ from dolfin_swe.core.files import Json, Tables
 from dolfin_swe.core.parallel import mesh_comm, on_root, warn
 from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
 from dolfin_swe.ensemble.job import Options
+from dolfin_swe.meshes.domain import Domain
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.model.settings import Solver
 from dolfin_swe.studies.request import Request
@@ -31,6 +32,7 @@ class Setup:
 
     def __init__(self, path: Path, overrides: Iterable[str] = (), command: str = "check") -> None:
         self.folder = path.parent
+        self._latest_domain: dict[str, Domain] = {}  # shared with the cases that `at` makes
         tables, keys = on_root(MPI.COMM_WORLD, lambda: read_tables(path, overrides))
         self._adopt(tables)
         warn(without_effect(command, tables, keys))
@@ -57,8 +59,13 @@ class Setup:
         return "none" if given in (None, "auto") else str(given)
 
     def problem(self) -> Problem:
-        """Build the mesh, and read the formulas."""
-        return problem_of(self.case, self.folder, self.comm)
+        """Build the mesh, unless the case before it in a sweep had the same; read the formulas."""
+        key = repr((self.case.mesh, self.case.solver.mesh_ranks))
+        domain = self._latest_domain.pop(key, None)
+        self._latest_domain.clear()
+        problem = problem_of(self.case, self.folder, self.comm, domain)
+        self._latest_domain[key] = problem.domain
+        return problem
 
     def request(self) -> Request:
         """What an ensemble is to record."""

@@ -18,9 +18,9 @@ from dolfin_swe.ensemble.case import COVARIANCES, Case
 from dolfin_swe.ensemble.checkpoints.contents import described, digest
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.formula import Formula
-from dolfin_swe.model.discretisation.boundary import Boundary
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
 from dolfin_swe.model.discretisation.wave import Wave
+from dolfin_swe.model.problem.sides import Boundary
 from dolfin_swe.stepping.draws import example_draws
 
 # Stands for what the run itself changes, such as a counter or a cache. As a key, it stands for all
@@ -115,7 +115,7 @@ def _facets(boundary: Boundary) -> dict[str, Array]:
     """The masks of the conditions, since a tag or a function may have come to mean others."""
     masks = {"dirichlet": boundary.dirichlet}
     masks |= {f"periodic {seam.name}": seam.source | seam.target for seam in boundary.seams}
-    return masks | {data.name: mask for mask, data in (*boundary.values, *boundary.fluxes)}
+    return masks | {data.name: mask for mask, data in (*boundary.values, *boundary.natural)}
 
 
 def _of_formula(given: Formula) -> Json:

@@ -1,6 +1,7 @@
 """A block of samples at one time, as an observable sees it."""
 
 import copy
+import functools
 from collections.abc import Sequence
 
 from mpi4py import MPI
@@ -100,15 +101,17 @@ class State:
         velocities = [self._v, *(view for (_, of), view in self._views.items() if of == "v")]
         self._instruments.reading.rough |= any(block is each for each in velocities)
         part = self._instruments.level.fastest
-        first, *others = (part.norm2(*own) for own in self._parts(block)[0])
+        first, *others = (part.l2.square(*own) for own in self._parts(block)[0])
         return sum(others, first)
 
     def energy(self) -> Array:
         """½‖v‖² + ½‖speed ∇u‖² + ∫V(u); without a potential, the first two terms."""
         level = self._instruments.level
-        total = self.norm2(self.v)
+        self._instruments.reading.rough = True
+        velocities = zip(level.parts, self._parts(self.v)[0], strict=True)
+        total = functools.reduce(np.add, (part.inertia.square(*own) for part, own in velocities))
         for part, own in zip(level.parts, self._parts(self.u)[0], strict=True):
-            total = total + part.strain2(*own)
+            total = total + part.stiffness.square(*own)
         total /= 2
         if level.problem.potential is not None:
             potential = level.problem.potential

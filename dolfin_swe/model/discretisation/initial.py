@@ -66,9 +66,9 @@ class InitialField:
             return 0.0
         block = self.block(self._example)
         norm2, energy = self._true_sizes()
-        share = abs(1 - self._part.norm2(block, self._offsets)[0] / norm2) if norm2 else 0.0
+        share = abs(1 - self._part.l2.square(block, self._offsets)[0] / norm2) if norm2 else 0.0
         if energy:
-            seen = self._part.strain2(block, self._offsets)[0]
+            seen = self._part.stiffness.square(block, self._offsets)[0]
             share = max(share, 1 - seen / energy)
         return float(share)
 
@@ -78,7 +78,7 @@ class InitialField:
         rule = quadrature.rule(cells.dimension, 9)
         if cells.total * len(rule.weights) > _MOST_POINTS:
             rule = quadrature.rule(cells.dimension, 4)
-        stiff_volumes = cells.volumes * self.pencil.conductivity
+        stiff_volumes = cells.volumes * self._part.conductivity
         sizes = np.zeros(2)
         with together(cells.comm):
             for chunk in cells.chunks(4 * len(rule.weights)):
@@ -161,25 +161,25 @@ class InitialField:
         def l2_load() -> Array:
             load = projection.l2_load(space, field, columns)
             if self._offsets is not None:
-                load -= self._part.mass_coupling.load(self._offsets)
+                load -= self._part.l2.on_offsets(self._offsets)
             return load
 
         if not fits.any():
-            return pencil.solve_mass(l2_load())
-        load = projection.ritz_load(space, field, columns, pencil.conductivity)
+            return self._part.solve_l2(l2_load())
+        load = projection.ritz_load(space, field, columns, self._part.conductivity)
         if self._offsets is not None:
-            load -= self._part.stiffness_coupling.load(self._offsets)
+            load -= self._part.stiffness.on_offsets(self._offsets)
         if shift := self._shift:
             load += shift * l2_load()
         ritz = pencil.solver(shift, 1.0, once=not self.random)(load, pencil.tolerance / 100)
-        return ritz if fits.all() else np.where(fits, ritz, pencil.solve_mass(l2_load()))
+        return ritz if fits.all() else np.where(fits, ritz, self._part.solve_l2(l2_load()))
 
     @cached_property
     def _shift(self) -> float:
         """Where a part of the mesh has no Dirichlet boundary, K is singular; then project in H¹."""
-        if not self.space.has_zero_mode:
+        if not self.pencil.has_zero_mode:
             return 0.0
-        fastest = reduced(self.space.comm, np.max(self.pencil.conductivity, initial=0), MPI.MAX)
+        fastest = reduced(self.space.comm, np.max(self._part.conductivity, initial=0), MPI.MAX)
         return float(fastest) / self.space.cells.extent**2
 
     def _field(self, stream: Stream | None) -> Field:

@@ -71,7 +71,7 @@ class Scaled(Covariance):
 
     def check(self) -> None:
         """Refuse bad settings, and bring the others into their plain form."""
-        self.amplitude = checks.number("amplitude", self.amplitude, 0)
+        self.amplitude = checks.scale("amplitude", self.amplitude, 0)
         self.correlation_time = checks.number("correlation_time", self.correlation_time, 0)
 
     def frozen(self) -> Self:
@@ -139,9 +139,12 @@ class Matern(Scaled):
 
     def check(self) -> None:
         super().check()
-        self.length = checks.positive("length", self.length)
+        self.length = checks.scale("length", self.length)
         self.smoothness = _smoothness("smoothness", checks.positive("smoothness", self.smoothness))
         self.variance = checks.positive("variance", self.variance)
+        if abs(self.smoothness * math.log10(self.length)) > 280:
+            message = f"length^smoothness = {self.length:g}^{self.smoothness:g} is out of range"
+            raise InputError(f"{message}; take other units", "length")
 
     def root(self, laplacian: DiscreteLaplacian) -> Operator:
         nu, half = self.smoothness, laplacian.dimension / 2

@@ -77,7 +77,7 @@ class Sine(Scaled):
         phase = math.sqrt(eigenvalues[-1]) * cells.diameter
         degree = min(8 + math.ceil(0.7 * phase), (2000, 30, 15)[cells.dimension - 1])
         loads = projection.l2_load(space, field, self.modes, degree)
-        bounds = (0.5, (cells.dimension + 2) / 2)
+        bounds = space.basis.mass_bounds
         solve = (
             Diagonal(space.mass) if space.lumped else ChebyshevJacobi(space.mass, *bounds, 1e-12)
         )
@@ -104,7 +104,7 @@ class Kernel(Scaled):
 
     def check(self) -> None:
         super().check()
-        self.length = checks.positive("length", self.length)
+        self.length = checks.scale("length", self.length)
         self.variance = checks.positive("variance", self.variance)
         self.modes = checks.count("modes", self.modes, most=max(karhunen_loeve.POINTS))
         if checks.positive("keep", self.keep) > 1:

@@ -127,3 +127,11 @@ def test_a_long_chain_of_observables(case):
         setup.problem(), 0.25, 0.25, 1, observables=setup.case.observables, first_time=late
     )
     assert result.observables["o400"].mean[-1] == 400.25
+
+
+def test_the_cases_of_a_sweep_share_a_mesh_unless_it_is_swept(case):
+    def meshes(key):
+        setup = Setup(case, [f"sweep.parameter={key}", "sweep.values=[2, 3]"])
+        return {setup.at(value).problem().mesh for value in (2, 3)}
+
+    assert [len(meshes(key)) for key in ("equation.damping", "mesh.cells")] == [1, 2]
