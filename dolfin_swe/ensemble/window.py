@@ -45,7 +45,11 @@ class Window:
     def stretch(self, reading: int) -> tuple[int, range]:
         """The number of the stretch that holds a reading, and all readings of that stretch."""
         number = bisect.bisect_right(self._starts, reading) - 1
-        return number, range(self._starts[number], self._starts[number + 1])
+        return number, self.readings(number)
+
+    def readings(self, stretch: int) -> range:
+        """The numbers of the readings that make up a stretch."""
+        return range(self._starts[stretch], self._starts[stretch + 1])
 
     def lags(self, max_lag: float) -> int:
         """The longest lag up to `max_lag`, in readings."""

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from mpi4py import MPI
 
+import numpy as np
+
 from dolfin_swe.core import checks
 from dolfin_swe.core.parallel import Comm
 from dolfin_swe.ensemble.case import Case
@@ -175,13 +177,12 @@ def _result(prepared: Prepared, recording: Recording, case: Case) -> Result:
     job.note(*recording.notes)
     drift = recording.series.drift.total(job.layout)
     drift_stderr = float(drift.stderr)
-    if not is_random(problem):  # it needs no second sample
-        _set_spreads_to_zero(found)
+    if prepared.is_alike:  # it needs no second sample
         drift_stderr = 0.0
-    elif drift.count == 1 and prepared.window is None:
-        job.note("one sample gives no variance and no standard error")
+        _set_spreads_to_zero(prepared, found)
+    job.note(*_about_spreads(prepared, found))
 
-    fields, first = recording.final.summary(job.layout)
+    fields, first = recording.final.summary(job.layout, prepared.is_alike)
     start, _ = loop.state(loop.launch((0, 1)))
     stops = bool(prepared.request.stops())
     visited = [(0.0, start)] if stops else [(0.0, start), (loop.end, first)]
@@ -211,14 +212,40 @@ def _result(prepared: Prepared, recording: Recording, case: Case) -> Result:
     )
 
 
-def _set_spreads_to_zero(found: Found) -> None:
-    for statistic in found.observables.values():
-        statistic.variance[:] = 0
-        statistic.stderr[:] = 0
-    for first_time in found.first_times.values():
-        first_time.stderr = 0.0
-        first_time.survival_stderr = 0 * first_time.survival
-        first_time.incidence_stderr[:] = 0
+def _set_spreads_to_zero(prepared: Prepared, found: Found) -> None:
+    is_text = prepared.observables.is_built_from_text
+    for name, given in prepared.request.conditions().items():
+        if isinstance(given, str) and is_text(given.strip()) and is_text(f"first_time.{name}"):
+            first_time = found.first_times[name]
+            first_time.stderr = 0.0
+            first_time.survival_stderr = 0 * first_time.survival
+            first_time.incidence_stderr[:] = 0
+
+
+def _about_spreads(prepared: Prepared, found: Found) -> list[str]:
+    """Why an error bar is missing, or is 0 though it need not be."""
+    if prepared.samples == 1:
+        unknown = [
+            name for name, own in found.observables.items() if np.isnan(own.stderr[-1]).any()
+        ]
+        unknown += [name for name, own in found.first_times.items() if math.isnan(own.stderr)]
+        if not unknown or prepared.window is not None:
+            return []
+        about = f" of {', '.join(unknown)}, since a Python function may draw random numbers"
+        return ["one sample gives no variance and no standard error" + about * prepared.is_alike]
+    unseen = [
+        name
+        for name, own in found.observables.items()
+        if name in prepared.request.wanted.observables
+        and not own.variance[-1].any()
+        and not (own.time_average and own.time_average.variance.any())
+    ]
+    if not unseen or not is_random(prepared.job.problem):
+        return []
+    return [
+        f"all samples end with the same {', '.join(unseen)}, so the standard error is 0; other "
+        f"values may yet have a probability of up to about {min(1, 3 / prepared.samples):.2g}"
+    ]
 
 
 def _noise_trace(level: Discretisation) -> tuple[float, float]:

@@ -68,3 +68,25 @@ def test_a_sample_without_its_mirror_image_is_warned_of():
     ):
         result = swe.simulate(problem, 1, 0.5, samples, variance_reduction=reduction)
         assert ("no mirror image" in " ".join(result.warnings)) == is_warned
+
+
+def test_an_observable_with_noise_of_its_own_has_its_error_bar():
+    rng = np.random.default_rng(0)
+    own = {"read": lambda state: state.at(0.5) + rng.normal(size=state.u.shape[-1])}
+    string = swe.Problem(grid(1, 4), g=0)
+    options = {"observables": own, "first_time": {"high": "read > 0"}, "after": 0}
+    result = swe.simulate(string, 32, 1 / 2, 400, **options)
+    read, high = result.observables["read"], result.first_times["high"]
+    assert read.stderr.mean() == pytest.approx(1 / 20, rel=0.02)
+    assert high.stderr == pytest.approx(np.sqrt(2 / 400) / 2, rel=0.3)  # a geometric law
+    assert read.time_average.stationary and 0.1 < read.time_average.correlation_time < 0.5
+    assert not result.observables["energy"].stderr.any()
+    single = swe.simulate(string, 1, 1 / 2, 1, observables=own)
+    assert np.isnan(single.observables["read"].stderr).all()
+    assert "no standard error of read" in " ".join(single.warnings)
+
+
+def test_an_event_that_no_sample_has_met_is_not_called_impossible():
+    own = {"payoff": "max(u_norm2 - 50, 0)", "square": "u_norm2^2"}
+    result = swe.simulate(swe.Problem(grid(1, 2)), 1, 0.5, 300, observables=own)
+    assert any("the same payoff, so" in note and "0.01" in note for note in result.warnings)

@@ -1,13 +1,14 @@
 """Results as xarray Datasets."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dolfin_swe.app.output.tables import ANGULAR, moved_aside
 from dolfin_swe.core import files
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.ensemble.results.convergence_result import Convergence
@@ -26,40 +27,67 @@ type _Variable = tuple[tuple[str, ...], Array]
 
 
 class _Draft:
-    """The variables and coordinates of a Dataset, each with the names of its dimensions."""
+    """The variables and coordinates of a Dataset, each with the names of its dimensions.
 
-    def __init__(self) -> None:
+    The `users` names are kept for what the user has called so. Ours move aside.
+    """
+
+    def __init__(self, users: Iterable[str]) -> None:
         self.variables: dict[str, _Variable] = {}
         self.coordinates: dict[str, _Variable] = {}
+        self.dimensions: dict[str, str] = {}  # as they are called, by the names that we know
+        self._taken = set(users)
+
+    def _free(self, name: str) -> str:
+        name = moved_aside(name, self._taken)
+        self._taken.add(name)
+        return name
+
+    def _dimension(self, name: str) -> str:
+        if name not in self.dimensions:
+            self.dimensions[name] = self._free(name)
+        return self.dimensions[name]
 
     def axis(self, name: str, values: ArrayLike, owner: str = "") -> str:
         """Add a dimension. If its name is that of another, its `owner`'s goes in front."""
-        known = self.coordinates.get(name)
-        if known is not None and not (known[0] == (name,) and np.array_equal(known[1], values)):
+
+        def is_another(name: str) -> bool:
+            shown = self.dimensions.get(name, name)
+            known = self.coordinates.get(shown)
+            return known is not None and not (
+                known[0] == (shown,) and np.array_equal(known[1], values)
+            )
+
+        if is_another(name):
             name = f"{owner}_{name}"
-        self.coordinates[name] = (name,), np.asarray(values)
+        while is_another(name):
+            name += "_"
+        shown = self._dimension(name)
+        self.coordinates[shown] = (shown,), np.asarray(values)
         return name
 
-    def add(self, name: str, dimensions: Sequence[str], parts: Mapping[str, object]) -> None:
+    def add(
+        self, name: str, dimensions: Sequence[str], parts: Mapping[str, object], users: bool = False
+    ) -> None:
         """Each part is called `name`_key, and the one with an empty key `name` alone."""
         for key, values in parts.items():
             if values is not None:
-                full_name = f"{name}_{key}" if key else name
-                while full_name in self.variables or full_name in self.coordinates:
-                    full_name += "_"  # a user's observable has taken the name
-                self.variables[full_name] = tuple(dimensions), np.asarray(values)
+                along = tuple(map(self._dimension, dimensions))
+                is_kept = users and not key and name not in self.coordinates
+                shown = name if is_kept else self._free(f"{name}_{key}" if key else name)
+                self.variables[shown] = along, np.asarray(values)
 
     def add_vertices(self, points: Array) -> None:
         """The dimension "vertex", with the position as its coordinates."""
         for name, values in zip("xyz", points.T, strict=False):
-            self.coordinates[name] = ("vertex",), values
+            self.coordinates[self._free(name)] = (self._dimension("vertex"),), values
 
-    def add_fields(self, fields: Fields, prefix: str, over_time: bool) -> None:
+    def add_fields(self, fields: Fields, prefix: str, over_time: bool, users: bool = False) -> None:
         """All functions of each name."""
         for name in dict.fromkeys(fields.names):
             columns = fields.columns(name)
             if over_time:
-                self.add(prefix + name, ["time", "vertex"], {"": columns})
+                self.add(prefix + name, ["time", "vertex"], {"": columns}, users)
             else:
                 self.add(prefix + name, ["vertex"], {"": columns[0]})
 
@@ -70,14 +98,16 @@ def of(result: object) -> "Dataset":
         import xarray
     except ImportError:
         raise ImportError("to_xarray needs xarray: pip install 'dolfin-swe[xarray]'") from None
-    draft = _Draft()
+    from dolfin_swe.app.output.netcdf_names import RenamingDataset, is_refused
+
+    draft = _Draft(_users_names(result))
     match result:
         case Result():
             _ensemble(draft, result)
         case SamplePath():
             draft.axis("time", result.times)
             draft.add_vertices(result.fields.points())
-            draft.add_fields(result.fields, "", over_time=True)
+            draft.add_fields(result.fields, "", over_time=True, users=True)
         case Paths():
             _paths(draft, result)
         case Convergence():
@@ -91,7 +121,25 @@ def of(result: object) -> "Dataset":
         attributes["case"] = json.dumps(files.plain(result.case))
         attributes["seed"] = str(result.seed)
         attributes["warnings"] = "\n".join(result.warnings)
-    return xarray.Dataset(draft.variables, draft.coordinates, attributes)
+    is_plain = not any(map(is_refused, [*draft.variables, *draft.coordinates]))
+    kind = xarray.Dataset if is_plain else RenamingDataset
+    dataset = kind(draft.variables, draft.coordinates, attributes)
+    if isinstance(result, Result) and result.correlations:
+        dataset[draft.dimensions["frequency"]].attrs["long_name"] = f"frequency, {ANGULAR}"
+    return dataset
+
+
+def _users_names(result: object) -> Iterable[str]:
+    match result:
+        case Result():
+            return result.observables
+        case SamplePath():
+            return result.fields.names
+        case Paths():
+            return result.names
+        case Sweep():
+            return [result.parameter, *result.table]
+    return []
 
 
 def _ends(interval: Array | None) -> dict[str, Array]:
@@ -136,7 +184,7 @@ def _ensemble(draft: _Draft, result: Result) -> None:
 
 def _observable(draft: _Draft, name: str, along: list[str], statistic: Statistic) -> None:
     moments = {"": statistic.mean, "variance": statistic.variance, "stderr": statistic.stderr}
-    draft.add(name, ["time", *along], moments | _ends(statistic.interval))
+    draft.add(name, ["time", *along], moments | _ends(statistic.interval), users=True)
     draft.add(name, ["sample", "time", *along], {"values": statistic.values})
     if (average := statistic.time_average) is not None:
         parts = {"": average.mean, "stderr": average.stderr} | _ends(average.interval)
@@ -161,7 +209,7 @@ def _paths(draft: _Draft, paths: Paths) -> None:
     draft.axis("time", paths.times)
     draft.add_vertices(paths.points)
     for name in paths.names:
-        draft.add(name, ["sample", "time", "vertex"], {"": paths[name]})
+        draft.add(name, ["sample", "time", "vertex"], {"": paths[name]}, users=True)
 
 
 def _convergence(draft: _Draft, study: Convergence) -> None:
@@ -189,9 +237,10 @@ def _estimate(draft: _Draft, estimate: Estimate) -> None:
 
 
 def _sweep(draft: _Draft, study: Sweep) -> None:
+    draft.dimensions[study.parameter] = study.parameter
     values = draft.axis(study.parameter, study.values)
     for name in study.table:
         columns = study.columns(name)
         mean = columns.pop("mean")
         plain = name.replace(" (time average)", "_time_average").replace(" (first time)", "_time")
-        draft.add(plain, [values], {"": mean, **columns})
+        draft.add(plain, [values], {"": mean, **columns}, users=plain == name)

@@ -8,6 +8,7 @@ import numpy as np
 
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.files import Json
+from dolfin_swe.ensemble.footprint import LARGEST_IN_JSON
 from dolfin_swe.ensemble.results.convergence_result import Convergence, Series
 from dolfin_swe.ensemble.results.estimate_result import Answer, Choices, Estimate, Level
 from dolfin_swe.ensemble.results.fields import Fields
@@ -27,7 +28,6 @@ type Saved = Result | Convergence | Estimate | SamplePath | Sweep
 type Document = dict[str, Json]
 
 ARRAYS = "arrays.h5"
-_LARGEST_ARRAY = 50_000  # numbers that stay in the document, unless they are a scalar's series
 
 
 def of(record: object, aside: dict[str, Array]) -> Json:
@@ -35,7 +35,7 @@ def of(record: object, aside: dict[str, Array]) -> Json:
 
     Kept values and large arrays are put `aside`, and the document says where they are to be found.
     """
-    if isinstance(record, np.ndarray) and record.size > _LARGEST_ARRAY and _is_table(record):
+    if isinstance(record, np.ndarray) and record.size > LARGEST_IN_JSON and _is_table(record):
         return _put_aside(record, aside)
     if isinstance(record, dict):
         return {name: of(part, aside) for name, part in record.items()}

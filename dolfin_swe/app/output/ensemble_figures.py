@@ -17,12 +17,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CURVES = 6
+MOST_PROBE_PANELS = 9
 
 
 def available(result: Result) -> dict[str, Callable[[Result], "Figure"]]:
     """The figures that a result has, apart from those of its fields, by their names."""
     every = {
         "observables": (observables, result.observables),
+        "gather": (gather, len(_probe_points(result)) > MOST_PROBE_PANELS),
         "correlations": (correlations, result.correlations),
         "first_times": (first_times, result.first_times),
         "histograms": (histograms, result.histograms),
@@ -31,13 +33,67 @@ def available(result: Result) -> dict[str, Callable[[Result], "Figure"]]:
 
 
 def observables(result: Result, names: list[str] | None = None) -> "Figure":
-    """Each scalar's mean over time, and each array's along its axes, with 95 % bands."""
-    names = names or list(result.observables)
-    figure, all_axes = grid_of(len(names))
-    for axes, name in zip(all_axes, names, strict=True):
+    """Each scalar's mean over time, and each array's along its axes, with 95 % bands.
+
+    Many probes share a gather in place of their panels.
+    """
+    gathers = {} if names or len(_probe_points(result)) <= MOST_PROBE_PANELS else _gathers(result)
+    gathered = {name for own in gathers.values() for name in own}
+    names = names or [name for name in result.observables if name not in gathered]
+    figure, all_axes = grid_of(len(names) + len(gathers))
+    for axes, name in zip(all_axes, names, strict=False):
         draw = _draw_scalar if result.observables[name].mean.ndim == 1 else _draw_array
         draw(axes, result, name)
+    for axes, (field, probes) in zip(all_axes[len(names) :], gathers.items(), strict=True):
+        _draw_gather(axes, result, field, probes, "mean")
     return figure
+
+
+def gather(result: Result) -> "Figure":
+    """The probes side by side over time: their mean and, if samples differ, their deviation."""
+    pictures = [
+        (field, probes, part)
+        for field, probes in _gathers(result).items()
+        for part in ("mean", "standard deviation")
+        if part == "mean" or any((result.observables[name].variance > 0).any() for name in probes)
+    ]
+    figure, all_axes = panels(len(pictures), columns=2, size=(6.4, 4.8))
+    for axes, picture in zip(all_axes, pictures, strict=True):
+        _draw_gather(axes, result, *picture)
+    return figure
+
+
+def _probe_points(result: Result) -> Array:
+    return np.array(result.case.get("output", {}).get("probes", []), dtype=float)
+
+
+def _gathers(result: Result) -> dict[str, list[str]]:
+    """The names of each field's probes."""
+    suffixes = {name: f"_{name}" for name in result.case["equation"].get("fields", ())}
+    numbers = range(len(_probe_points(result)))
+    return {
+        field: [f"probe_{number}{suffix}" for number in numbers]
+        for field, suffix in (suffixes or {"u": ""}).items()
+    }
+
+
+def _draw_gather(axes: "Axes", result: Result, field: str, probes: list[str], part: str) -> None:
+    """Over a coordinate along which the probes are listed in order, or else over their numbers."""
+    points = _probe_points(result).reshape(len(probes), -1)
+    axis = int(np.ptp(points, axis=0).argmax())
+    is_ordered = abs(np.sign(np.diff(points[:, axis])).sum()) == len(probes) - 1
+    places = points[:, axis] if is_ordered else np.arange(len(probes))
+    own = [result.observables[name] for name in probes]
+    values = np.column_stack([e.mean if part == "mean" else np.sqrt(e.variance) for e in own])
+    # A probe beside a source would leave all others blank.
+    top = np.quantile(np.abs(values).max(axis=0), 0.75) or np.abs(values).max() or 1.0
+    colours, bottom = ("RdBu_r", -top) if part == "mean" else ("viridis", 0)
+    drawn = axes.pcolormesh(
+        places, result.times, values, shading="nearest", cmap=colours, vmin=bottom, vmax=top
+    )
+    axes.figure.colorbar(drawn, ax=axes, fraction=0.2, extend="both" if bottom else "max")
+    axes.set(xlabel="xyz"[axis] if is_ordered else "probe", ylabel="t", ylim=result.times[[-1, 0]])
+    title(axes, f"{part} of {field} at {len(probes):,} probes")
 
 
 def _interval(statistic: Statistic) -> Array:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from dolfin_swe.app.output.ensemble_figures import MOST_PROBE_PANELS
 from dolfin_swe.app.output.figures import grid_of, legend, panels, ticks_at, title
 from dolfin_swe.app.output.summaries import shown_name
 from dolfin_swe.core.arrays import Array
@@ -128,11 +129,20 @@ def estimate(result: Estimate) -> "Figure":
 
 def sweep(study: Sweep, names: list[str] | None = None) -> "Figure":
     """Each quantity over the parameter, with 95 % bars. A time average replaces the final value."""
-    names = names or study.leading()
+    gathers = {} if names else _sweep_gathers(study)
+    gathered = {name for own in gathers.values() for name in own}
+    names = names or [name for name in study.leading() if name not in gathered]
     order = np.argsort(study.values)
     values = study.values[order]
-    figure, all_axes = grid_of(len(names))
-    for axes, name in zip(all_axes, names, strict=True):
+    figure, all_axes = grid_of(len(names) + len(gathers))
+    for axes, (kind, probes) in zip(all_axes[len(names) :], gathers.items(), strict=True):
+        means = np.array([study.table[name].mean[order] for name in probes])
+        drawn = axes.pcolormesh(values, np.arange(len(probes)), means, shading="nearest")
+        figure.colorbar(drawn, ax=axes, fraction=0.2)
+        title(axes, f"mean of probe_N{kind}")
+        axes.set_xlabel(study.parameter, parse_math=False)
+        axes.set_ylabel("N")
+    for axes, name in zip(all_axes, names, strict=False):
         response = study.table[name]
         mean, is_bound = response.mean[order], response.is_bound[order]
         bars = np.abs(response.interval[:, order] - mean)
@@ -151,6 +161,15 @@ def sweep(study: Sweep, names: list[str] | None = None) -> "Figure":
         axes.set_xlabel(study.parameter, parse_math=False)
         axes.set_ylabel("mean, with its 95 % interval")
     return figure
+
+
+def _sweep_gathers(study: Sweep) -> dict[str, list[str]]:
+    """The quantities that many probes have, by what follows the probe's number in their names."""
+    count = len(study.case["output"]["probes"])
+    kinds = [name.removeprefix("probe_0") for name in study.leading() if name.startswith("probe_0")]
+    gathers = {kind: [f"probe_{number}{kind}" for number in range(count)] for kind in kinds}
+    is_many = count > MOST_PROBE_PANELS
+    return {kind: own for kind, own in gathers.items() if is_many and set(own) <= set(study.table)}
 
 
 def _is_geometric(values: Array) -> bool:

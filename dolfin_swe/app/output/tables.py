@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,8 @@ from dolfin_swe.ensemble.results.result import Result, Statistic
 from dolfin_swe.ensemble.results.sweep_result import Sweep
 
 type Cell = Any  # text, a number, a truth value or None
+
+ANGULAR = "angular: radians per unit time"
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
@@ -34,6 +36,13 @@ def _cell(value: Cell) -> Cell:
     if isinstance(value, str):  # a spreadsheet would run such a name as a formula
         return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
     return "" if value is None or math.isnan(value) else files.plain(value)
+
+
+def moved_aside(name: str, taken: Container[object]) -> str:
+    """One of our names, with as many "_" behind it as keep it apart from those that are `taken`."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def write_columns(path: Path, columns: Mapping[str, Iterable[Cell]]) -> None:
@@ -82,7 +91,8 @@ def _write_observables(folder: Path, result: Result) -> None:
             for sample in range(result.samples)
             for row in zip(result.times, *(own[sample] for own in kept.values()), strict=True)
         )
-        write_csv(folder / "values.csv", ["sample", "time", *kept], rows)
+        ours = [moved_aside(name, kept) for name in ("sample", "time")]
+        write_csv(folder / "values.csv", [*ours, *kept], rows)
 
 
 def _write_time_averages(folder: Path, result: Result) -> None:
@@ -105,10 +115,10 @@ def _write_correlations(folder: Path, result: Result) -> None:
         if own.imaginary_interval is not None:
             imaginary = [own.imaginary, own.imaginary_stderr, *own.imaginary_interval]
         columns = (own.frequencies, own.mean, own.stderr, *own.interval, *imaginary)
-        spectra += [[*each.of, *row] for row in zip(*columns, strict=True)]
+        spectra += [[*each.of, *row, ANGULAR] for row in zip(*columns, strict=True)]
     _write_rows(folder / "correlations.csv", "a b lag mean stderr lower upper", covariances)
     header = "a b frequency mean stderr lower upper"
-    header += " imaginary imaginary_stderr imaginary_lower imaginary_upper"
+    header += " imaginary imaginary_stderr imaginary_lower imaginary_upper frequency_unit"
     _write_rows(folder / "spectra.csv", header, spectra)
 
 
@@ -137,9 +147,13 @@ def _write_distributions(folder: Path, result: Result) -> None:
 
 def _write_sweep(folder: Path, study: Sweep) -> None:
     """sweep.csv, with a row for each value."""
-    columns = {study.parameter: study.values}
+    columns, names, taken = {study.parameter: study.values}, {}, {study.parameter}
+    for name in sorted(study.table, key=len, reverse=True):  # "a_difference" chooses before "a"
+        for key in study.columns(name):
+            names[name, key] = moved_aside(f"{name}_{key}", taken)
+            taken.add(names[name, key])
     for name in study.table:
-        columns |= {f"{name}_{key}": values for key, values in study.columns(name).items()}
+        columns |= {names[name, key]: values for key, values in study.columns(name).items()}
     write_columns(folder / "sweep.csv", columns)
 
 

@@ -120,19 +120,19 @@ def _html_row(tag: str, cells: Iterable[str]) -> str:
 
 
 def _figure(result: Shown, what: str | None) -> "Figure":
-    """By its name, or by that of a single observable."""
+    """By its name, or by that of a single observable, which comes first."""
     drawings = dict(_drawings(result))
     if isinstance(result, Result):
         single = {
             name: partial(ensemble_figures.observables, result, [name])
             for name in result.observables
         }
-        drawings |= {name: draw for name, draw in single.items() if name not in drawings}
+        drawings |= single
     if isinstance(result, Sweep):
         drawings |= {name: partial(study_figures.sweep, result, [name]) for name in result.table}
     if what is not None and what not in drawings:
         raise InputError(unknown("figure", what, drawings), "what")
-    return drawings[what or next(iter(drawings))]()
+    return drawings[what]() if what else next(iter(_drawings(result).values()))()
 
 
 def drawings_without_fields(result: Shown) -> Drawings:

@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from dolfin_swe.core import resources
 from dolfin_swe.core.arrays import Array
-from dolfin_swe.core.errors import InputError
 from dolfin_swe.ensemble.ensemble import Observer
+from dolfin_swe.ensemble.footprint import Extent, Footprint
 from dolfin_swe.ensemble.observables.observables import is_finite, require_finite
 from dolfin_swe.ensemble.observers.readings import Readings
 from dolfin_swe.ensemble.schedule import Schedule
@@ -35,6 +34,20 @@ class Consumer(ABC):
     @abstractmethod
     def consume(self, samples: Array, chunk: Mapping[str, Array], stretch: int, first: int) -> None:
         """`first` is the number of the first reading after the tail. Not collective."""
+
+
+def chunk_footprint(extent: Extent, names: Sequence[str], tail: int = 0) -> Footprint:
+    """What a batch holds of the observables with these `names`, for a consumer with that `tail`."""
+    if extent.window is None or not names:
+        return Footprint()
+    size = extent.width * extent.size(names)
+    held = size * (tail + _chunk_length(extent.window, size, tail))
+    return Footprint.of(held, working=3 * held + 16 * tail * size)
+
+
+def _chunk_length(window: Window, size: int, tail: int) -> int:
+    longest_stretch = math.ceil(window.count / window.stretches)
+    return min(longest_stretch, max(1, tail, _CHUNK_VALUES // size))
 
 
 class WindowReader(Observer):
@@ -73,15 +86,7 @@ class _Buffer:
         self._shapes = {name: readings.shapes[name] for name in consumer.names}
         self._keys = {name: f"{consumer.label}/{name}" for name in consumer.names}
         size = readings.loop.width * sum(map(math.prod, self._shapes.values()))
-        longest_stretch = math.ceil(window.count / window.stretches)
-        self._length = min(longest_stretch, max(1, consumer.tail, _CHUNK_VALUES // size))
-        needed = 8.0 * size * (self._length + 24 * consumer.tail)
-        if needed > resources.memory_per_rank() / 2:
-            raise InputError(
-                f"max_lag spans {consumer.tail:,} readings, which need about "
-                f"{resources.gib(needed)}; shorten it, or raise `stride`",
-                "max_lag",
-            )
+        self._length = _chunk_length(window, size, consumer.tail)
 
     def extend(self, batch: Batch, first: int, values: Mapping[str, Array]) -> None:
         """Take in the readings from the number `first` on."""

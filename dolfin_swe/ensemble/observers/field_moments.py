@@ -8,6 +8,7 @@ import numpy as np
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.layout import Layout
 from dolfin_swe.ensemble.ensemble import Observer
+from dolfin_swe.ensemble.footprint import Extent, Footprint
 from dolfin_swe.ensemble.results.fields import Fields
 from dolfin_swe.ensemble.results.result import FieldSeries, moment_names, path_names
 from dolfin_swe.ensemble.schedule import Schedule
@@ -15,8 +16,13 @@ from dolfin_swe.ensemble.statistics.kept import FirstSample
 from dolfin_swe.ensemble.statistics.moments import FieldMoments
 from dolfin_swe.ensemble.statistics.over_time import OverTime
 from dolfin_swe.model.discretisation.discretisation import Discretisation
-from dolfin_swe.stepping.draws import is_random
 from dolfin_swe.stepping.time_loop import Batch, TimeLoop
+
+
+def field_footprint(extent: Extent, times: int) -> Footprint:
+    """Of the moments of u at that many `times`. Its files are those of one rank's dofs."""
+    size = extent.rows * times
+    return Footprint.of((extent.moments + 3) * size, (13 + extent.moments) * size, binary=4 * size)
 
 
 class FinalField(Observer):
@@ -36,10 +42,10 @@ class FinalField(Observer):
             self.feed("field", batch, u)
             self.feed("first", batch, u)
 
-    def summary(self, layout: Layout) -> tuple[Fields, Array]:
+    def summary(self, layout: Layout, is_alike: bool) -> tuple[Fields, Array]:
         """The fields over all groups, and the block of sample 0. Collective on all ranks."""
         level, first = self._loop.finest, self._first.total(layout)
-        frame = _moment_frame(level, self._loop.end, self._moments.total(layout), first)
+        frame = _moment_frame(level, self._loop.end, self._moments.total(layout), first, is_alike)
         names = moment_names(level.problem.unknowns.fields)
         return as_fields(level, names, [frame]), first.field[:, None].copy()
 
@@ -49,8 +55,6 @@ class FieldsOverTime(Observer):
 
     def __init__(self, loop: TimeLoop, schedule: Schedule) -> None:
         keys, replicates = loop.finest.system.keys, loop.design.replicates
-        copies = 20 + (2 * replicates.count if replicates else 0)
-        schedule.require_room(8.0 * copies * _rows_per_rank(loop.finest))
         self._loop = loop
         self._schedule = schedule
         self.ticks = schedule.ticks_of_looks()
@@ -65,11 +69,11 @@ class FieldsOverTime(Observer):
             self._moments.add(samples, u, look)
             self._first.add(samples, u, look)
 
-    def summary(self, layout: Layout) -> FieldSeries:
+    def summary(self, layout: Layout, is_alike: bool) -> FieldSeries:
         """Over all groups. Collective on all ranks."""
         level, times = self._loop.finest, self._schedule.times()
         frames = [
-            _moment_frame(level, t, moments.total(layout), first.total(layout))
+            _moment_frame(level, t, moments.total(layout), first.total(layout), is_alike)
             for t, moments, first in zip(times, self._moments.parts, self._first.parts, strict=True)
         ]
         names = moment_names(level.problem.unknowns.fields)
@@ -80,7 +84,7 @@ class Frames(Observer):
     """u and v of a batch of one sample, at each look."""
 
     def __init__(self, loop: TimeLoop, schedule: Schedule) -> None:
-        schedule.require_room(48.0 * _rows_per_rank(loop.finest))
+        schedule.require_room(48.0 * rows_per_rank(loop.finest))
         self._loop = loop
         self._schedule = schedule
         self.ticks = schedule.ticks_of_looks()
@@ -113,10 +117,10 @@ def as_fields(level: Discretisation, names: list[str], frames: Sequence[Array]) 
 
 
 def _moment_frame(
-    level: Discretisation, t: float, moments: FieldMoments, first: FirstSample
+    level: Discretisation, t: float, moments: FieldMoments, first: FirstSample, is_alike: bool
 ) -> Array:
     spreads = np.column_stack([moments.variance, moments.stderr])
-    if not is_random(level.problem):  # it needs no second sample
+    if is_alike:  # it needs no second sample
         spreads[:] = 0
     values = level.vertex_values(np.column_stack([moments.mean, first.field]), t)
     return np.concatenate(
@@ -124,5 +128,6 @@ def _moment_frame(
     )
 
 
-def _rows_per_rank(level: Discretisation) -> float:
+def rows_per_rank(level: Discretisation) -> float:
+    """The dofs of all fields that a rank holds, on average."""
     return level.system.count * level.space.dofs / level.space.comm.size

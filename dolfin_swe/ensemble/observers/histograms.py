@@ -7,7 +7,8 @@ import numpy as np
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.layout import Layout
 from dolfin_swe.ensemble.ensemble import Observer
-from dolfin_swe.ensemble.observers.chunks import Consumer
+from dolfin_swe.ensemble.footprint import Extent, Footprint
+from dolfin_swe.ensemble.observers.chunks import Consumer, chunk_footprint
 from dolfin_swe.ensemble.observers.readings import Readings
 from dolfin_swe.ensemble.results.statistics import Histogram, Quantiles
 from dolfin_swe.ensemble.statistics import distributions
@@ -52,6 +53,23 @@ class Distributions(Consumer):
         self.statistics = {f"counts/{name}": each for name, each in self._counts.items()}
         self.statistics |= {f"sketch/{name}": each for name, each in self._sketches.items()}
 
+    @staticmethod
+    def footprint(
+        extent: Extent, histograms: Mapping[str, list[float] | None], bins: int, levels: int
+    ) -> Footprint:
+        """For these `histograms`, and that many `levels` of quantiles."""
+        grouping = extent.over_time
+        ranked = [name for name, shape in extent.shapes.items() if levels and not shape]
+        sketched = {*ranked, *(name for name, ends in histograms.items() if not ends)}
+        readings = extent.window.count if extent.window else 1
+        sketch = Sketch.size(grouping, grouping.samples * readings) if sketched else 0
+        counts = bins * grouping.cells(bins).count if histograms else 0
+        stored = len(sketched) * sketch + sum(map(bool, histograms.values())) * counts
+        text = 5 * (len(histograms) * bins + len(ranked) * levels)
+        own = Footprint.of(stored, working=4 * max(sketch, counts), text=text)
+        names = [name for name in extent.shapes if name in sketched or name in histograms]
+        return Footprint.total([own, chunk_footprint(extent, names)])
+
     def consume(self, samples: Array, chunk: Mapping[str, Array], stretch: int, first: int) -> None:
         for name, sketch in self._sketches.items():
             sketch.add(samples, chunk[name], stretch)
@@ -66,21 +84,20 @@ class Distributions(Consumer):
 
     def summary(self, layout: Layout) -> tuple[dict[str, Histogram], dict[str, Quantiles]]:
         """Over all groups. Collective on all ranks."""
-        sketches = {name: sketch.total(layout) for name, sketch in self._sketches.items()}
-        histograms = {}
-        for name in self._histograms:
+        histograms, quantiles = {}, {}
+        for name in self.names:  # one sketch at a time, since its total is a copy
+            sketch = self._sketches[name].total(layout) if name in self._sketches else None
             if name in self._edges:
                 table = self._counts[name].total(layout)
-                edges, counts, totals = self._edges[name], table.sums, table.counts
-            else:
-                edges, counts = sketches[name].binned(self._bins)
-                totals = counts.sum(axis=-1)
-            histograms[name] = distributions.histogram(edges, counts, totals, self._independent)
-        quantiles = {
-            name: distributions.quantiles(sketches[name], self._levels, self._independent)
-            for name in self._ranked
-        }
-        return histograms, quantiles
+                found = self._edges[name], table.sums, table.counts
+                histograms[name] = distributions.histogram(*found, self._independent)
+            elif sketch and name in self._histograms:
+                edges, counts = sketch.binned(self._bins)
+                found = edges, counts, counts.sum(axis=-1)
+                histograms[name] = distributions.histogram(*found, self._independent)
+            if sketch and name in self._ranked:
+                quantiles[name] = distributions.quantiles(sketch, self._levels, self._independent)
+        return histograms, {name: quantiles[name] for name in self._ranked}
 
 
 class AtTheEnd(Observer):

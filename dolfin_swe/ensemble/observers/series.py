@@ -8,6 +8,7 @@ import numpy as np
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.layout import Layout
 from dolfin_swe.ensemble.ensemble import Observer
+from dolfin_swe.ensemble.footprint import LARGEST_IN_JSON, Extent, Footprint
 from dolfin_swe.ensemble.observables.observables import BUILT_IN, finite_columns, is_finite
 from dolfin_swe.ensemble.observers.readings import Readings
 from dolfin_swe.ensemble.results.result import Statistic
@@ -37,10 +38,6 @@ class ObservableSeries(Observer):
         self.ticks = schedule.ticks_of_looks()
         replicates, looks = loop.design.replicates, schedule.looks
         self._remembered = list(readings.shapes) if kept_samples else readings.scalars
-        per_number = 20 + (2 * replicates.count if replicates else 0) + 4 * kept_samples
-        sizes = {name: math.prod(shape) for name, shape in readings.shapes.items()}
-        in_batch = 3 * loop.width * sum(sizes[name] for name in self._remembered)
-        schedule.require_room(8.0 * (in_batch + per_number * sum(sizes.values())))
 
         self.drift = Moments((), replicates)
         self._scalars = {name: Moments((looks,), replicates) for name in readings.scalars}
@@ -59,6 +56,22 @@ class ObservableSeries(Observer):
         self.statistics |= {f"arrays/{name}": each for name, each in self._arrays.items()}
         self.statistics |= {f"values/{name}": each for name, each in self._kept.items()}
 
+    @staticmethod
+    def footprint(extent: Extent, keeps_values: bool) -> Footprint:
+        """With or without each sample's values."""
+        size = extent.times * extent.size(extent.shapes)
+        scalars = extent.times * sum(not shape for shape in extent.shapes.values())
+        samples = extent.by_sample.samples if keeps_values else 0
+        in_batch = extent.width * (size if keeps_values else scalars)
+        arrays = [extent.times * math.prod(shape) for shape in extent.shapes.values() if shape]
+        in_json = sum(size for size in arrays if size <= LARGEST_IN_JSON)
+        return Footprint.of(
+            stored=(extent.moments + samples) * size + in_batch,
+            working=(14 + extent.moments + 3 * samples) * size + 2 * in_batch,
+            text=(3 + samples / 2) * scalars + 3 / 2 * in_json,
+            binary=(3 + samples) * size,
+        )
+
     def observe(self, batch: Batch) -> None:
         ticks, looks = self._schedule.looks_passed(batch)
         if not len(ticks):
@@ -75,9 +88,13 @@ class ObservableSeries(Observer):
         if batch.tick == self._loop.ticks:
             self._finish(batch)
 
-    def summary(self, layout: Layout) -> dict[str, Statistic]:
-        """Over all groups. Collective on all ranks."""
+    def summary(self, layout: Layout, is_alike: bool) -> dict[str, Statistic]:
+        """Over all groups; `is_alike` says that all samples have one path. Collective."""
         found = {name: self._statistic(name, layout) for name in self._readings.shapes}
+        # A function may draw random numbers of its own, so its spread is what was measured.
+        for name in filter(self._readings.observables.is_built_from_text, found):
+            if is_alike:
+                found[name].variance[:] = found[name].stderr[:] = 0
         if undefined := [name for name, each in found.items() if np.isnan(each.mean[0]).any()]:
             self.notes.append(
                 f"{', '.join(undefined)}: undefined at t = 0, so the mean there is not a number"

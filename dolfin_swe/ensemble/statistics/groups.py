@@ -3,13 +3,12 @@
 import copy
 import math
 from dataclasses import dataclass
+from types import EllipsisType
 from typing import Self
 
 import numpy as np
 
-from dolfin_swe.core import resources
 from dolfin_swe.core.arrays import Array
-from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.layout import Layout
 from dolfin_swe.core.shards import Stored
 from dolfin_swe.ensemble.statistics.accumulator import Accumulator, summed_over_groups
@@ -17,7 +16,6 @@ from dolfin_swe.ensemble.statistics.error_bars import Scatter
 from dolfin_swe.stepping.design import Replicates
 
 STRETCHES = 32
-_COPIES = 4  # of the sums, while the errors are worked out
 _FEW_STRETCHES = 8
 _FEWEST_GROUPS, _MOST_GROUPS = 32, 256
 _NUMBERS = 2**22  # in the sums of one statistic; a larger one takes fewer groups and stretches
@@ -61,6 +59,11 @@ class GroupTable:
     groups: int
     given: int
 
+    @property
+    def count(self) -> int:
+        """The number of its cells."""
+        return self.stretches * self.groups
+
     def row(self, stretch: int) -> int:
         """The row that holds a given stretch."""
         return stretch * self.stretches // self.given
@@ -71,17 +74,18 @@ class GroupSums(Accumulator):
 
     def __init__(self, shape: tuple[int, ...], grouping: Grouping) -> None:
         self.cells = cells = grouping.cells(math.prod(shape))
-        needed = _COPIES * 8.0 * cells.stretches * cells.groups * math.prod(shape)
-        if needed > resources.memory_per_rank() / 2:
-            raise InputError(
-                f"the error bars of {math.prod(shape):,} averages need about "
-                f"{resources.gib(needed)}; take smaller observables, or fewer lags"
-            )
         self.counts: Array = np.zeros((cells.stretches, cells.groups))
         self.sums: Array = np.zeros((*self.counts.shape, *shape))
 
-    def add(self, samples: Array, values: Array, stretch: int = 0, terms: int = 1) -> None:
-        """The samples are successive, and each value is a sum of that many `terms`."""
+    def add(
+        self,
+        samples: Array,
+        values: Array,
+        stretch: int = 0,
+        terms: int = 1,
+        part: slice | EllipsisType = ...,
+    ) -> None:
+        """Add the `values` of successive samples to a `part` of the sums, as that many `terms`."""
         dealing, row = self.cells.dealing, self.cells.row(stretch)
         first = int(samples[0])
         self.counts[row] += terms * np.bincount(dealing.of(samples), minlength=self.cells.groups)
@@ -93,7 +97,11 @@ class GroupSums(Accumulator):
             one_round = values[..., start : start + dealing.count]
             dealt[..., : one_round.shape[-1]] += one_round
         groups = (first // dealing.run + np.arange(dealt.shape[-1])) % dealing.count
-        self.sums[row, groups] += np.moveaxis(dealt, -1, 0)
+        self.sums[row, groups, part] += np.moveaxis(dealt, -1, 0)
+
+    def means(self) -> Array:
+        """The mean of each cell's terms."""
+        return self.sums / self.counts.reshape(self.counts.shape + (1,) * (self.sums.ndim - 2))
 
     def scatter(self) -> Scatter:
         """Of the mean of all terms."""

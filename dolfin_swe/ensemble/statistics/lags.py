@@ -1,6 +1,7 @@
 """Covariances over time lags, and spectra, from sums over successive chunks of two series."""
 
 import copy
+import math
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from dolfin_swe.core.layout import Layout
 from dolfin_swe.core.shards import Stored
 from dolfin_swe.ensemble.statistics.error_bars import Scatter
 from dolfin_swe.ensemble.statistics.groups import Grouping, GroupSums
+from dolfin_swe.ensemble.window import Window
 
 PARTS = 4  # the sums of products, of the earlier values, of the later values, and of ones
 
@@ -20,13 +22,8 @@ def lagged_sums(earlier: Array, later: Array, before: int) -> Array:
     `later` is the chunk of b, with time along its first axis, and `before` values precede it.
     `earlier` is that of a, behind as many values as the longest lag; zeros stand for missing ones.
     """
-    from scipy import fft
-
     length, longest = len(later), len(earlier) - len(later)
-    size = fft.next_fast_len(len(earlier), real=True)
-    transform = fft.rfft(earlier, size, axis=0) * fft.rfft(later, size, axis=0).conj()
-    products = fft.irfft(transform, size, axis=0)[longest::-1]
-
+    products = _lagged_products(earlier, later)
     lags = np.arange(longest + 1)
     running = _running_sums(earlier)
     earlier_sums = running[longest - lags + length] - running[longest - lags]
@@ -86,21 +83,77 @@ def covariance(sums: Array) -> Scatter:
     return Scatter(product.mean - earlier.mean * later.mean, shares)
 
 
-def spectrum(forward: Scatter, backward: Scatter, spacing: float) -> tuple[Scatter, Scatter]:
+def covariance_about_the_mean(
+    lagged: LaggedSums, earlier: GroupSums, later: GroupSums, window: Window
+) -> Scatter:
+    """Cov(a(t), b(t + lag)) for each lag, averaged over t, where E a and E b may change with t.
+
+    `earlier` and `later` have each group's sums of a and of b at every reading. Products are taken
+    about the mean of the group; the scatter of the groups' means then adds what that leaves out.
+    """
+    longest, groups = lagged.sums.shape[3] - 1, lagged.cells.groups
+    axes = lagged.sums.ndim - 2
+    sizes = (later.counts[0] / window.count).reshape(-1, *[1] * (axes - 2))
+    weights = sizes + groups / (groups - 1) * sizes**2 / sizes.sum()
+
+    def means(path: GroupSums, origin: Array, start: int, stop: int) -> tuple[Array, Array]:
+        """Each group's, less the origin and less that of all; zeros before the first reading."""
+        sums = np.moveaxis(path.sums[0, :, max(0, start) : stop], 0, 1)
+        own = np.expand_dims(sums, tuple(range(sums.ndim, axes))) / sizes - origin
+        own = np.concatenate([np.zeros((max(0, -start), *own.shape[1:])), own])
+        return own, own - (sizes * own).sum(axis=1, keepdims=True) / sizes.sum()
+
+    within = lagged.sums[:, :, 0].copy()
+    between = np.zeros_like(within)
+    for stretch in range(window.stretches):
+        row, readings = lagged.cells.row(stretch), window.readings(stretch)
+        a, a_apart = means(earlier, lagged.origins[0], readings.start - longest, readings.stop)
+        b, b_apart = means(later, lagged.origins[1], readings.start, readings.stop)
+        within[row] -= np.moveaxis(sizes * _lagged_products(a, b), 0, 1)
+        between[row] += np.moveaxis(weights * _lagged_products(a_apart, b_apart), 0, 1)
+    within[:, sizes.ravel() == 1] = 0  # as it is but for rounding, which a strong drive magnifies
+    sums, pairs = within + between, lagged.sums[:, :, -1]
+    if groups == 2:  # each lies as far from the mean as the other, so they are one witness
+        return Scatter.of(sums.sum(axis=1, keepdims=True), pairs.sum(axis=1, keepdims=True))
+    scatter = Scatter.of(sums, pairs)
+    # The groups share their mean, which makes them more alike than independent ones.
+    return Scatter(scatter.mean, scatter.shares * math.sqrt((groups - 1) / (groups - 2)))
+
+
+def hann(lag: Array) -> Array:
+    """Hann's window at these parts of the longest lag. It is narrow, but has negative lobes."""
+    return np.cos(np.pi * lag / 2) ** 2
+
+
+def parzen(lag: Array) -> Array:
+    """Parzen's window. It smooths 1.4 times as widely as Hann's, and keeps a spectrum positive."""
+    return np.where(lag < 0.5, 1 - 6 * lag**2 * (1 - lag), 2 * (1 - lag) ** 3)
+
+
+def spectrum(
+    forward: Scatter, backward: Scatter, spacing: float, window: Array
+) -> tuple[Scatter, Scatter]:
     """The real and imaginary part of ∫ w(s) C(s) exp(−iωs) ds, at ω = πj / the longest lag.
 
-    C is `forward` at lags s ≥ 0 and `backward` at −s. Hann's window w falls to 0 at the ends.
+    C is `forward` at lags s ≥ 0 and `backward` at −s. The `window` has w at the lags.
     """
-    mean = _transformed(forward.mean, backward.mean, spacing, axis=0)
-    shares = _transformed(forward.shares, backward.shares, spacing, axis=2)
+    mean = _transformed(window * forward.mean, window * backward.mean, spacing, axis=0)
+    shares = _transformed(window * forward.shares, window * backward.shares, spacing, axis=2)
     return Scatter(mean.real, shares.real), Scatter(mean.imag, shares.imag)
 
 
 def _transformed(forward: Array, backward: Array, spacing: float, axis: int) -> Array:
     forward, backward = np.moveaxis(forward, axis, -1), np.moveaxis(backward, axis, -1)
     circle = np.concatenate([forward, backward[..., -2:0:-1]], axis=-1)
-    window = np.cos(np.pi * np.arange(circle.shape[-1]) / circle.shape[-1]) ** 2
-    return np.moveaxis(spacing * np.fft.rfft(window * circle), -1, axis)
+    return np.moveaxis(spacing * np.fft.rfft(circle), -1, axis)
+
+
+def _lagged_products(earlier: Array, later: Array) -> Array:
+    from scipy import fft
+
+    size = fft.next_fast_len(len(earlier), real=True)
+    transform = fft.rfft(earlier, size, axis=0) * fft.rfft(later, size, axis=0).conj()
+    return fft.irfft(transform, size, axis=0)[len(earlier) - len(later) :: -1]
 
 
 def _moved(sums: Array, by: Array) -> Array:

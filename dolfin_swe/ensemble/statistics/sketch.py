@@ -30,6 +30,11 @@ class Sketch(Accumulator):
         self.counts: Array = np.zeros((0, self.cells.stretches, self.cells.groups))
         self.extremes: Array = np.array([np.inf, -np.inf])
 
+    @staticmethod
+    def size(grouping: Grouping, values: int) -> int:
+        """The most numbers that the sketch of that many `values` holds."""
+        return min(values, _MOST_BINS) * grouping.cells(_MOST_BINS * 8).count
+
     def add(self, samples: Array, values: Array, stretch: int = 0) -> None:
         """All `values` count; their last axis runs over the samples."""
         self._widen(values.min(), values.max())

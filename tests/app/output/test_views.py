@@ -129,3 +129,63 @@ def test_arrays_are_drawn_over_their_own_axes_however_short():
     point = result.plot("slope").axes[0].lines[0]
     assert point.get_marker() == "o"
     assert point.get_ydata() == result.observables["slope"].time_average.mean[0]
+
+
+def header(path):
+    return next(csv.reader(path.read_text(encoding="utf-8").splitlines()))
+
+
+def test_a_users_name_is_kept_and_ours_moves_aside(tmp_path):
+    import xarray
+
+    names = "time sample level lag frequency x vertex u_mean a a_stderr A a/b a_b a_bin a_time -a"
+    names = [*names.split(), "a_difference", " a b ", "fields"]
+    own = {name: f"integral(u) + {number}" for number, name in enumerate(names)}
+    options = {"observables": own, "keep_values": True, "after": 1, "quantiles": 0.5, "max_lag": 1}
+    options |= {"histograms": ["a", "a/b"], "correlate": "a", "first_time": {"a": "a > 0"}}
+    study = swe.sweep(
+        lambda g: swe.Problem(grid(1, 2), g=g), "a_mean", [1, 2], 2, 0.5, 3, **options
+    )
+    result = study.results[0]
+    data, swept = result.to_xarray(), study.to_xarray()
+    for name in names:
+        assert (data[name].values == result.observables[name].mean).all()
+        assert (swept[name].values == study.table[name].mean).all()
+    assert (data.time_ == result.times).all() and data.a_values.dims == ("sample_", "time_")
+    assert (data.a_stderr_ == result.observables["a"].stderr).all()
+    assert result.plot("fields").axes[0].get_title() == "fields"
+    data.to_netcdf(tmp_path / "result.nc")
+    stored = xarray.load_dataset(tmp_path / "result.nc")
+    assert len(stored.variables) == len(data.variables) and stored.a_b_.long_name == "a/b"
+    assert (stored.a_b_.values == data["a/b"].values).all()
+
+    swe.save(study, tmp_path / "sweep", pictures=False)
+    assert_equal(swe.load(tmp_path / "sweep"), study, 0)
+    for path in (tmp_path / "sweep").rglob("*.csv"):
+        assert len(set(header(path))) == len(header(path))
+    assert header(tmp_path / "sweep/runs/0/values.csv")[:2] == ["sample_", "time_"]
+    with open(tmp_path / "sweep/sweep.csv", encoding="utf-8") as file:
+        last = list(csv.DictReader(file))[-1]
+    assert float(last["a_mean"]) == 2 and float(last["a_mean_"]) == study.table["a"].mean[1]
+    assert float(last["a_difference_stderr"]) == study.table["a_difference"].stderr[1]
+    assert float(last["a_difference_stderr_"]) == study.table["a"].difference_stderr[0]
+    assert "angular" in (tmp_path / "sweep/runs/0/spectra.csv").read_text()
+    assert "angular" in data.frequency_.long_name
+
+
+def test_a_field_may_have_the_name_of_a_dimension(tmp_path):
+    problem = swe.Problem(grid(1, 2), fields=["time", "sample", "vertex"])
+    path = swe.sample_path(problem, 0, 1, 0.5).to_xarray()
+    paths = swe.sample_paths(problem, [0], 1, 0.5, file=tmp_path / "paths.h5").to_xarray()
+    assert paths["vertex"].dims == ("sample_", "time_", "vertex_")
+    assert_same(paths["time"][0].sortby("x"), path["time"].sortby("x"))
+
+
+def test_many_probes_give_one_picture():
+    places = np.linspace(0.9, 0.1, 100)
+    study = swe.sweep(swe.Problem(grid(1, 8)), "g", [1, 2], 1, 0.25, 3, probes=places.tolist())
+    result = study.results[0]
+    assert len(result.plot().axes) == len(study.plot().axes) == 5  # with the colour bar
+    mean, deviation = (axes.collections[0].get_array() for axes in result.plot("gather").axes[:2])
+    assert_same(mean[:, 7], result.observables["probe_7"].mean)
+    assert_same(deviation[:, 7] ** 2, result.observables["probe_7"].variance)

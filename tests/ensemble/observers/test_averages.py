@@ -255,3 +255,59 @@ def test_a_value_that_is_not_a_number_between_two_records_is_reported():
     with pytest.raises(swe.BlowUp, match="'pole'") as raised:
         swe.simulate(problem, 1, 0.125, 2, every=8, after=0, observables={"pole": "1/(t - 0.375)"})
     assert raised.value.time == 0.375
+
+
+def driven_oscillators(count, samples, amplitude=30, **options):
+    """The covariances of those of `oscillators` under a common drive, and what they are without."""
+    problem, places = oscillators(count)
+    problem.f = f"-u + {amplitude}*cos(t)"
+    own = {"all": lambda state: state.at_points(places), "first": lambda state: state.at(0)}
+    options |= {"scheme": "strang", "after": 12, "stride": 4, "every": 10**4, "max_lag": 3}
+    result = swe.simulate(problem, 140, 1 / 8, samples, observables=own, **options)
+    s, w = result.correlations[0].lags, 0.75**0.5
+    return result, np.exp(-s / 2) * (np.cos(w * s) + np.sin(w * s) / 2 / w)
+
+
+@pytest.mark.parametrize(
+    ("samples", "reduction"),
+    [(2, "none"), (3, "none"), (8, "mirror"), pytest.param(30, "none", marks=pytest.mark.full)],
+)
+def test_a_drive_does_not_enter_the_covariance(samples, reduction):
+    result, exact = driven_oscillators(150, samples, correlate="all", variance_reduction=reduction)
+    (found,) = result.correlations
+    lower, upper = found.interval
+    assert 0.92 < np.mean((lower < exact[:, None]) & (exact[:, None] < upper)) < 0.985
+    scores = (found.mean.mean(axis=1) - exact) / np.sqrt((found.stderr**2).sum(axis=1)) * 150
+    assert np.abs(scores).max() < 4 and found.stderr.mean() < 0.2  # the drive would add 450
+
+
+def test_the_covariance_about_a_moving_mean_is_that_of_the_whole_series():
+    problem = swe.Problem(grid(1, 3), f="50*cos(t) - sin(u)", **STRING)
+    options = {"scheme": "strang", "probes": [0.3], "every": 1, "keep_values": True, "after": 0}
+    options |= {"lines": {"cut": {"start": 0.3, "end": 0.6, "points": 2}}, "max_lag": 2}
+    for samples in (5, 512):
+        result = swe.simulate(problem, 10, 0.25, samples, correlate=[["energy", "cut"]], **options)
+        a, b = (result.observables[name].values for name in ("energy", "probe_0"))
+        a, b = a - a.mean(axis=0), b - b.mean(axis=0)
+        exact = [
+            (a[:, : 41 - lag] * b[:, lag:]).sum(axis=0).mean() / (samples - 1) for lag in range(9)
+        ]
+        # Beyond 256 samples, the error of the mean comes from groups of them.
+        assert_same(result.correlations[0].mean[:, 0], exact, 1e-9 if samples == 5 else 1e-3)
+
+
+def test_one_driven_path_says_that_its_covariance_holds_the_drive():
+    result, _ = driven_oscillators(1, 1, correlate="first")
+    assert "include the motion of its mean: only several" in " ".join(result.warnings)
+
+
+def test_a_spectrum_is_positive_and_says_when_it_is_smeared_or_folded():
+    problem = swe.Problem(grid(1, 2), damping=0.1)  # it rings at ω = 3.5
+    options = {"scheme": "strang", "after": 100, "probes": [0.5], "correlate": "probe_0"}
+    short = swe.simulate(problem, 400, 1 / 8, 50, max_lag=6, **options)
+    spectrum, notes = short.correlations[0].spectrum, " ".join(short.warnings)
+    assert spectrum.mean.min() > 0 and "Parzen" in notes and "not died away" in notes
+    variance = np.trapezoid(spectrum.mean, spectrum.frequencies) / np.pi
+    assert variance == pytest.approx(short.correlations[0].mean[0])
+    assert not swe.simulate(problem, 400, 1 / 8, 50, max_lag=80, stride=2, **options).warnings
+    assert "folds back" in notes_of(problem, 400, 1 / 8, 50, max_lag=80, stride=8, **options)

@@ -1,0 +1,87 @@
+"""Tests of whether the law of an observable changes with time."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dolfin_swe.core.arrays import Array
+from dolfin_swe.ensemble.statistics.error_bars import Scatter, drifts
+from dolfin_swe.formulas import tree
+from dolfin_swe.formulas.enclosure import Bounds, enclosure
+from dolfin_swe.formulas.variables import COORDINATES
+from dolfin_swe.model.problem import Problem
+
+_FALSE_ALARM = 1e-4  # the chance with which a constant mean is said to swing, at most
+_FEWEST_TIMES = 8
+_SLIGHT_SWING = 1e-4  # of the variance
+_SLIGHT_DRIVE = 1e-6  # of a term's largest size in the run
+_INTERVALS = 1024  # of time, on each of which a formula is bounded
+
+
+def has_trend(means: Array, rounding: float) -> bool:
+    """Whether the `means` (stretches, groups, …) rise or fall, or their scatter does.
+
+    They are judged by their ranks. The values themselves would hide an exponential growth, in
+    which the largest path at the last time carries both the mean and its error.
+    """
+    if not rounding:
+        return False
+    for values in (means, np.abs(means - np.median(means, axis=(0, 1)))):
+        ranks = _ranks(np.round(values / rounding).reshape(-1, *means.shape[2:]))
+        shares = Scatter.of(ranks.reshape(means.shape), np.ones(means.shape[:2])).shares
+        if drifts(shares, ranks.var(axis=0) / means.shape[1], np.array(1e-6)):
+            return True
+    return False
+
+
+def swings(mean: Array, stderr: Array, degrees: int, variance: Array, rounding: float) -> bool:
+    """Whether the ensemble's `mean` varies along its first axis by more than `stderr` explains.
+
+    This sees an oscillation, which averages over stretches of time cancel. The limit is Student's
+    for a single time, so it holds however the times are correlated. A swing that is a very small
+    part of the observable's `variance` does not count.
+    """
+    from scipy.special import stdtrit
+
+    if len(mean) < _FEWEST_TIMES or degrees < 1:
+        return False
+    by_chance = stdtrit(degrees, _FALSE_ALARM / (2 * mean[0].size)) ** 2 * (stderr**2).mean(axis=0)
+    return bool((mean.var(axis=0) > by_chance + _SLIGHT_SWING * variance + rounding**2).any())
+
+
+def drives(problem: Problem, after: float) -> list[str]:
+    """The names of the problem's formulas that may still change with t from `after` on.
+
+    A pulse that has passed is not among them, if interval arithmetic can show that it has.
+    """
+    cells = problem.domain.cells
+    box = dict(zip(COORDINATES, map(Bounds, cells.lower, cells.upper), strict=False))
+    timed = [each for each in problem.formulas() if each.may_depend_on("t") and not each.derived]
+    anything = Bounds(np.array(-np.inf), np.array(np.inf))
+    names = {name for each in timed if each.root for name in tree.variables(each.root)}
+    box = dict.fromkeys(names, anything) | box
+    edges = (np.linspace(start, problem.end, _INTERVALS + 1) for start in (after, 0.0))
+    boxes = [box | {"t": Bounds(own[:-1], own[1:])} for own in edges]
+    moving = (each for each in timed if each.root is None or not _is_still(each.root, *boxes))
+    return list(dict.fromkeys(each.name for each in moving))
+
+
+def _is_still(root: tree.Node, late: Mapping[str, Bounds], always: Mapping[str, Bounds]) -> bool:
+    def is_still(node: tree.Node, arguments: list[bool]) -> bool:
+        if all(arguments) and (node.op, node.value) != ("variable", "t"):
+            return True
+        lower, upper = enclosure(node, late)
+        size = np.abs(np.broadcast_arrays(*enclosure(node, always))).max()
+        return bool(upper.max() - lower.min() <= _SLIGHT_DRIVE * (size if size < np.inf else 0))
+
+    return tree.fold(root, is_still)
+
+
+def _ranks(values: Array) -> Array:
+    """Along the first axis; equal values share their mean rank."""
+    columns = values.reshape(len(values), -1).T
+    ranks = np.empty(columns.shape)
+    for own, column in zip(ranks, columns, strict=True):
+        _, which, counts = np.unique(column, return_inverse=True, return_counts=True)
+        own[:] = (np.cumsum(counts) - counts / 2)[which]
+    return ranks.T.reshape(values.shape)
