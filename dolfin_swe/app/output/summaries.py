@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from dolfin_swe.app.output.numbers import measured, rounded
 from dolfin_swe.ensemble.results.result import Result, Statistic
+from dolfin_swe.model.problem import Problem
 
 
 class TextTable(NamedTuple):
@@ -89,7 +90,7 @@ def _cells(statistic: Statistic) -> list[str]:
 def _energy_rows(result: Result) -> list[list[str]]:
     drift, equation, rows = result.energy_drift, result.case["equation"], []
     # Any other run tends to an equilibrium instead, or has ended.
-    loses_energy = any(equation.get(key) for key in ("damping", "viscosity", "absorbing"))
+    loses_energy = any(equation.get(term.name) for term in Problem.terms if term.dissipates)
     if not loses_energy and not result.case.get("statistics", {}).get("stop"):
         rows.append(["energy drift, measured", measured(drift["measured"], drift["stderr"])])
     if drift["expected"] is not None:
