@@ -184,4 +184,6 @@ def test_format_2_still_opens_and_resumes(tmp_path, job):
         old.interval, old.difference_interval = new.interval, new.difference_interval
         if name.endswith("(time average)"):
             old.difference_stderr = new.difference_stderr
+    for new, old in zip(found.results, wanted.results, strict=True) if job == "sweep" else ():
+        old.correlations = new.correlations  # those of that file hold the motion of the mean
     assert_equal(found, wanted)
