@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 type Array = NDArray[Any]
+type Blocks = dict[str, Array]  # by name
 type Operator = Callable[[Array], Array]
 type BlockOperator = Callable[..., tuple[Array, ...]]  # from several blocks to as many
 

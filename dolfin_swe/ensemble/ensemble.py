@@ -12,8 +12,8 @@ from dolfin_swe.core.layout import Layout, Span, blocks
 from dolfin_swe.core.parallel import reduced
 from dolfin_swe.core.shards import Stored, nested
 from dolfin_swe.ensemble.statistics.accumulator import Accumulator
-from dolfin_swe.stepping.pace import Pace
-from dolfin_swe.stepping.time_loop import Batch, TimeLoop
+from dolfin_swe.stepping.stretches import StretchPlanner
+from dolfin_swe.stepping.time_loop import Batch, Stretch, TimeLoop
 
 
 class Observer(ABC):
@@ -42,6 +42,14 @@ class Observer(ABC):
         self.statistics[name].add(*batch.without_spares(values))
 
 
+class Controller(Observer):
+    """An observer that also changes the course of samples, and so drives the time loop."""
+
+    @abstractmethod
+    def travel(self, batch: Batch, stretch: Stretch) -> None:
+        """Called in the place of `TimeLoop.travel`. Collective on the mesh's communicator."""
+
+
 class Ensemble:
     """Which samples this group has done, and which are under way."""
 
@@ -53,7 +61,8 @@ class Ensemble:
         self.batches: list[Batch] = []
         self.seconds = 0.0
         self.period_seconds = 0.0
-        self.pace = Pace(loop, [(each.ticks, each.follows_trails) for each in observers])
+        self.pace = StretchPlanner(loop, [(each.ticks, each.follows_trails) for each in observers])
+        self._driver = next((each for each in observers if isinstance(each, Controller)), loop)
         self._upcoming: Iterator[Span] = iter(())
 
     @property
@@ -72,6 +81,7 @@ class Ensemble:
         begun = max((stop for _, stop in taken), default=0)
         if begun > samples:
             raise InputError(f"samples = {samples} is fewer than the {begun} in the checkpoint")
+        self.loop.expected_samples = samples / len(self.layout.groups)
         self._upcoming = blocks(self.layout.share(samples, taken), self.loop.width)
 
     def work(self, pause: Callable[[], bool]) -> None:
@@ -98,7 +108,7 @@ class Ensemble:
     def advance(self, batch: Batch) -> None:
         """Move a batch on by a stretch of one or more periods, and observe it."""
         began, first = time.perf_counter(), batch.tick
-        self.loop.travel(batch, *self.pace.next_stretch(batch))
+        self._driver.travel(batch, self.pace.next_stretch(batch))
         for observer in self.observers:
             observer.observe(batch)
         seconds = time.perf_counter() - began
@@ -160,25 +170,24 @@ class Ensemble:
         return self.loop.hierarchy.levels[self.loop.paths[path].level].system.keys
 
     def _batch_state(self, batch: Batch) -> dict[str, Array]:
-        state = nested("history", batch.history) | nested("force", batch.draws.state(batch.tick))
+        state = batch.state | batch.draws.labels(batch.state) | nested("history", batch.history)
         if batch.blocks:
             state |= nested("blocks", batch.blocks | {"keys": self._keys(0)})
         state["lagging"] = np.array(sorted(batch.lagging), dtype=np.int64)
-        for path, blocks_of_path in enumerate(batch.states):
-            if blocks_of_path is not None:
-                u, v = blocks_of_path
-                state |= nested(f"path{path}", {"u": u, "v": v, "keys": self._keys(path)})
-        return state
+        alive = filter(batch.has, range(len(self.loop.paths)))
+        return state | {f"path{path}/keys": self._keys(path) for path in alive}
 
     def _restore(self, batch: Batch, stored: Stored) -> None:
         history = stored.under("history")
         batch.history = {name: history[name] for name in history.names()}
-        batch.draws.restore(stored.under("force"), batch.tick)
-        own = stored.under("blocks")
-        names = [name for name in own.names() if name != "keys"]
-        batch.blocks = {name: own.rows(name, self._keys(0)) for name in names}
-        if "lagging" in stored:
-            batch.lagging = set(stored["lagging"].tolist())
+        batch.blocks = self._by_dof(stored.under("blocks"), 0)
+        batch.state = batch.draws.restored(stored)
         for path in range(len(self.loop.paths)):
-            own, keys = stored.under(f"path{path}"), self._keys(path)
-            batch.states.append((own.rows("u", keys), own.rows("v", keys)) if "u" in own else None)
+            batch.state |= nested(f"path{path}", self._by_dof(stored.under(f"path{path}"), path))
+        if "lagging" in stored:
+            batch.lagging = set(filter(batch.has, stored["lagging"].tolist()))
+
+    def _by_dof(self, stored: Stored, path: int) -> dict[str, Array]:
+        """This rank's rows of all stored blocks, which lie on the level of that path."""
+        names = [name for name in stored.names() if name != "keys"]
+        return {name: stored.rows(name, self._keys(path)) for name in names}

@@ -11,10 +11,8 @@ from dolfin_swe.ensemble.job import Job
 from dolfin_swe.model.discretisation.discretisation import Discretisation
 from dolfin_swe.model.plan import Demand
 from dolfin_swe.stepping.design import INDEPENDENT, Design
-from dolfin_swe.stepping.ending import StoppingLoop
-from dolfin_swe.stepping.path_loop import PathLoop
-from dolfin_swe.stepping.schemes import SCHEMES, Scheme, scheme_class, stepper
-from dolfin_swe.stepping.time_loop import Batch, TimeLoop
+from dolfin_swe.stepping.schemes import Scheme, scheme_class, stepper
+from dolfin_swe.stepping.time_loop import Batch, Path, TimeLoop
 
 _DEFAULT_LOOKS = 100
 
@@ -95,9 +93,7 @@ def time_loop(
 ) -> TimeLoop:
     """The loop of the one path. This builds the scheme's operators. Collective."""
     scheme = stepper(schedule.scheme, job.hierarchy.levels[0], schedule.end / schedule.steps)
-    is_pure = schedule.scheme in SCHEMES.values()
-    kind = StoppingLoop if stops else PathLoop
-    loop = kind(job.hierarchy, scheme, is_pure, schedule.end, schedule.steps, job.seed, design)
-    if isinstance(loop, StoppingLoop):
-        loop.leap = schedule.ticks_of_looks().step
+    paths, ticks = [Path(0, scheme, scheme.increments)], schedule.steps * scheme.increments
+    loop = TimeLoop(job.hierarchy, paths, schedule.end, ticks, job.seed, design=design)
+    loop.keeps_overflow = stops
     return loop

@@ -1,130 +1,79 @@
-"""Many steps of one path in one compiled call."""
+"""Many steps of all paths in one compiled call."""
 
-import functools
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
-import numpy as np
-
-from dolfin_swe.core.arrays import Array, as_block, empty_block
-from dolfin_swe.core.errors import NotConverged
-from dolfin_swe.core.kernels.compiler import NULL, Packed, pointer
-from dolfin_swe.core.kernels.pending import tape_kernels
-from dolfin_swe.core.kernels.tape import Program, recorded
-from dolfin_swe.stepping.increments import taken
-from dolfin_swe.stepping.schemes.scheme import StaggeredScheme
-from dolfin_swe.stepping.time_loop import TimeLoop
-from dolfin_swe.stepping.trail import Trail
-
-type State = Sequence[Array]
-
-_FRESH, _LAGGING, _CATCH_UP = range(3)  # in the order in which `play` takes them
-
-
-class Stretch(NamedTuple):
-    """From the tick `first` to `last`. The state catches up at the ascending ticks in `marks`."""
-
-    first: int
-    last: int
-    marks: Array
-
-    def until(self, last: int) -> "Stretch":
-        """Its beginning."""
-        return Stretch(self.first, last, self.marks[self.marks <= last])
-
-    def ends_at_a_mark(self) -> bool:
-        """Whether the last state has caught up."""
-        return bool(len(self.marks) and self.marks[-1] == self.last)
+from dolfin_swe.core.arrays import Blocks
+from dolfin_swe.core.kernels.compiler import Packed
+from dolfin_swe.core.kernels.tape import Step, Stretch, Tape
+from dolfin_swe.stepping.batch import Batch, Path, block_names, u_and_v
+from dolfin_swe.stepping.draws import Draws
+from dolfin_swe.stepping.increments import Due, Intervals
 
 
 class CompiledSteps:
-    """The steps of the one path of a `loop`, for blocks in tiles of that width. Not collective.
+    """The ticks of a time loop on a `tape`, whose inputs are those of `draws`. Not collective.
 
-    A state is u and v, and with correlated noise also the force η. This keeps no reference to the
-    loop, so that a dropped mesh is released at once.
+    Each kind of tick is recorded when it is first needed, and any call may raise `NotRecordable`.
+    This keeps no reference to the loop, so that a dropped mesh is released at once.
     """
 
-    def __init__(self, loop: TimeLoop, tile: int) -> None:
-        self._scheme = loop.paths[0].scheme
-        self._draws = loop.randomness.draws(np.arange(tile))
-        self._intervals = loop.intervals
-        self._end, self._ticks = loop.end, loop.ticks
-        self._tile = tile
-        self._programs: dict[int, Program | None] = {}
+    def __init__(
+        self, paths: Sequence[Path], intervals: Intervals, draws: Draws, tape: Tape
+    ) -> None:
+        self._paths, self._intervals, self._draws, self._tape = paths, intervals, draws, tape
+        self._programs: dict[object, Packed] = {}
 
-    def play(
-        self, samples: Array, state: State, lags: bool, stretch: Stretch, trail: Trail | None
-    ) -> State | None:
-        """The state at the end of the stretch, or None if the step cannot be recorded.
+    def play(self, batch: Batch, stretch: Stretch, trails: Blocks) -> tuple[Blocks, set[int]]:
+        """The state at the end of the stretch, and the paths that then lag.
 
-        `lags` says whether `state` must still catch up. The `trail` gets the states at the marks.
+        At the marks all paths catch up, and the `trails` get their blocks.
         """
-        steps_lag = isinstance(self._scheme, StaggeredScheme)
+        alive = tuple(filter(batch.has, range(len(self._paths))))
+        staggered = tuple(number for number in alive if self._paths[number].staggered)
+        periods = (stretch.last - stretch.first) // len(self._intervals.due)
         inner_marks = len(stretch.marks) - stretch.ends_at_a_mark()
-        is_needed = {
-            _FRESH: not lags or inner_marks > 0,
-            _LAGGING: lags or (steps_lag and inner_marks < stretch.last - stretch.first - 1),
-            _CATCH_UP: steps_lag and len(stretch.marks) > 0,
-        }
-        for kind, needed in is_needed.items():
-            if needed and kind not in self._programs and not self.has_failed:
-                self._programs[kind] = self._record(kind, state, stretch.first)
-        if self.has_failed:
-            return None
+        opening = self._period(batch, alive, tuple(n for n in alive if n in batch.lagging))
+        onward = self._period(batch, alive, staggered) if inner_marks < periods - 1 else None
+        fresh = self._period(batch, alive, ()) if inner_marks else None
 
-        programs = [self._programs.get(kind) for kind in is_needed]
-        after = [empty_block(*block.shape) for block in state]
-        trails: list[Array | int] = [trail.u, trail.v, 0] if trail else [0, 0, 0]
-        members: list[Array | int] = []
-        for old, new, own_trail in zip(state, after, trails, strict=False):
-            tiles = [empty_block(len(old), self._tile) for _ in range(2)]
-            members += [len(old), as_block(old), new, *tiles, own_trail]
-        blocks = Packed(*members)
-        tape_kernels().play(
-            *(each.packed.pointer if each else NULL for each in programs),
-            steps_lag,
-            lags,
-            stretch.first,
-            stretch.last,
-            self._end,
-            self._ticks,
-            pointer(np.append(stretch.marks, 0).astype(np.int64)),
-            len(state),
-            blocks.pointer,
-            len(samples),
-            self._tile,
-            trail.u.shape[1] if trail else 0,
-            pointer(samples.astype(np.uint32)),
-            pointer(self._draws.counters),
-            pointer(empty_block(max(each.arena for each in programs if each), 1)),
+        def catch_up(state: Blocks, *_: object) -> None:
+            for number in staggered:
+                self._paths[number].catch_up(state, number)
+
+        at_marks = None
+        if staggered and len(stretch.marks):
+            at_marks = self._program(staggered, catch_up, batch, batch.tick)
+        after = self._tape.play(
+            (opening, onward, fresh), at_marks, stretch, batch.state, batch.draws.inputs, trails
         )
-        if trail:
-            trail.fill_spares()
-        return after
+        return after, set(() if stretch.ends_at_a_mark() else staggered)
 
-    @property
-    def has_failed(self) -> bool:
-        """Whether the step has turned out to need Python."""
-        return None in self._programs.values()
+    def _period(self, batch: Batch, alive: tuple[int, ...], lagging: tuple[int, ...]) -> Packed:
+        """The programs of its ticks, if it begins with these paths `lagging`."""
+        if (alive, lagging) not in self._programs:
+            programs, lags = [], {number: number in lagging for number in alive}
+            for tick, due in enumerate(self._intervals.due, batch.tick):
+                own = {number: lags[number] for number, _ in due.parts if number in lags}
+                step = self._tick(due, own)
+                programs.append(self._program((due, *own.items()), step, batch, tick))
+                for number, part in due.parts:
+                    if number in lags and part + 1 == self._paths[number].scheme.increments:
+                        lags[number] = bool(self._paths[number].staggered)
+            self._programs[alive, lagging] = Packed(*programs)
+        return self._programs[alive, lagging]
 
-    def _record(self, kind: int, state: State, tick: int) -> Program | None:
-        step = functools.partial(self._step, kind)
-        tiles = [as_block(block[:, : self._tile]) for block in state]
-        try:
-            step(tiles, tick, self._end * tick / self._ticks)  # builds all that waits for its use
-        except NotConverged:  # an iteration cannot be recorded anyway
-            return None
-        return recorded(step, [tile.shape for tile in tiles])
+    def _program(self, key: object, step: Step, batch: Batch, tick: int) -> Packed:
+        if key not in self._programs:
+            self._programs[key] = self._tape.record(step, batch.state, tick)
+        return self._programs[key]
 
-    def _step(self, kind: int, state: State, tick: int, t: float) -> State:
-        scheme, (u, v, *force) = self._scheme, state
-        if isinstance(scheme, StaggeredScheme) and kind == _CATCH_UP:
-            return [*scheme.catch_up(u, v), *force]
-        if force:
-            after, integrals = self._draws.forced({0: force[0]}, tick, self._end / self._ticks)
-            force, dW = [after[0]], integrals[0]
-        else:
-            dW = taken(self._intervals.drawn(tick, self._draws).get((0, 1)), scheme.takes)
-        if isinstance(scheme, StaggeredScheme):
-            return [*scheme.advance_lagging(u, v, t, dW, kind == _LAGGING), *force]
-        return [*scheme.advance(u, v, t, dW), *force]
+    def _tick(self, due: Due, lags: dict[int, bool]) -> Step:
+        def step(state: Blocks, tick: int, time: Callable[[int], float]) -> None:
+            for number, dW in self._intervals.advance(due, tick, self._draws, state)[1]:
+                if number in lags:
+                    path = self._paths[number]
+                    t = time(tick + (1 - path.stride))
+                    blocks = path.advance(*u_and_v(state, number), t, dW, lags[number])
+                    state.update(zip(block_names(number), blocks, strict=True))
+
+        return step

@@ -2,11 +2,13 @@
 
 import hashlib
 import math
-from functools import cached_property
 
 import numpy as np
 
-from dolfin_swe.core.arrays import Array, empty_block, padded_width
+from dolfin_swe.core.arrays import Array, Blocks, as_block, empty_block
+from dolfin_swe.core.errors import InputError
+from dolfin_swe.core.kernels.compiler import pointer
+from dolfin_swe.core.kernels.pending import dense_product, tape_kernels
 from dolfin_swe.core.kernels.random import (
     FURTHER,
     INITIAL_FORCE,
@@ -16,10 +18,12 @@ from dolfin_swe.core.kernels.random import (
     WIENER,
     Stream,
 )
-from dolfin_swe.core.shards import Stored
+from dolfin_swe.core.shards import Stored, nested
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
 from dolfin_swe.model.discretisation.loads import SOURCES
-from dolfin_swe.model.noise import correlated, joint
+from dolfin_swe.model.noise import joint
+from dolfin_swe.model.noise.ornstein_uhlenbeck import OrnsteinUhlenbeck
+from dolfin_swe.model.noise.process import Process, WhiteInTime
 from dolfin_swe.model.noise.samplers import Sampler
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.stepping.design import INDEPENDENT, Design
@@ -34,8 +38,23 @@ def is_random(problem: Problem) -> bool:
     return bool(problem.is_noisy or problem.u0_noise or problem.v0_noise or random_start)
 
 
+def process_of(problem: Problem) -> Process:
+    """The law in time of the noise that g multiplies."""
+    if problem.noise.correlation_time and problem.g.constant != 0:
+        return OrnsteinUhlenbeck(problem.noise.correlation_time)
+    return WhiteInTime()
+
+
+def keeps_law(design: Design, process: Process) -> bool:
+    """Whether that variance reduction leaves each sample with the law of the process."""
+    return (process.is_gaussian or not design.sobol) and (process.is_symmetric or not design.mirror)
+
+
 class Randomness:
-    """All that is random on `levels`, over `ticks` intervals up to `end`. Collective."""
+    """All that is random on `levels`, over `ticks` intervals up to `end`. Collective.
+
+    Steps are recorded in whole multiples of the `period`.
+    """
 
     def __init__(
         self,
@@ -46,10 +65,15 @@ class Randomness:
         design: Design = INDEPENDENT,
         end: float = 1.0,
         ticks: int = 1,
+        period: int = 1,
     ) -> None:
         self.hierarchy = hierarchy
         self.levels = levels
         self.design = design
+        self.period = period
+        self.process = process = process_of(hierarchy.problem)
+        if not keeps_law(design, process):
+            raise InputError(f"{design.name} would bias this noise", "variance_reduction")
         self._seed = seed
         self._stream = stream
         # For each purpose that has a noise, its sampler on each level.
@@ -61,15 +85,15 @@ class Randomness:
                 purpose: sampler and joint.joined(level.space, dict.fromkeys(fields, sampler))
                 for purpose, sampler in zip(_INITIAL, level.initial_noises, strict=True)
             }
-            is_correlated = level.problem.noise.correlation_time and level.problem.g.constant != 0
-            by_purpose[INITIAL_FORCE] = level.wiener if is_correlated else None
+            by_purpose[INITIAL_FORCE] = level.wiener if process.blocks else None
             by_purpose[WIENER] = level.wiener
             for purpose, sampler in by_purpose.items():
                 if sampler is not None:
                     self.samplers.setdefault(purpose, {})[number] = sampler
 
-        self.is_correlated = INITIAL_FORCE in self.samplers
-        self.partition = _partition(hierarchy, levels) if self.is_correlated else ""
+        # The names in a sample's state of the blocks of the process, on each level.
+        self.names = {n: [f"{block}/level{n}" for block in process.blocks] for n in levels}
+        self.partition = _partition(hierarchy, levels) if process.blocks else ""
         self.leading: dict[int, LeadingDirections] = {}
         self.responses: dict[int, dict[int, Array]] = {}  # to a unit in each such direction
         finest, taken = levels[-1], 0
@@ -94,128 +118,133 @@ class Randomness:
         return increments
 
     def draws(self, samples: Array, purpose: int = WIENER) -> "Draws":
-        """The numbers of these samples."""
+        """The random numbers of the samples with these numbers."""
         return Draws(self, Stream(self._seed, samples, purpose, self._stream))
 
 
 class Draws:
-    """The initial data and the Wiener increments of the samples of `stream`. Collective.
+    """The initial data and the increments of the noise, for the samples of `stream`. Collective.
 
-    The finest level draws a source, and the coarser ones get its projection. A mirrored pair
-    shares one source and all that is computed from it.
+    The finest level draws a source, and the coarser ones get its projection. If the columns come
+    in mirrored pairs, each `is_paired`: the two share one source and all that is computed from it.
+    A step reads nothing of the samples but the `inputs`, so one recording serves all batches.
     """
 
     def __init__(self, randomness: Randomness, stream: Stream) -> None:
         self._randomness = randomness
         self._stream = self._source_stream = stream
-        self.counters = stream.counters
-        self._force: dict[int, Array] = {}  # η on each level, if the noise is correlated
-        self._force_tick: int | None = None
-        self._mirror = _Mirror(stream.samples) if randomness.design.mirror else None
-        if self._mirror:
-            self._source_stream = Stream(
-                stream.seed, self._mirror.pairs, stream.purpose, stream.level
-            )
+        self._signs: Array | None = None
+        self.is_paired = False
+        if randomness.design.mirror:
+            pairs, self._signs = stream.samples // 2, 1.0 - 2 * (stream.samples % 2)
+            self.is_paired = len(pairs) % 8 == 0 and np.array_equal(pairs[::2], pairs[1::2])
+            pairs = pairs[::2] if self.is_paired else pairs
+            self._source_stream = Stream(stream.seed, pairs, stream.purpose, stream.level)
+        self._steering = self._steering_of(WIENER, self._source_stream)
+        inputs = self._source_stream.counters, self._signs, self._steering and self._steering.table
+        self.inputs = [each for each in inputs if isinstance(each, np.ndarray)]
 
     def start(self) -> dict[int, tuple[Array, Array]]:
         """u and v at t = 0 on each level."""
         u, v = self._initial(0), self._initial(1)
         return {level: (u[level], v[level]) for level in self._randomness.levels}
 
-    def increments(self, tick: int, duration: float) -> dict[int, Array]:
-        """On each level, ΔW over the interval number `tick`, or ∫η dt for correlated noise.
+    def prepare(self, tick: int) -> float:
+        """Have the `inputs` serve that tick, and give the first later one that they do not."""
+        return self._steering.prepare(tick) if self._steering else math.inf
 
-        It is empty if there is no noise.
+    def advance(self, state: Blocks, tick: int, duration: float) -> dict[int, Array]:
+        """On each level, ∫ξ dt over the prepared interval number `tick`; empty without noise.
+
+        For white noise that is ΔW. The blocks that the process has in the `state` are replaced.
         """
-        if WIENER not in self._randomness.samplers:
+        randomness, process = self._randomness, self._randomness.process
+        if WIENER not in randomness.samplers:
             return {}
-        if not self._randomness.is_correlated:
-            return self._wiener(tick, duration)
-        force, integrals = self.forced(self.force(tick, duration), tick, duration)
-        self.remember(force, tick + 1)
+        wiener = self._coupled(WIENER, self._source_stream, self._steering, tick, duration)
+        if isinstance(process, WhiteInTime):  # on a small mesh the rest would count
+            return wiener
+        drivers = [wiener, *(self.further(n, tick, duration) for n in range(1, process.drivers))]
+        integrals = {}
+        for level, names in randomness.names.items():
+            old, dW = [state[name] for name in names], [each[level] for each in drivers]
+            new, integrals[level] = process.advance(old, dW, duration)
+            state.update(zip(names, new, strict=True))
+            sampler = randomness.samplers[WIENER][level]
+            if SOURCES in (parts := joint.split(sampler, integrals[level])):  # they stay white
+                parts[SOURCES][:] = joint.split(sampler, dW[0])[SOURCES]
         return integrals
 
-    def force(self, tick: int, duration: float) -> dict[int, Array]:
-        """η on each level at that tick. If it is not at hand, it follows from its past."""
-        if tick != self._force_tick:
-            tau = self._randomness.hierarchy.problem.noise.correlation_time
-            stream = self._source_stream.for_purpose(INITIAL_FORCE)
-            steering = self._steering(INITIAL_FORCE, stream)
-            start = self._coupled(INITIAL_FORCE, stream, steering, 0, 1.0)
-            force = {level: correlated.stationary(x, tau) for level, x in start.items()}
-            for each in range(max(0, tick - math.ceil(correlated.MEMORY * tau / duration)), tick):
-                force, _ = self.forced(force, each, duration)
-            self.remember(force, tick)
-        return self._force
+    def complete(self, state: Blocks, tick: int, duration: float) -> None:
+        """Give a `state` that lacks them the blocks of the process, computed from its past."""
+        randomness, process = self._randomness, self._randomness.process
+        if all(name in state for name in randomness.names[randomness.levels[0]]):
+            return
+        normals = [self._once(INITIAL_FORCE, number) for number in range(len(process.blocks))]
+        for level, names in randomness.names.items():
+            state.update(zip(names, process.start([each[level] for each in normals]), strict=True))
+        for each in range(tick - math.ceil(min(process.memory / duration, tick)), tick):
+            self.prepare(each)
+            self.advance(state, each, duration)
 
-    def forced(
-        self, force: dict[int, Array], tick: int, duration: float
-    ) -> tuple[dict[int, Array], dict[int, Array]]:
-        """η after the interval number `tick`, from the `force` before it, and ∫η dt over it."""
-        tau = self._randomness.hierarchy.problem.noise.correlation_time
-        others = self.independent(1, tick, duration)
-        after, integrals = {}, {}
-        for level, dW in self._wiener(tick, duration).items():
-            after[level], integrals[level] = correlated.advanced(
-                force[level], dW, others[level], duration, tau
-            )
-            self._keep_sources_white(level, integrals[level], dW)
-        return after, integrals
+    def increments(self, tick: int, duration: float) -> dict[int, Array]:
+        """What `advance` gives, for a caller that keeps no state."""
+        state: Blocks = {}
+        self.complete(state, tick, duration)
+        self.prepare(tick)
+        return self.advance(state, tick, duration)
 
-    def remember(self, force: dict[int, Array], tick: int) -> None:
-        """Keep η at that tick for the next interval."""
-        self._force, self._force_tick = force, tick
-
-    def state(self, tick: int) -> dict[str, Array]:
-        """What a checkpoint at that tick holds: η, whose past may be long. Not collective."""
-        if tick != self._force_tick:
-            return {}
-        state = {f"level{level}": force for level, force in self._force.items()}
-        return state | {"partition": np.array(self._randomness.partition), "rank": self._rank()}
-
-    def restore(self, stored: Stored, tick: int) -> None:
-        """Take up a `state`, unless its mesh was shared in another way. Not collective."""
-        randomness = self._randomness
-        if "partition" in stored and stored["partition"] == randomness.partition:
-            own = stored.where("rank", int(self._rank()))
-            self.remember({level: own[f"level{level}"] for level in randomness.levels}, tick)
-
-    def independent(self, number: int, tick: int, duration: float) -> dict[int, Array]:
+    def further(self, number: int, tick: int, duration: float) -> dict[int, Array]:
         """The increments of the `number`-th further Wiener process, with the law of W."""
         if WIENER not in self._randomness.samplers:
             return {}
         stream = self._source_stream.for_purpose(self._stream.purpose + FURTHER * number)
         return self._coupled(WIENER, stream, None, tick, duration)
 
-    def _rank(self) -> Array:
-        return np.array(self._randomness.hierarchy.levels[0].space.comm.rank)
+    def labels(self, state: Blocks) -> Blocks:
+        """What a checkpoint needs beside the blocks of the process in `state`. Not collective."""
+        randomness, labels = self._randomness, dict[str, Array]()
+        own = {"partition": np.array(randomness.partition), "rank": np.array(self._rank)}
+        for block in randomness.process.blocks:
+            if f"{block}/level{randomness.levels[0]}" in state:
+                labels |= nested(block, own)
+        return labels
 
-    def _wiener(self, tick: int, duration: float) -> dict[int, Array]:
-        return self._coupled(WIENER, self._source_stream, self._wiener_steering, tick, duration)
+    def restored(self, stored: Stored) -> Blocks:
+        """The blocks of the process, unless the mesh was shared in another way. Not collective."""
+        randomness, state = self._randomness, dict[str, Array]()
+        for block in randomness.process.blocks:
+            own = stored.under(block)
+            if "partition" in own and own["partition"] == randomness.partition:
+                own = own.where("rank", self._rank)
+                state |= nested(block, {f"level{n}": own[f"level{n}"] for n in randomness.levels})
+        return state
 
-    def _keep_sources_white(self, level: int, integral: Array, dW: Array) -> None:
-        sampler = self._randomness.samplers[WIENER][level]
-        if SOURCES in (parts := joint.split(sampler, integral)):
-            parts[SOURCES][:] = joint.split(sampler, dW)[SOURCES]
+    @property
+    def _rank(self) -> int:
+        return self._randomness.hierarchy.levels[0].space.comm.rank
 
-    @cached_property
-    def _wiener_steering(self) -> Steering | None:
-        return self._steering(WIENER, self._source_stream)
-
-    def _steering(self, purpose: int, stream: Stream) -> Steering | None:
-        leading = self._randomness.leading.get(purpose)
-        if leading is None:
+    def _steering_of(self, purpose: int, stream: Stream) -> Steering | None:
+        randomness = self._randomness
+        if purpose not in randomness.leading:
             return None
-        return Steering(leading, stream, self._randomness.design.replicate_count)
+        replicates = randomness.design.replicate_count
+        return Steering(randomness.leading[purpose], stream, replicates, randomness.period)
+
+    def _once(self, purpose: int, number: int = 0) -> dict[int, Array]:
+        """The `number`-th of the independent Gaussian fields that are drawn for the start."""
+        stream = self._source_stream.for_purpose(purpose + FURTHER * number)
+        steering = None if number else self._steering_of(purpose, stream)
+        if steering:
+            steering.prepare(0)
+        return self._coupled(purpose, stream, steering, 0, 1.0)
 
     def _initial(self, component: int) -> dict[int, Array]:
         purpose, levels = _INITIAL[component], self._randomness.hierarchy.levels
         own = self._stream.for_purpose(purpose)
         blocks = {n: levels[n].initial("uv"[component], own) for n in self._randomness.levels}
         if purpose in self._randomness.samplers:
-            stream = self._source_stream.for_purpose(purpose)
-            fields = self._coupled(purpose, stream, self._steering(purpose, stream), 0, 1.0)
-            for number, field in fields.items():
+            for number, field in self._once(purpose).items():
                 level, sampler = levels[number], levels[number].initial_noises[component]
                 assert sampler is not None
                 parts = joint.split(self._randomness.samplers[purpose][number], field)
@@ -226,7 +255,7 @@ class Draws:
     def _coupled(
         self, purpose: int, stream: Stream, steering: Steering | None, tick: int, duration: float
     ) -> dict[int, Array]:
-        randomness, mirror = self._randomness, self._mirror
+        randomness, signs = self._randomness, self._signs
         samplers = randomness.samplers[purpose]
         finest = randomness.levels[-1]
         if len(samplers) == 1 and steering is None:
@@ -234,21 +263,28 @@ class Draws:
         else:
             source = samplers[finest].source(stream, tick, duration)
             increments = randomness.on_all_levels(purpose, source)
-        if steering is None:
-            return {level: mirror(x) if mirror else x for level, x in increments.items()}
+        if steering:
+            # An increment is linear in its source, so a change of the source is a few more fields.
+            removed, added = steering.changes(source, tick, duration)
+            if signs is not None and randomness.design.shares_points:
+                increments = {level: _signed(x, signs) for level, x in increments.items()}
+                removed, added = _signed(removed, signs), _signed(added, np.ones(len(signs)))
+                signs = None
+            change = removed + added
+            for level, responses in randomness.responses[purpose].items():
+                if responses.size:
+                    increments[level] = dense_product(responses, change, onto=increments[level])
+        if signs is None:
+            return increments
+        return {level: _signed(x, signs) for level, x in increments.items()}
 
-        # An increment is linear in its source, so a change of the source is a few more fields.
-        removed, added = steering.changes(source, tick, duration)
-        if mirror and randomness.design.shares_points:
-            change = mirror(removed) + mirror.repeated(added)
-        for level, responses in randomness.responses[purpose].items():
-            if mirror and randomness.design.shares_points:
-                increment = mirror(increments[level])
-                increments[level] = _add_product(increment, responses, change)
-            else:
-                increment = _add_product(increments[level], responses, removed + added)
-                increments[level] = mirror(increment) if mirror else increment
-        return increments
+
+def _signed(block: Array, signs: Array) -> Array:
+    """A column for each of the `signs`, from one for each of them or for each pair."""
+    out = empty_block(len(block), len(signs))
+    arrays = pointer(signs), pointer(as_block(block)), pointer(out)
+    tape_kernels().signed_columns(*out.shape, block.shape[1] < len(signs), *arrays)
+    return out
 
 
 def _partition(hierarchy: Hierarchy, levels: range) -> str:
@@ -257,38 +293,6 @@ def _partition(hierarchy: Hierarchy, levels: range) -> str:
     for space in (hierarchy.levels[level].space for level in levels):
         own.update(space.cells.keys.tobytes() + space.cell_rows.tobytes())
     return hashlib.sha256(b"".join(space.comm.allgather(own.digest()))).hexdigest()
-
-
-def _add_product(block: Array, left: Array, right: Array) -> Array:
-    """block + left @ right, in place if the block is contiguous."""
-    from scipy.linalg.blas import dgemm
-
-    if not block.size:
-        return block
-    return dgemm(1.0, right.T, left.T, 1.0, block.T, overwrite_c=True).T
-
-
-class _Mirror:
-    """Maps a block with a column for each of the `pairs` to one with a column for each sample."""
-
-    def __init__(self, samples: Array) -> None:
-        pairs, self._columns = np.unique(samples // 2, return_inverse=True)
-        self.pairs = np.pad(pairs, (0, padded_width(len(pairs)) - len(pairs)), "edge")
-        self._signs = 1.0 - 2 * (samples % 2)
-        self._is_regular = np.array_equal(samples, 2 * pairs[0] + np.arange(2 * len(self.pairs)))
-
-    def repeated(self, block: Array) -> Array:
-        """Without the signs."""
-        return np.repeat(block, 2, axis=1) if self._is_regular else block[:, self._columns]
-
-    def __call__(self, block: Array) -> Array:
-        out = empty_block(len(block), len(self._signs))
-        if not self._is_regular:
-            return np.multiply(block[:, self._columns], self._signs, out=out)
-        flat = out.reshape(-1)
-        flat[0::2] = block.reshape(-1)
-        np.negative(block.reshape(-1), out=flat[1::2])
-        return out
 
 
 def example_draws(hierarchy: Hierarchy, levels: range = range(1), samples: int = 1) -> Draws:

@@ -10,10 +10,13 @@ shapes of a mode are those that decide its final state in the linear equation; c
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.arrays import Array, empty_block
+from dolfin_swe.core.kernels.compiler import pointer
+from dolfin_swe.core.kernels.pending import tape_kernels
 from dolfin_swe.core.kernels.random import LEADING, Stream
 from dolfin_swe.core.parallel import reduced
 from dolfin_swe.linalg.propagators.symbols import impulse_response
@@ -25,12 +28,14 @@ from dolfin_swe.stepping import sobol
 _MOST_COORDINATES = 64  # of a Sobol point, for one noise
 _MOST_BINS = 1024  # the shapes are constant on so many parts of a longer run
 _CHUNK = 64  # ticks whose numbers are drawn at once
+_NARROW = 16  # samples; a table for fewer holds more ticks
+_MOST_TABLED_PERIOD = 256
 
 
 class LeadingDirections:
-    """Those of a `sampler` on `level` over `ticks` intervals up to `end`. Collective.
+    """The directions and shapes of a `sampler` on `level`, over `ticks` intervals up to `end`.
 
-    They take `count` coordinates of the Sobol points, from the `first` on.
+    They take `count` coordinates of the Sobol points, from the `first` on. Collective.
     """
 
     def __init__(
@@ -62,40 +67,62 @@ class LeadingDirections:
 
 
 class Steering:
-    """The leading numbers of the samples of `stream`, which are dealt to so many `replicates`."""
+    """The leading numbers of the samples of `stream`, which are dealt to so many `replicates`.
 
-    def __init__(self, directions: LeadingDirections, stream: Stream, replicates: int) -> None:
+    The `table` holds them for many ticks, a whole `period` if it can, for recorded steps to read.
+    """
+
+    def __init__(
+        self, directions: LeadingDirections, stream: Stream, replicates: int, period: int
+    ) -> None:
         self._directions = directions
         self._stream = stream.for_purpose(stream.purpose + LEADING)
+        self._replicates = replicates
         self._modes = directions.in_space.analysis.shape[1]
-        points, replicate = np.divmod(stream.samples, replicates)
-        keys = self._stream.words((directions.count, replicates))[:, replicate]
-        quasi = sobol.normals(points, keys, directions.coordinates)
-        self._quasi = quasi.reshape(self._modes, -1, stream.width)
+        chunks = max(_NARROW // stream.width, math.ceil(min(period, _MOST_TABLED_PERIOD) / _CHUNK))
+        ticks = min(chunks * _CHUNK, directions.ticks)
+        self.table = np.zeros((ticks, 2, self._modes, stream.width))
+        self._first = -1
 
-        self._plain_leading = np.zeros_like(self._quasi)  # φ_q·y
-        for chunk in reversed(range(math.ceil(directions.ticks / _CHUNK))):
-            shapes, plain = self._plain(chunk)
-            self._plain_leading += shapes.transpose(0, 2, 1) @ plain
-        self._hold(0, shapes, plain)
+    def prepare(self, tick: int) -> int:
+        """Have the table hold that tick, and give the first later one that it lacks."""
+        first = tick - tick % len(self.table)
+        last = min(first + len(self.table), self._directions.ticks)
+        for start in range(first, last, _CHUNK) if first != self._first else ():
+            quasi, plain_leading, first_chunk = self._coefficients
+            shapes, plain = self._plain(start // _CHUNK) if start else first_chunk
+            rest, leading = self.table[start - first :][: plain.shape[1]].transpose(1, 2, 0, 3)
+            rest[:], leading[:] = plain - shapes @ plain_leading, shapes @ quasi
+        self._first = first
+        return last
 
     def changes(self, source: Array, tick: int, duration: float) -> tuple[Array, Array]:
-        """What to add along the directions of that tick's source, in two parts. Collective.
+        """What to add along the directions of a prepared tick's source, in two parts. Collective.
 
         The first leaves the source without its leading shapes, and the second puts ξ in.
         """
-        chunk, within = divmod(tick, _CHUNK)
-        if chunk != self._chunk:
-            self._hold(chunk, *self._plain(chunk))
+        row = empty_block(2 * self._modes, self._stream.width)
+        tape_kernels().row_of_tick(
+            tick, len(self.table), pointer(self.table), row.size, pointer(row)
+        )
         analysis, _, comm, _ = self._directions.in_space
-        scale = self._directions.amplitude * math.sqrt(duration)
-        present = reduced(comm, analysis.T @ source)
-        return scale * self._rest[:, within] - present, scale * self._leading[:, within]
+        row *= self._directions.amplitude * math.sqrt(duration)
+        present = analysis.T @ source if comm.size == 1 else reduced(comm, analysis.T @ source)
+        return row[: self._modes] - present, row[self._modes :]
 
-    def _hold(self, chunk: int, shapes: Array, plain: Array) -> None:
-        self._chunk = chunk
-        self._rest = plain - shapes @ self._plain_leading
-        self._leading = shapes @ self._quasi
+    @cached_property
+    def _coefficients(self) -> tuple[Array, Array, tuple[Array, Array]]:
+        """ξ_q and φ_q·y, and the first chunk, which is often the only one."""
+        directions, stream = self._directions, self._stream
+        points, replicate = np.divmod(stream.samples, self._replicates)
+        keys = stream.words((directions.count, self._replicates))[:, replicate]
+        quasi = sobol.normals(points, keys, directions.coordinates)
+        quasi = quasi.reshape(self._modes, -1, stream.width)
+        plain_leading = np.zeros_like(quasi)
+        for chunk in reversed(range(math.ceil(directions.ticks / _CHUNK))):
+            shapes, plain = self._plain(chunk)
+            plain_leading += shapes.transpose(0, 2, 1) @ plain
+        return quasi, plain_leading, (shapes, plain)
 
     def _plain(self, chunk: int) -> tuple[Array, Array]:
         """The shapes, and the sequences y of shape (modes, ticks, samples)."""

@@ -1,85 +1,45 @@
-"""The time loop: one or more paths of a batch of samples, along the same Wiener process."""
+"""The time loop: one or more paths of a batch of samples, along the same noise.
+
+Time is counted in *ticks*, the equal intervals over which the noise is drawn. Each path's step is
+a whole number of them. A *period* is the least number after which all paths have ended a step, and
+a *stretch* is the periods that a batch takes before its observers see it again.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dolfin_swe.core.arrays import Array, padded_width
 from dolfin_swe.core.errors import BlowUp, NotConverged, SolverError
+from dolfin_swe.core.kernels.tape import NotRecordable, Stretch, Tape
 from dolfin_swe.core.layout import Span
 from dolfin_swe.core.parallel import reduced
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
+from dolfin_swe.stepping.batch import Batch, Path, block_names, u_and_v
+from dolfin_swe.stepping.compiled import CompiledSteps
 from dolfin_swe.stepping.design import INDEPENDENT, Design
-from dolfin_swe.stepping.draws import Draws, Randomness
-from dolfin_swe.stepping.increments import IncrementDemand, Interval, Intervals, Slot, taken
-from dolfin_swe.stepping.schemes.scheme import Noise, Scheme, StaggeredScheme
-from dolfin_swe.stepping.trail import Trail
+from dolfin_swe.stepping.draws import Randomness
+from dolfin_swe.stepping.increments import Intervals
+from dolfin_swe.stepping.schemes.purity import is_pure
+from dolfin_swe.stepping.schemes.scheme import Noise
+from dolfin_swe.stepping.trail import Trail, trail_depth
+
+__all__ = ["Batch", "Path", "Stretch", "TimeLoop"]
 
 _LARGEST = 1e120  # of a sum of squares; the variance of such a number still fits in a double
-
-
-@dataclass(frozen=True)
-class Path:
-    """A scheme on one level, which steps every `stride` ticks.
-
-    A blow-up of a `vital` path ends the run. Any other path is just given up.
-    """
-
-    level: int
-    scheme: Scheme
-    stride: int
-    vital: bool = True
-
-    @property
-    def increment_ticks(self) -> int:
-        """The length of the Wiener increments that the scheme takes."""
-        return self.stride // self.scheme.increments
-
-
-@dataclass
-class Batch:
-    """The samples of `span` on their way, as the columns of blocks.
-
-    Spare columns repeat the last sample. `states` has u and v for each path, or None once it has
-    diverged. In `history`, observers keep what they need to remember of each column,
-    and in `blocks` what has a row for each dof of the first path. The `trail` has states from the
-    steps since they last looked.
-    """
-
-    span: Span
-    samples: Array
-    draws: Draws
-    tick: int = 0
-    states: list[tuple[Array, Array] | None] = field(default_factory=list)
-    lagging: set[int] = field(default_factory=set)  # the paths whose scheme must still catch up
-    history: dict[str, Array] = field(default_factory=dict)
-    blocks: dict[str, Array] = field(default_factory=dict)
-    trail: Trail | None = None
-
-    @property
-    def passed(self) -> Array:
-        """The ticks whose states can be looked at now."""
-        return np.array([self.tick]) if self.trail is None else self.trail.ticks
-
-    @property
-    def count(self) -> int:
-        """The number of columns that are not spare."""
-        return self.span[1] - self.span[0]
-
-    def without_spares(self, values: Array) -> tuple[Array, Array]:
-        """The numbers of the samples, and their columns of `values`."""
-        return self.samples[: self.count], values[..., : self.count]
+_TILE = 32  # columns that take all steps of a stretch together
+_LARGEST_TILE = 2**18  # values; a larger one gains neither from the cache nor from less Python
+_FEWEST_TICKS = 200  # of all batches and for each kind of tick, for which a recording pays
 
 
 class TimeLoop:
-    """Steps `paths` from 0 to `end`. All calls are collective on the mesh's communicator.
+    """Steps `paths` from 0 to `end` in so many `ticks`. All calls are collective on the mesh.
 
-    The noise is drawn over `ticks` equal intervals, and a path sums those within its step. Loops
-    with another `stream` number are independent. The `design` links the samples. A span holds the
-    samples with its numbers, unless some are `chosen`; then it holds a slice of those.
+    Loops with another `stream` number are independent. The `design` links the samples. A span holds
+    the samples with its numbers, unless some are `chosen`; then it holds a slice of those.
     """
 
     def __init__(
@@ -99,114 +59,125 @@ class TimeLoop:
         self.levels = range(min(p.level for p in paths), max(p.level for p in paths) + 1)
         self.finest = hierarchy.levels[self.levels[-1]]
         self.width = self.finest.plan.width
-        self.period = math.lcm(*(path.stride for path in paths))  # all paths meet this often
         self.design = design
-        self.randomness = Randomness(hierarchy, self.levels, seed, stream, design, end, ticks)
-        requests = [
-            IncrementDemand(p.level, p.increment_ticks, p.scheme.takes, p.scheme.name)
-            for p in paths
-        ]
-        self.intervals = Intervals(hierarchy, requests, end / ticks)
-        self._is_plain = len(paths) == self.period == 1 and paths[0].scheme.takes == "increment"
-        self._comm = None if self.finest.space.comm.size == 1 else self.finest.space.comm
+        self._intervals = Intervals(hierarchy, paths, end / ticks)
+        self.period = period = len(self._intervals.due)
+        self._random = Randomness(hierarchy, self.levels, seed, stream, design, end, ticks, period)
         self.watchers: list[Callable[[Batch, int], None]] = []  # called after every tick
         self.noise_watchers: list[Callable[[Batch, Array], None]] = []  # get each tick's ΔW
         self.chosen: Array | None = None
         self.reading_size = 0  # the numbers that are measured on a sample at one time
+        self.expected_samples = self.finest.demand.samples  # of this group of ranks
+        self.keeps_overflow = False  # whether samples that leave the finite range end nothing
+        self._comm = None if self.finest.space.comm.size == 1 else self.finest.space.comm
+        levels = (hierarchy.levels[path.level] for path in paths)
+        self._rows = sum(n.system.count * n.space.dofs / n.space.comm.size for n in levels)
+        self._kinds_of_ticks = len(set(self._intervals.due))
+        self._compiled: dict[tuple[int, bool], CompiledSteps] = {}
 
     def time(self, tick: Any) -> Any:
         """The time after that many ticks, which may be an array."""
         return self.end * tick / self.ticks
 
     def batch(self, span: Span, width: int) -> Batch:
-        """A batch of that `width`, as yet without states."""
+        """A batch of that `width`, as yet without a state."""
         samples = np.minimum(span[0] + np.arange(width), span[1] - 1)
         if self.chosen is not None:
             samples = self.chosen[samples]
-        return Batch(span, samples, self.randomness.draws(samples))
+        return Batch(span, samples, self._random.draws(samples))
 
     def launch(self, span: Span) -> Batch:
         """The samples of `span` at t = 0."""
         batch = self.batch(span, min(self.width, padded_width(span[1] - span[0])))
         start = batch.draws.start()
-        batch.states = [start[path.level] for path in self.paths]
+        for number, path in enumerate(self.paths):
+            batch.state.update(zip(block_names(number), start[path.level], strict=True))
         return batch
 
     def state(self, batch: Batch, path: int = 0) -> tuple[Array, Array]:
         """u and v of a path that has not diverged."""
-        state = batch.states[path]
-        assert state is not None
         if path in batch.lagging:
-            scheme = self.paths[path].scheme
-            assert isinstance(scheme, StaggeredScheme)
-            state = batch.states[path] = scheme.catch_up(*state)
+            self.paths[path].catch_up(batch.state, path)
             batch.lagging.remove(path)
-        return state
+        return u_and_v(batch.state, path)
 
     def depth(self, batch: Batch) -> int:
         """How many states a trail of this batch can hold."""
-        return 0
+        return trail_depth(self._rows, len(batch.samples), self.reading_size)
 
-    def travel(self, batch: Batch, until: int, marks: Array) -> None:
-        """Move the batch on by a period or more, but not past the tick `until`.
+    def travel(self, batch: Batch, stretch: Stretch) -> None:
+        """Take the stretch, or a first part of it. The trail gets u and v at the marks."""
+        batch.trail = None
+        if self.travel_compiled(batch, stretch):
+            return
+        if self._compiled_for(batch):  # it is only this period that needs Python
+            stretch = stretch.until(batch.tick + self.period)
+        marks, states = set(stretch.marks.tolist()), []
+        while batch.tick < stretch.last:
+            before = dict(batch.state), set(batch.lagging)
+            try:
+                self.advance(batch)
+            except BlowUp:
+                if batch.tick == stretch.first:
+                    raise
+                batch.state, batch.lagging = before  # the observers first see what led to it
+                break
+            if batch.tick in marks:
+                states.append(dict(zip(block_names(), self.state(batch), strict=True)))
+        if states and self.depth(batch):
+            batch.trail = Trail.of(stretch.marks[: len(states)], states, len(batch.samples))
 
-        Its trail gets the states at the `marks` that it passes, which are `depth` at most.
+    def travel_compiled(self, batch: Batch, stretch: Stretch, whole: bool = False) -> bool:
+        """As `travel`, by recorded steps alone. False if none could be taken.
+
+        With `whole`, the trail gets all blocks of the state.
         """
-        self.advance(batch)
+        compiled, first = self._compiled_for(batch), batch.tick
+        if compiled is None:
+            return False
+        batch.draws.complete(batch.state, first, self.end / self.ticks)
+        reach = min(
+            stretch.last, batch.draws.prepare(first), *(p.prepare(first) for p in self.paths)
+        )
+        periods = int(reach - first) // self.period
+        while periods:
+            stretch, trail = stretch.until(first + periods * self.period), None
+            if len(stretch.marks) and self.depth(batch):
+                like = {
+                    name: batch.state[name] for name in (batch.state if whole else block_names())
+                }
+                trail = Trail.empty(stretch.marks, like, len(batch.samples))
+            try:
+                state, lagging = compiled.play(batch, stretch, trail.blocks if trail else {})
+            except NotRecordable:
+                self._is_recordable = False
+                break
+            # What is not a number stays so. Python takes the step at which it arises.
+            alive = filter(batch.has, range(len(self.paths)))
+            if all(self.out_of_range(*u_and_v(state, number)) is None for number in alive):
+                batch.tick, batch.state, batch.lagging = stretch.last, state, lagging
+                batch.trail = trail
+                if trail:
+                    trail.fill_spares()
+                return True
+            periods //= 2
+        return False
 
     def advance(self, batch: Batch) -> None:
-        """Move the batch on by one period."""
-        if self._is_plain and not (self.watchers or self.noise_watchers):
-            # On a small mesh, the bookkeeping below would be a good part of a step.
-            dW = batch.draws.increments(batch.tick, self.end / self.ticks).get(self.levels[0])
-            self._step(batch, 0, batch.tick + 1, [dW])
-            batch.tick += 1
-            return
-        unfinished: dict[Slot, Interval] = {}
-        waiting: list[list[Noise]] = [[] for _ in self.paths]
-        for tick in range(batch.tick + 1, batch.tick + self.period + 1):
-            intervals = self.intervals.ending_at(tick, batch.draws, unfinished)
-            for listen in self.noise_watchers if intervals else ():
-                listen(batch, intervals[self.levels[-1], 1].increment)
-            for index, path in enumerate(self.paths):
-                if tick % path.increment_ticks == 0:
-                    interval = intervals.get((path.level, path.increment_ticks))
-                    waiting[index].append(taken(interval, path.scheme.takes))
-                if tick % path.stride == 0:
-                    self._step(batch, index, tick, waiting[index])
-                    waiting[index] = []
+        """Move the batch on by one period, in Python."""
+        draws = batch.draws
+        draws.complete(batch.state, batch.tick, self.end / self.ticks)
+        for tick, due in enumerate(self._intervals.due, batch.tick):
+            draws.prepare(tick)
+            increment, steps = self._intervals.advance(due, tick, draws, batch.state)
+            if increment is not None:
+                for listen in self.noise_watchers:
+                    listen(batch, increment)
+            for number, dW in steps:
+                self._step(batch, number, tick + 1, dW)
             for watch in self.watchers:
-                watch(batch, tick)
+                watch(batch, tick + 1)
         batch.tick += self.period
-
-    def _step(self, batch: Batch, index: int, tick: int, increments: list[Noise]) -> None:
-        path, state = self.paths[index], batch.states[index]
-        if state is None:
-            return
-        batch.states[index] = None
-        t = self.time(tick - path.stride)
-        dW = increments[0] if len(increments) == 1 else tuple(increments)
-        try:
-            if isinstance(path.scheme, StaggeredScheme):
-                u, v = path.scheme.advance_lagging(*state, t, dW, index in batch.lagging)
-                batch.lagging.add(index)
-            else:
-                u, v = path.scheme.advance(*state, t, dW)
-        except NotConverged as error:
-            if path.vital:
-                sample = batch.samples[error.column]
-                raise SolverError(f"sample {sample} at t = {t:.6g}: {error}") from None
-            return
-        column = self._blown_up(u, v)
-        if column is None:
-            batch.states[index] = u, v
-        elif path.vital:
-            raise BlowUp(int(batch.samples[column]), self.time(tick))
-
-    def _blown_up(self, u: Array, v: Array) -> int | None:
-        """The first column that ends the path."""
-        blown = self.out_of_range(u, v)
-        return None if blown is None else int(blown.argmax())
 
     def out_of_range(self, u: Array, v: Array) -> Array | None:
         """The mask of the columns that are huge or not a number, if there are any."""
@@ -215,3 +186,48 @@ class TimeLoop:
             return None
         blown = ~(reduced(self.finest.space.comm, (u * u + v * v).sum(axis=0)) < _LARGEST)
         return blown if blown.any() else None
+
+    def _step(self, batch: Batch, number: int, tick: int, dW: Noise) -> None:
+        """The step of one path that ends at that tick."""
+        path, state, (u_name, v_name) = self.paths[number], batch.state, block_names(number)
+        if u_name not in state:
+            return
+        t, lags = self.time(tick - path.stride), number in batch.lagging
+        batch.lagging.discard(number)
+        try:
+            u, v = path.advance(state.pop(u_name), state.pop(v_name), t, dW, lags)
+        except NotConverged as error:
+            if path.vital:
+                sample = batch.samples[error.column]
+                raise SolverError(f"sample {sample} at t = {t:.6g}: {error}") from None
+            return
+        blown = None if self.keeps_overflow else self.out_of_range(u, v)
+        if blown is None:
+            state[u_name], state[v_name] = u, v
+            if path.staggered:
+                batch.lagging.add(number)
+        elif path.vital:
+            raise BlowUp(int(batch.samples[blown.argmax()]), self.time(tick))
+
+    @cached_property
+    def _is_recordable(self) -> bool:
+        return self._comm is None and all(is_pure(path.scheme) for path in self.paths)
+
+    def _compiled_for(self, batch: Batch) -> CompiledSteps | None:
+        width, is_paired = len(batch.samples), batch.draws.is_paired
+        tile = width if width % _TILE else _TILE
+        ticks = self.ticks * math.ceil(self.expected_samples / self.width)
+        pays = ticks >= _FEWEST_TICKS * self._kinds_of_ticks and self._rows * tile <= _LARGEST_TILE
+        if (
+            self.watchers
+            or self.noise_watchers
+            or not (pays and batch.state and self._is_recordable)
+        ):
+            return None
+        if (tile, is_paired) not in self._compiled:
+            draws = self._random.draws(np.arange(tile) + (not is_paired))
+            tape = Tape(tile, self.end, self.ticks, draws.inputs)
+            self._compiled[tile, is_paired] = CompiledSteps(
+                self.paths, self._intervals, draws, tape
+            )
+        return self._compiled[tile, is_paired]

@@ -1,13 +1,11 @@
-"""The states that a batch has passed, side by side, so that they can be measured in one go."""
+"""A *trail*: the states that a batch has passed, side by side, to be measured as one block."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from dolfin_swe.core.arrays import Array, empty_block
-
-type Blocks = tuple[Array, Array]
+from dolfin_swe.core.arrays import Array, Blocks, empty_block
 
 _TILE = 32  # columns
 _VALUES = 2**17  # in a block; a larger one would leave the cache
@@ -30,7 +28,7 @@ def trail_depth(rows: float, width: int, readings: int) -> int:
 
 @dataclass
 class Trail:
-    """u and v after each of the `ticks`: `width` columns for each, and then spare ones.
+    """Some `blocks` of the state after each of the `ticks`: `width` columns each, and spare ones.
 
     The columns come in whole tiles, so a state is measured by the same instructions wherever it
     lies. Their number is odd, since rows a power of two apart would compete for the cache.
@@ -38,47 +36,43 @@ class Trail:
 
     ticks: Array
     width: int
-    u: Array
-    v: Array
+    blocks: Blocks
 
     @classmethod
-    def empty(cls, ticks: Array, rows: int, width: int) -> "Trail":
-        """To be filled, and then given `fill_spares`."""
-        columns = _TILE * (math.ceil(len(ticks) * width / _TILE) | 1)
-        return cls(ticks, width, empty_block(rows, columns), empty_block(rows, columns))
+    def empty(cls, ticks: Array, like: Blocks, width: int) -> "Trail":
+        """A trail for blocks with these names and rows, to be filled and given `fill_spares`."""
+        columns = _columns(len(ticks) * width)
+        return cls(ticks, width, {name: empty_block(len(x), columns) for name, x in like.items()})
 
     @classmethod
     def of(cls, ticks: Array, states: list[Blocks], width: int) -> "Trail":
-        """From blocks of u and v, whose columns follow one another."""
-        trail = cls.empty(ticks, len(states[0][0]), width)
-        for block, parts in zip((trail.u, trail.v), zip(*states, strict=True), strict=True):
-            np.concatenate(parts, axis=1, out=block[:, : trail.used])
-        trail.fill_spares()
-        return trail
-
-    @classmethod
-    def standing(cls, ticks: Array, state: Blocks) -> "Trail":
-        """With one state at all ticks."""
-        trail = cls.empty(ticks, *state[0].shape)
-        for block, kept in zip((trail.u, trail.v), state, strict=True):
-            trail.by_tick(block)[:] = kept
+        """The trail in which the columns of the `states` follow one another."""
+        trail = cls.empty(ticks, states[0], width)
+        for name, block in trail.blocks.items():
+            np.concatenate([state[name] for state in states], axis=1, out=block[:, : trail.used])
         trail.fill_spares()
         return trail
 
     @property
     def used(self) -> int:
-        """The columns that are not spare."""
+        """How many columns are not spare."""
         return len(self.ticks) * self.width
 
+    def hold(self, state: Blocks, columns: Array | slice) -> None:
+        """Give these samples their columns of `state` at all ticks."""
+        for name in self.blocks.keys() & state:
+            self.by_tick(self.blocks[name])[..., columns] = state[name][:, columns]
+        self.fill_spares()
+
     def fill_spares(self) -> None:
-        """They repeat the last column, at which all observables are as well defined."""
-        for block in (self.u, self.v):
+        """Have the spare columns repeat the last, at which all observables are as well defined."""
+        for block in self.blocks.values():
             block[:, self.used :] = block[:, self.used - 1, None]
 
     def state(self, number: int) -> Blocks:
-        """A copy of that at `ticks[number]`."""
+        """A copy of the blocks at `ticks[number]`."""
         columns = slice(number * self.width, (number + 1) * self.width)
-        return self.u[:, columns].copy(), self.v[:, columns].copy()
+        return {name: block[:, columns].copy() for name, block in self.blocks.items()}
 
     def only(self, ticks: Array) -> "Trail":
         """The trail of some of its ticks."""
@@ -86,7 +80,7 @@ class Trail:
             return self
         firsts = self.width * np.searchsorted(self.ticks, ticks)
         columns = (firsts[:, None] + np.arange(self.width)).ravel()
-        return Trail.of(ticks, [(self.u[:, columns], self.v[:, columns])], self.width)
+        return Trail.of(ticks, [{n: x[:, columns] for n, x in self.blocks.items()}], self.width)
 
     def by_tick(self, values: Array) -> Array:
         """Values with a last axis for the columns, as (ticks, …, width)."""
@@ -95,5 +89,9 @@ class Trail:
 
     def by_column(self, values: list[Array]) -> Array:
         """The values at each tick, whose last axes are the samples, with one for the columns."""
-        spare = np.repeat(values[-1][..., -1:], self.u.shape[1] - self.used, axis=-1)
+        spare = np.repeat(values[-1][..., -1:], _columns(self.used) - self.used, axis=-1)
         return np.concatenate([*values, spare], axis=-1)
+
+
+def _columns(used: int) -> int:
+    return _TILE * (math.ceil(used / _TILE) | 1)

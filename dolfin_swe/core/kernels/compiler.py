@@ -81,12 +81,19 @@ class CFunction:
         return self.function(*arguments)
 
 
+class _Words(np.ndarray):
+    """An array of addresses that holds on to the `members` which lie there."""
+
+    members: object
+
+
 class Packed:
-    """A C structure of whole numbers and pointers, which keeps what it points to alive."""
+    """A C structure of whole numbers and pointers. Its `pointer` keeps all of them alive."""
 
     def __init__(self, *members: "int | Array | Packed") -> None:
         self.members = members
-        self.words = np.array([self._word(member) for member in members], dtype=np.uintp)
+        self.words = np.array([self._word(member) for member in members], np.uintp).view(_Words)
+        self.words.members = members
         self.pointer = pointer(self.words)
 
     @staticmethod

@@ -20,7 +20,7 @@ _DOUBLE = 8  # bytes
 
 
 def tape_kernels() -> Library:
-    """Those of tape.c. They round as NumPy does."""
+    """The kernels of tape.c. They round as NumPy does."""
     return library(source("tape.c"), "-ffp-contract=off", "-O2")
 
 
@@ -29,17 +29,19 @@ def _refuse(*_: object, **__: object) -> NoReturn:
 
 
 class Number(Pending):
-    """The tape's `variable` of that number, plus an `offset`."""
+    """The tape's `variable` of that number at a tick that is so much `later`, plus an `offset`."""
 
     __bool__ = __eq__ = __ne__ = __hash__ = __array__ = _refuse
 
-    def __init__(self, variable: int, offset: float = 0) -> None:
-        self.variable, self.offset = variable, offset
+    def __init__(self, variable: int, offset: float = 0, later: int = 0) -> None:
+        self.variable, self.offset, self.later = variable, offset, later
 
     def __add__(self, offset: float) -> "Number":
         if self.offset or not isinstance(offset, float | int):  # two sums would round twice
             _refuse()
-        return Number(self.variable, offset)
+        return Number(self.variable, offset, self.later)
+
+    __radd__ = __add__
 
 
 class PendingBlock(Pending, NDArrayOperatorsMixin):
@@ -74,22 +76,24 @@ class PendingBlock(Pending, NDArrayOperatorsMixin):
             _elementwise(np.positive, values, values, self[index])
 
     def reshape(self, *shape: int) -> "PendingBlock":
-        """As NumPy's, where that makes no copy."""
+        """A view of that shape. Where NumPy would make a copy, it raises."""
         return self._showing(self.view.reshape(*shape))
 
     def fill(self, value: float) -> None:
-        """As NumPy's."""
+        """Set every entry to `value`."""
         self[:] = value
 
     def copy(self) -> Array:
-        """As NumPy's."""
+        """A contiguous block with the same entries."""
         out = _empty(self.shape)
         out[:] = self
         return out
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None) -> Any:
         if method == "__call__" and ufunc is np.matmul and out is None:
-            return _dense_product(*inputs)
+            return dense_product(*inputs)
+        if ufunc is np.negative:
+            ufunc, inputs = np.multiply, (-1.0, *inputs)
         if method != "__call__" or ufunc not in _OPERATIONS[1:]:
             _refuse()
         a, b = (_one_entry(x) if isinstance(x, Number) else x for x in inputs)
@@ -198,13 +202,14 @@ def _move_rows(x: Any, old: Array, out: Any, new: Array) -> None:
     tape_kernels().move_rows(len(old), x.shape[1], *places)
 
 
-def _dense_product(matrix: Any, x: Any) -> Array:
+def dense_product(matrix: Any, x: Any, onto: Array | None = None) -> Array:
+    """matrix @ x, which is added in place to the block `onto` if one is given."""
     if not (isinstance(matrix, np.ndarray) and matrix.ndim == x.ndim == 2 and matrix.size):
         _refuse()
     by_columns = matrix.flags.f_contiguous
     entries = as_block(matrix.T if by_columns else matrix)
-    out = empty_block(len(matrix), x.shape[1])
-    blocks = pointer(entries), pointer(as_block(x)), pointer(out)
+    out = empty_block(len(matrix), x.shape[1]) if onto is None else as_block(onto)
+    blocks = pointer(entries), pointer(as_block(x)), float(onto is not None), pointer(out)
     tape_kernels().dense_product(_dgemm(), *matrix.shape, x.shape[1], by_columns, *blocks)
     return out
 

@@ -47,24 +47,42 @@ EXPORT void row_of_step(double t, double step, const int64_t *first, const doubl
   memcpy(out, table + ((long)(t / step + 0.5) - *first) * size, size * sizeof(double));
 }
 
+/* The row of that tick, in a table of so many `rows` that starts at a multiple of that number. */
+EXPORT void row_of_tick(long tick, long rows, const double *table, long size, double *out) {
+  memcpy(out, table + tick % rows * size, size * sizeof(double));
+}
+
+/* out = signs x, column by column. If x has half the `width`, each of its columns serves two. */
+EXPORT void signed_columns(long rows, long width, int is_half, const double *signs, const double *x,
+                           double *out) {
+  for (long i = 0; i < rows; i++, x += width >> is_half, out += width)
+    if (is_half) {
+      SIMD for (long l = 0; l < width / 2; l++)
+        out[2 * l] = signs[2 * l] * x[l], out[2 * l + 1] = signs[2 * l + 1] * x[l];
+    } else {
+      SIMD for (long l = 0; l < width; l++) out[l] = signs[l] * x[l];
+    }
+}
+
 typedef void gemm(char *, char *, int *, int *, int *, double *, const double *, int *,
                   const double *, int *, double *, double *, int *);
 
-/* out = matrix x, by BLAS. It works on columns, and so sees all three transposed. */
+/* out = matrix x + kept out, by BLAS. It works on columns, and so sees all three transposed. */
 EXPORT void dense_product(const void *blas, int rows, int inner, int width, int by_columns,
-                          const double *matrix, const double *x, double *out) {
-  double one = 1, zero = 0;
+                          const double *matrix, const double *x, double kept, double *out) {
+  double one = 1;
   ((gemm *)blas)("N", by_columns ? "T" : "N", &width, &rows, &inner, &one, x, &width, matrix,
-                 by_columns ? &rows : &inner, &zero, out, &width);
+                 by_columns ? &rows : &inner, &kept, out, &width);
 }
 
-/* A program's words are its calls: a caller, a kernel, the number of arguments, and these.
-   A patch sets the argument in the word `at` to one of the variables plus an offset. The first
-   variables are the blocks of the state before and after a step. */
-enum { BLOCKS = 3, OLD = 0, NEW = BLOCKS, ARENA = 2 * BLOCKS, TICK, TIME };
+/* A program's words are its calls: a caller, a kernel, the number of arguments, and these. A patch
+   sets the argument in the word `at` to a variable plus an offset; the time is that of a `later`
+   tick. From BLOCKS on, each block of the state has two variables, for its old and its new values.
+   Those of the blocks that the program has `renewed` then change places. */
+enum { ARENA, TICK, TIME, BLOCKS };
 
 typedef struct {
-  long at, variable;
+  long at, variable, later;
   word offset;
 } patch;
 
@@ -73,21 +91,22 @@ typedef struct {
   word *words;
   long patch_count;
   const patch *patches;
+  long renewed_count;
+  const long *renewed;
 } program;
 
-static void run(const program *p, word *variables) {
-  for (const patch *each = p->patches; each < p->patches + p->patch_count; each++) {
-    const word base = variables[each->variable];
+static void run(const program *p, word *variables, double end, long ticks) {
+  for (const patch *each = p->patches; each < p->patches + p->patch_count; each++)
     if (each->variable == TIME)
-      p->words[each->at].real = base.real + each->offset.real;
+      p->words[each->at].real =
+          end * (variables[TICK].whole + each->later) / ticks + each->offset.real;
     else
-      p->words[each->at].whole = base.whole + each->offset.whole;
-  }
+      p->words[each->at].whole = variables[each->variable].whole + each->offset.whole;
   for (const word *call = p->words; call < p->words + p->length; call += 3 + call[2].whole)
     ((void (*)(void *, const word *))call[0].address)(call[1].address, call + 3);
-  EACH(i, BLOCKS) {
-    const word old = variables[OLD + i];
-    variables[OLD + i] = variables[NEW + i], variables[NEW + i] = old;
+  for (const long *i = p->renewed; i < p->renewed + p->renewed_count; i++) {
+    const word old = variables[*i];
+    variables[*i] = variables[*i + 1], variables[*i + 1] = old;
   }
 }
 
@@ -98,41 +117,56 @@ static void copy_tile(long rows, long tile, const double *x, long x_width, doubl
   }
 }
 
-/* A block of the state: its values before and after, two tiles to work in, and a trail or null. */
+/* A block of the state: two tiles to work in, and, unless they are null, its values before and
+   after, and its trail. */
 typedef struct {
   long rows;
+  double *tiles[2];
   const double *before;
-  double *after, *tiles[2], *trail;
+  double *after, *trail;
 } carried;
+
+/* What differs between samples and is only read. The programs read the `tile`, whose rows have so
+   many `bytes`. */
+typedef struct {
+  long rows, bytes;
+  const char *whole;
+  char *tile;
+} input;
 
 /* Takes the `count` blocks of a state from the tick `first` to `last`, `tile` columns at a time, so
    that these stay in the cache. The state after the n-th of the ticks in `marks`, which ends with
    a 0, goes to the columns from n * width on of the trails.
 
-   `step` starts from a state that does not lag, and `lagging_step` from one that does. If steps
-   leave a lag, `catch_up` mends it at each mark. */
-EXPORT void play(const program *step, const program *lagging_step, const program *catch_up,
-                 int steps_lag, int starts_lagging, long first, long last, double end, long ticks,
-                 const int64_t *marks, int count, const carried *blocks, long width, long tile,
-                 long trail_width, const uint32_t *samples, uint32_t *tile_samples, double *arena) {
-  word variables[TIME + 1] = {[ARENA].address = arena};
+   A `period` has a program for each of its ticks: the `opening` ones, those that go `onward` from
+   a period's end, or the `fresh` ones after a mark, at which `catch_up` has run if there is one. */
+EXPORT void play(const word *opening, const word *onward, const word *fresh,
+                 const program *catch_up, long period, long first, long last, double end,
+                 long ticks, const int64_t *marks, int count, const carried *blocks,
+                 int input_count, const input *inputs, long width, long tile, long trail_width,
+                 double *arena) {
+  word variables[BLOCKS + 2 * count];
+  variables[ARENA].address = arena;
 #define EACH_BLOCK for (const carried *b = blocks; b < blocks + count; b++)
-#define NOW variables[OLD + (b - blocks)].address
-  EACH_BLOCK NOW = b->tiles[0], variables[NEW + (b - blocks)].address = b->tiles[1];
-  for (long column = 0; column < width; column += tile) {
-    memcpy(tile_samples, samples + column, tile * sizeof *samples);
-    EACH_BLOCK copy_tile(b->rows, tile, b->before + column, width, NOW, tile);
-    int lags = starts_lagging;
-    for (long tick = first, n = 0; tick < last; tick++) {
-      variables[TICK].whole = tick, variables[TIME].real = end * tick / ticks;
-      run(lags ? lagging_step : step, variables);
-      lags = steps_lag;
-      if (tick + 1 != marks[n]) continue;
-      if (lags) run(catch_up, variables);
-      lags = 0;
+#define OLD variables[BLOCKS + 2 * (b - blocks)].address
+  EACH_BLOCK OLD = b->tiles[0], variables[BLOCKS + 2 * (b - blocks) + 1].address = b->tiles[1];
+  for (long column = 0, tiles = width / tile; column < width; column += tile) {
+    for (const input *x = inputs; x < inputs + input_count; x++)
+      for (long i = 0; i < x->rows; i++)
+        memcpy(x->tile + i * x->bytes, x->whole + (i * tiles + column / tile) * x->bytes, x->bytes);
+    EACH_BLOCK if (b->before) copy_tile(b->rows, tile, b->before + column, width, OLD, tile);
+    const word *programs = opening;
+    variables[TICK].whole = first;
+    for (long n = 0; variables[TICK].whole < last;) {
+      for (long i = 0; i < period; i++, variables[TICK].whole++)
+        run(programs[i].address, variables, end, ticks);
+      programs = onward;
+      if (variables[TICK].whole != marks[n]) continue;
+      if (catch_up) run(catch_up, variables, end, ticks);
+      programs = fresh;
       const long place = n++ * width + column;
-      EACH_BLOCK if (b->trail) copy_tile(b->rows, tile, NOW, tile, b->trail + place, trail_width);
+      EACH_BLOCK if (b->trail) copy_tile(b->rows, tile, OLD, tile, b->trail + place, trail_width);
     }
-    EACH_BLOCK copy_tile(b->rows, tile, NOW, tile, b->after + column, width);
+    EACH_BLOCK if (b->after) copy_tile(b->rows, tile, OLD, tile, b->after + column, width);
   }
 }

@@ -4,50 +4,126 @@ The step's own Python code runs once on stand-ins for the state, the tick and th
 no second implementation, and the recording computes the same numbers.
 """
 
+import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dolfin_swe.core.arrays import Array, Pending, recorder
-from dolfin_swe.core.kernels.compiler import NULL, CFunction, Packed, address, library
-from dolfin_swe.core.kernels.pending import Number, PendingBlock
+from dolfin_swe.core.arrays import Array, Blocks, Pending, as_block, empty_block, recorder
+from dolfin_swe.core.kernels.compiler import NULL, CFunction, Packed, address, library, pointer
+from dolfin_swe.core.kernels.pending import Number, PendingBlock, tape_kernels
 
-# From the blocks of a state, the tick and the time, to the blocks after the step.
-type Step = Callable[[Sequence[Array], int, float], Sequence[Array]]
+# Puts new blocks into a state. It also gets the tick, and a function from ticks to times.
+type Step = Callable[[Blocks, int, Callable[[int], float]], object]
 
-_OLD, _NEW, _ARENA, _TICK, _TIME = 0, 3, 6, 7, 8  # as in tape.c
-_MOST_CALLS = 2000
+_ARENA, _TICK, _TIME, _BLOCKS = range(4)  # as in tape.c
+_MOST_CALLS = 4000
 _LINE = 8  # doubles in a line of the cache
 _MEMBERS = {"void *": "address", "double": "real"}
 
 
-class Program(NamedTuple):
-    """A step as `play` in tape.c reads it. It needs an `arena` of so many doubles."""
-
-    packed: Packed
-    arena: int
-    kept_alive: object
+class NotRecordable(Exception):
+    """A step does what the kernels cannot."""
 
 
-def recorded(step: Step, shapes: Sequence[tuple[int, ...]]) -> Program | None:
-    """The program for up to three blocks, or None if the step does what kernels cannot.
+class Stretch(NamedTuple):
+    """The ticks from `first` to `last`, and the ascending `marks` at which the state is wanted."""
 
-    The step must have run before at this width, so that it has nothing left to set up.
+    first: int
+    last: int
+    marks: Array = np.zeros(0, dtype=np.int64)
+
+    def until(self, last: int) -> "Stretch":
+        """The part of the stretch that does not go beyond that tick."""
+        return Stretch(self.first, min(self.last, last), self.marks[self.marks <= last])
+
+    def ends_at_a_mark(self) -> bool:
+        """Whether the last state is wanted."""
+        return bool(len(self.marks) and self.marks[-1] == self.last)
+
+
+class Tape:
+    """Records steps on the first `tile` columns of a state, and plays them on all. Not collective.
+
+    The time is `end` after so many `ticks`. The steps may read the `inputs`, which are arrays with
+    a last axis for the samples; `play` fills them for each tile.
     """
-    tape = _Tape()
-    state = tape.begin(shapes)
-    tick: Any = Number(_TICK)
-    time: Any = Number(_TIME, 0.0)
-    token = recorder.set(tape)
-    try:
-        tape.finish(step(state, tick, time))
-    except (TypeError, AttributeError, ValueError):  # it has asked too much of a stand-in
-        return None
-    finally:
-        recorder.reset(token)
-    return tape.program()
+
+    def __init__(self, tile: int, end: float, ticks: int, inputs: Sequence[Array] = ()) -> None:
+        self._tile, self._end, self._ticks = tile, end, ticks
+        self._inputs = inputs
+        self._examples: Blocks = {}  # values for each block, in the order of their variables
+        self._arena = 0  # doubles
+        self._constants: list[object] = []  # which the programs point to
+
+    def record(self, step: Step, state: Blocks, tick: int) -> Packed:
+        """The program of a step, which may also read blocks that earlier ones have added.
+
+        The step runs twice: on a copy of the `state` at that `tick`, so that all which waits for
+        its first use is built, and on stand-ins. If either fails, this raises `NotRecordable`.
+        """
+        self._examples |= {name: block[:, : self._tile].copy() for name, block in state.items()}
+        trial = {name: block.copy() for name, block in self._examples.items()}
+        calls = _Calls()
+        try:
+            step(trial, tick, lambda tick: self._end * tick / self._ticks)
+            self._examples = self._examples | trial | self._examples
+            calls.take_down(step, self._examples)
+        except Exception as error:  # a true fault will come again when Python takes the step
+            raise NotRecordable from error
+        program, arena = calls.program()
+        self._arena = max(self._arena, arena)
+        self._constants += calls.constants()
+        return program
+
+    def play(
+        self,
+        periods: Sequence[Packed | None],
+        catch_up: Packed | None,
+        stretch: Stretch,
+        state: Blocks,
+        inputs: Sequence[Array],
+        trails: Mapping[str, Array],
+    ) -> Blocks:
+        """The `state` at the end of the stretch. The `trails` get their blocks at its marks.
+
+        Each of the `periods` packs a program for each tick. They are the first one, that which
+        follows another, and that which follows a mark, at which `catch_up` runs.
+        """
+        after = {name: empty_block(*block.shape) for name, block in state.items()}
+        blocks: list[Array | int] = []
+        for name, example in self._examples.items():
+            ends = (as_block(state[name]), after[name]) if name in state else (0, 0)
+            tiles = empty_block(*example.shape), empty_block(*example.shape)
+            blocks += [len(example), *tiles, *ends, trails.get(name, 0)]
+        read: list[Array | int] = []
+        for whole, tile in zip(inputs, self._inputs, strict=True):
+            read += [tile.size // tile.shape[-1], tile.shape[-1] * tile.itemsize, whole, tile]
+        assert periods[0] is not None
+        tape_kernels().play(
+            *(each.pointer if each else NULL for each in (*periods, catch_up)),
+            len(periods[0].members),
+            stretch.first,
+            stretch.last,
+            self._end,
+            self._ticks,
+            pointer(np.append(stretch.marks, 0).astype(np.int64)),
+            len(self._examples),
+            Packed(*blocks).pointer,
+            len(inputs),
+            Packed(*read).pointer,
+            _width(after),
+            self._tile,
+            _width(trails),
+            pointer(empty_block(self._arena, 1)),
+        )
+        return after
+
+
+def _width(blocks: Mapping[str, Array]) -> int:
+    return next((block.shape[1] for block in blocks.values()), 0)
 
 
 def _in_whole_lines(doubles: int) -> int:
@@ -55,11 +131,14 @@ def _in_whole_lines(doubles: int) -> int:
     return _LINE * (math.ceil(doubles / _LINE) | 1)
 
 
-class _Tape:
+class _Calls:
+    """The `Recorder` of one step."""
+
     def __init__(self) -> None:
         self._sizes: list[int] = []
         self._calls: list[tuple[CFunction, tuple[object, ...]]] = []
         self._variables: dict[int, int] = {}  # the buffers that lie outside the arena
+        self._renewed: list[int] = []
 
     def block(self, rows: int, width: int, dtype: type) -> Any:
         if dtype is not np.float64:
@@ -77,38 +156,52 @@ class _Tape:
             raise ValueError("the step is too long to be worth recording")
         self._calls.append((kernel, arguments))
 
-    def begin(self, shapes: Sequence[tuple[int, ...]]) -> list[Any]:
-        """The state before the step."""
-        state = [self.block(rows, width, np.float64) for rows, width in shapes]
-        self._variables = {block.buffer: _OLD + n for n, block in enumerate(state)}
-        return state
+    def take_down(self, step: Step, examples: Blocks) -> None:
+        """Run the step on stand-ins, and have each new block end in a whole buffer of its own."""
+        old = {name: self.block(len(x), x.shape[1], np.float64) for name, x in examples.items()}
+        self._variables = {block.buffer: _BLOCKS + 2 * n for n, block in enumerate(old.values())}
+        stand_ins: Any = Number(_TICK), lambda tick: Number(_TIME, 0.0, tick.offset)
+        state = dict(old)
+        token = recorder.set(self)
+        try:
+            step(state, *stand_ins)
+            for name, block in state.items():
+                if block is old[name]:
+                    continue
+                if block.shape != old[name].shape:
+                    raise ValueError("a block of the state has changed its shape")
+                is_whole = block.size == self._sizes[block.buffer] and block.flags.c_contiguous
+                own = block if is_whole and block.buffer not in self._variables else block.copy()
+                self._renewed.append(self._variables[old[name].buffer])
+                self._variables[own.buffer] = self._renewed[-1] + 1
+        finally:
+            recorder.reset(token)
 
-    def finish(self, state: Sequence[Any]) -> None:
-        """Have the step end in whole buffers of its own."""
-        for variable, block in enumerate(state, _NEW):
-            is_whole = block.size == self._sizes[block.buffer] and block.flags.c_contiguous
-            own = block if is_whole and block.buffer not in self._variables else block.copy()
-            self._variables[own.buffer] = variable
-
-    def program(self) -> Program:
+    def program(self) -> tuple[Packed, int]:
+        """The calls as `play` in tape.c reads them, and the doubles that their arena needs."""
         starts, arena = self._places()
-        callers = _callers({_signature(kernel) for kernel, _ in self._calls})
         words: list[int] = []
-        patches: list[tuple[int, int, int]] = []
+        patches: list[tuple[int, int, int, int]] = []
         for kernel, arguments in self._calls:
-            words += [callers[_signature(kernel)], address(kernel.function), len(arguments)]
-            for (kind, _), argument in zip(kernel.parameters, arguments, strict=True):
+            kinds = tuple(parameter.type for parameter in kernel.parameters)
+            words += [_caller(kinds), address(kernel.function), len(arguments)]
+            for kind, argument in zip(kinds, arguments, strict=True):
                 if isinstance(argument, PendingBlock):
+                    variable = self._variables.get(argument.buffer, _ARENA)
                     offset = 8 * starts.get(argument.buffer, 0) + argument.offset
-                    patches.append(
-                        (len(words), self._variables.get(argument.buffer, _ARENA), offset)
-                    )
+                    patches.append((len(words), variable, 0, offset))
                 elif isinstance(argument, Number):
-                    patches.append((len(words), argument.variable, _word(kind, argument.offset)))
+                    later, offset = argument.later % 2**64, _word(kind, argument.offset)
+                    patches.append((len(words), argument.variable, later, offset))
                 words.append(0 if isinstance(argument, Pending) else _word(kind, argument))
-        tables = np.array(words, np.uint64), np.array(patches, np.uint64)
-        constants = [[x for x in each if not isinstance(x, Pending)] for _, each in self._calls]
-        return Program(Packed(len(words), tables[0], len(patches), tables[1]), arena, constants)
+        members: list[Array | int] = []
+        for table in (words, patches, self._renewed):
+            members += [len(table), np.array(table, np.uint64)]
+        return Packed(*members), arena
+
+    def constants(self) -> list[object]:
+        """The arguments that must live as long as the program."""
+        return [x for _, each in self._calls for x in each if not isinstance(x, Pending)]
 
     def _places(self) -> tuple[dict[int, int], int]:
         """Where buffers start in the arena, and its size. One that is done with makes room."""
@@ -134,23 +227,16 @@ class _Tape:
         return starts, arena
 
 
-def _signature(kernel: CFunction) -> tuple[str, ...]:
-    return tuple(parameter.type for parameter in kernel.parameters)
-
-
 def _word(kind: str, argument: Any) -> int:
     if kind == "double":
         return int(np.float64(argument).view(np.uint64))
     return address(argument) if kind == "void *" else int(argument) % 2**64
 
 
-def _callers(signatures: set[tuple[str, ...]]) -> dict[tuple[str, ...], int]:
-    """For each signature, the address of a function that calls a kernel with arguments in words."""
-    names, code = {}, []
-    for number, kinds in enumerate(sorted(signatures)):
-        names[kinds] = f"caller{number}"
-        arguments = (f"given[{n}].{_MEMBERS.get(kind, 'whole')}" for n, kind in enumerate(kinds))
-        call = f"((void (*)({', '.join(kinds)}))kernel)({', '.join(arguments)});"
-        code.append(f"EXPORT void {names[kinds]}(void *kernel, const word *given) {{ {call} }}")
-    compiled = library("\n".join(code))
-    return {kinds: address(getattr(compiled, name).function) for kinds, name in names.items()}
+@functools.cache
+def _caller(kinds: tuple[str, ...]) -> int:
+    """The address of a function that calls a kernel of that signature with arguments in words."""
+    arguments = (f"given[{n}].{_MEMBERS.get(kind, 'whole')}" for n, kind in enumerate(kinds))
+    call = f"((void (*)({', '.join(kinds)}))kernel)({', '.join(arguments)});"
+    code = f"EXPORT void caller(void *kernel, const word *given) {{ {call} }}"
+    return address(library(code).caller.function)

@@ -26,6 +26,8 @@ class Corrections(Observer):
     without a limit in L2, so it is measured as Λ_h^-½ v, which is in the units of u.
     """
 
+    ticks = range(0)
+
     def __init__(
         self,
         loop: TimeLoop,

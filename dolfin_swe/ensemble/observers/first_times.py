@@ -1,6 +1,5 @@
 """The first times at which conditions hold, and the end of the samples that are to stop there."""
 
-import weakref
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.layout import Layout
-from dolfin_swe.ensemble.ensemble import Observer
+from dolfin_swe.ensemble.ensemble import Controller, Observer
 from dolfin_swe.ensemble.observables.observables import Observable, finite_columns
 from dolfin_swe.ensemble.observers.readings import Readings
 from dolfin_swe.ensemble.results.statistics import FirstTime
@@ -19,13 +18,13 @@ from dolfin_swe.ensemble.statistics.groups import Grouping, GroupSums
 from dolfin_swe.ensemble.statistics.intervals import wilson_interval
 from dolfin_swe.ensemble.statistics.kept import KeptValues
 from dolfin_swe.ensemble.statistics.moments import Moments
-from dolfin_swe.stepping.ending import StoppingLoop
-from dolfin_swe.stepping.time_loop import Batch
+from dolfin_swe.stepping.stops import Stops
+from dolfin_swe.stepping.time_loop import Batch, Stretch
 
 _NEVER = np.iinfo(np.int64).max
 
 
-class Conditions(Observer):
+class Conditions(Controller):
     """Notes in each batch the step at which each of the `conditions` first holds.
 
     A sample ends at the first of those that `stop` names. It must observe before all others.
@@ -64,11 +63,14 @@ class Conditions(Observer):
                 )
         self.names = list(self._measured)
         self.ticks = schedule.ticks_of(0, 1)
-        # A user's function must not meet states that the path never has.
-        is_text = all(map(readings.observables.is_built_from_text, self._measured.values()))
-        if isinstance(readings.loop, StoppingLoop) and is_text:
-            itself = weakref.proxy(self)  # a cycle would keep a dropped mesh alive
-            readings.loop.quiet_ticks = lambda batch: itself.quiet_ticks(batch)
+        self._stops = Stops(readings.loop, schedule.ticks_of_looks().step) if stop else None
+        self._is_text = all(map(readings.observables.is_built_from_text, self._measured.values()))
+
+    def travel(self, batch: Batch, stretch: Stretch) -> None:
+        if self._stops is None:
+            self._readings.loop.travel(batch, stretch)
+        else:  # a user's function must not meet states that the path never has
+            self._stops.travel(batch, stretch, self._quiet_ticks if self._is_text else None)
 
     def observe(self, batch: Batch) -> None:
         steps, loop = self._schedule.steps_taken(batch), self._readings.loop
@@ -77,9 +79,11 @@ class Conditions(Observer):
                 batch.history[key] = np.full(len(batch.samples), _NEVER)
             for key in ("lost", "unexplained"):
                 batch.history[key] = np.zeros(len(batch.samples), dtype=bool)
-        if isinstance(loop, StoppingLoop):
+            if self._stops:
+                self._stops.begin()
+        if self._stops:
             if batch.trail is None:  # a trail has only quiet ticks
-                self._observe_and_stop(loop, batch, steps)
+                self._observe_and_stop(self._stops, batch, steps)
             return
         ticks = batch.passed
         for name, measured in self._measured.items():
@@ -95,7 +99,7 @@ class Conditions(Observer):
                 self._readings.require_finite(batch, ticks[:needed], {measured: truths[:needed]})
             first[reached] = ticks[numbers[reached]] // loop.period
 
-    def quiet_ticks(self, batch: Batch) -> int:
+    def _quiet_ticks(self, batch: Batch) -> int:
         """The ticks of the trail before the first at which a condition needs attention."""
         truths = self._readings.along(batch, batch.passed, self._measured.values())
         events = np.zeros((len(batch.passed), len(batch.samples)), dtype=bool)
@@ -105,15 +109,16 @@ class Conditions(Observer):
         eventful = (events & ~batch.history["stopped"]).any(axis=1)
         return int(eventful.argmax()) if eventful.any() else len(eventful)
 
-    def _observe_and_stop(self, loop: StoppingLoop, batch: Batch, steps: int) -> None:
-        running = ~loop.stopped(batch)
+    def _observe_and_stop(self, stops: Stops, batch: Batch, steps: int) -> None:
+        running = ~stops.stopped(batch)
         if not running.any():
             return
         values = self._readings(batch)
         truths = {name: values[own] for name, own in self._measured.items()}
-        lost = np.zeros_like(running) if loop.lost is None else loop.lost.copy()
-        if loop.overflowed is not None:
-            beyond = self._readings.observables.at(*loop.overflowed, loop.time(batch.tick))
+        lost = np.zeros_like(running) if stops.lost is None else stops.lost.copy()
+        if stops.overflowed is not None:
+            t = self._readings.loop.time(batch.tick)
+            beyond = self._readings.observables.at(*stops.overflowed, t)
             for name, own in self._measured.items():
                 truths[name] = np.where(lost, beyond[own], truths[name])
         holds = {name: running & (truth == 1) for name, truth in truths.items()}
@@ -139,10 +144,10 @@ class Conditions(Observer):
         if ending.any():
             batch.history["lost"] |= lost
             batch.history["last"][ending] = steps
-            loop.stopped(batch)[ending] = True
+            stops.stopped(batch)[ending] = True
             # A state that cannot be measured gives way to the one before it.
             is_finite = [finite_columns(values[name]) for name in self._readings.shapes]
-            loop.take_back(batch, lost | ending & ~np.all(is_finite, axis=0))
+            stops.take_back(batch, lost | ending & ~np.all(is_finite, axis=0))
 
 
 class FirstTimes(Observer):

@@ -41,6 +41,8 @@ class _PerPath(Observer):
     That of a path which is missing or has diverged is not a number.
     """
 
+    ticks = range(0)
+
     def __init__(
         self, name: str, loop: TimeLoop, comparison: Comparison, keys: Sequence[str]
     ) -> None:
@@ -64,7 +66,7 @@ class _PerPath(Observer):
             return
         missing = dict.fromkeys(self._values, np.full(len(batch.samples), np.nan))
         rows = [
-            missing if path is None or batch.states[path] is None else self._measured(batch, path)
+            missing if path is None or not batch.has(path) else self._measured(batch, path)
             for path in self._comparison.paths
         ]
         for key in self._values:
@@ -93,6 +95,8 @@ class StrongErrors(_PerPath):
     ) -> None:
         super().__init__(name, loop, comparison, norms.names)
         self._norms = norms
+        self._middle = loop.ticks // loop.period // 2 * loop.period
+        self.ticks = range(self._middle, self._middle + 1)
         self._sizes = {field: Moments() for field in "uv"}
         self.statistics |= {f"{name}/{field}/size2": each for field, each in self._sizes.items()}
         if "max_time" in norms.names:
@@ -101,10 +105,9 @@ class StrongErrors(_PerPath):
 
     def observe(self, batch: Batch) -> None:
         loop, reference = self._loop, self._comparison.reference
-        middle = loop.ticks // loop.period // 2 * loop.period
         if batch.tick == 0 and "max_time" in self._norms.names:
             self._largest(batch, 0)
-        if batch.tick in (0, middle, loop.ticks):
+        if batch.tick in (0, self._middle, loop.ticks):
             state = None if reference is None else loop.state(batch, reference)
             sizes = self._norms.sizes2(state, loop.time(batch.tick), len(batch.samples))
             for field, size2 in zip("uv", sizes, strict=True):
@@ -144,7 +147,7 @@ class _LargestSoFar:
     def __call__(self, batch: Batch, tick: int) -> None:
         loop, reference = self._loop, self._comparison.reference
         for path in self._comparison.paths:
-            if path is None or batch.states[path] is None or tick % loop.paths[path].stride:
+            if path is None or not batch.has(path) or tick % loop.paths[path].stride:
                 continue
             wanted = None if reference is None else loop.state(batch, reference)[0]
             u, _ = loop.state(batch, path)

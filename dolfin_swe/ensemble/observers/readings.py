@@ -9,6 +9,7 @@ import numpy as np
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError, unknown
 from dolfin_swe.ensemble.observables.observables import Observables, is_finite, require_finite
+from dolfin_swe.stepping.batch import block_names, u_and_v
 from dolfin_swe.stepping.time_loop import Batch, TimeLoop
 from dolfin_swe.stepping.trail import Trail
 
@@ -42,7 +43,8 @@ class Readings:
         if batch.tick == 0 or not self.loop.depth(batch):
             return {name: self(batch)[name][None] for name in names}
         if batch.trail is None:  # measured as on a trail, so that the last digit is the same
-            trail = Trail.of(ticks, [self.loop.state(batch)], len(batch.samples))
+            state = dict(zip(block_names(), self.loop.state(batch), strict=True))
+            trail = Trail.of(ticks, [state], len(batch.samples))
             return _OnTrail(self, trail, lambda _: self(batch)).values(ticks, names)
         if self._on_trail is None or self._on_trail.trail is not batch.trail:
             self._on_trail = _OnTrail(self, batch.trail)
@@ -78,7 +80,7 @@ class _OnTrail:
         self._time = time = readings.loop.time
 
         def singly(tick: int) -> Mapping[str, Array]:
-            return observables.at(*trail.state(tick_numbers()[tick]), time(tick))
+            return observables.at(*u_and_v(trail.state(tick_numbers()[tick])), time(tick))
 
         tick_numbers = functools.cache(lambda: {t: n for n, t in enumerate(trail.ticks.tolist())})
         self._at_tick = at_tick or functools.cache(singly)
@@ -97,4 +99,4 @@ class _OnTrail:
         def one_by_one(name: str) -> Array:
             return part.by_column([at_tick(tick)[name] for tick in ticks.tolist()])
 
-        return part, self._observables.at_times(part.u, part.v, times, one_by_one)
+        return part, self._observables.at_times(*u_and_v(part.blocks), times, one_by_one)

@@ -5,7 +5,7 @@ import math
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.model.discretisation.lift import Lift
 from dolfin_swe.model.discretisation.passages import Passages
-from dolfin_swe.stepping.schemes.scheme import Noise, Scheme, StaggeredScheme
+from dolfin_swe.stepping.schemes.scheme import Noise, Scheme, StaggeredScheme, staggered
 
 
 class Lifted(StaggeredScheme):
@@ -19,8 +19,8 @@ class Lifted(StaggeredScheme):
         self.name = inner.name
         self.increments = inner.increments
         self.takes = inner.takes
-        self._inner = inner
-        self._staggered = inner if isinstance(inner, StaggeredScheme) and not lift.moves else None
+        self.inner = inner
+        self._staggered = None if lift.moves else staggered(inner)
         self._lift = lift
         self._passages = Passages(lift, inner.step, dofs) if lift.moves else None
 
@@ -33,7 +33,7 @@ class Lifted(StaggeredScheme):
         if self._staggered:
             u, v = self._staggered.advance_lagging(u, v, t, dW, was_lagging)
         else:
-            u, v = self._inner.advance(u, v, t, dW)
+            u, v = self.inner.advance(u, v, t, dW)
         return u + after[0], v + after[1]
 
     def catch_up(self, u: Array, v: Array) -> tuple[Array, Array]:

@@ -74,3 +74,10 @@ class StaggeredScheme(Scheme):
 
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         return self.catch_up(*self.advance_lagging(u, v, t, dW, was_lagging=False))
+
+
+def staggered(scheme: Scheme) -> StaggeredScheme | None:
+    """The scheme, if it may lag. A subclass with an `advance` of its own must be called there."""
+    if isinstance(scheme, StaggeredScheme) and type(scheme).advance is StaggeredScheme.advance:
+        return scheme
+    return None

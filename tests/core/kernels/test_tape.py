@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dolfin_swe.core.arrays import as_block, empty_block, zero_block
-from dolfin_swe.core.kernels.compiler import NULL, Packed, pointer
-from dolfin_swe.core.kernels.pending import tape_kernels
-from dolfin_swe.core.kernels.tape import recorded
+from dolfin_swe.core.kernels.compiler import Packed
+from dolfin_swe.core.kernels.tape import NotRecordable, Stretch, Tape
 from dolfin_swe.linalg.kernels.calls import column_dots, combine
 
 ROWS = 6
@@ -18,20 +17,15 @@ SOME = np.array([4, 0, -1])
 
 
 def played(step, state, steps):
-    program = recorded(lambda blocks, tick, t: step(*blocks), [x.shape for x in state])
-    after = [np.empty_like(x) for x in state]
-    members = [
-        each
-        for old, new in zip(state, after, strict=True)
-        for each in (ROWS, old, new, np.empty_like(old), np.empty_like(old), 0)
-    ]
-    blocks, width = Packed(*members), state[0].shape[1]
-    programs = program.packed.pointer, NULL, NULL, False, False
-    ticks = 0, steps, 1.0, steps, pointer(np.zeros(1, np.int64))
-    samples = [pointer(np.zeros(width, np.uint32)) for _ in range(2)]
-    arena = pointer(np.full(program.arena + 1, np.nan))
-    tape_kernels().play(*programs, *ticks, 2, blocks.pointer, width, width, 0, *samples, arena)
-    return after
+    def on_state(blocks, tick, time):
+        blocks["u"], blocks["v"] = step(blocks["u"], blocks["v"])
+
+    state, tape = (
+        dict(zip("uv", state, strict=True)),
+        Tape(4 if state[0].shape[1] > 1 else 1, 1.0, steps),
+    )
+    period = Packed(tape.record(on_state, state, 0))
+    return list(tape.play([period, period, None], None, Stretch(0, steps), state, [], {}).values())
 
 
 def scattered(a, b):
@@ -59,7 +53,7 @@ OPERATIONS = [
     lambda a, b: a,
     lambda a, b: a + b,
     lambda a, b: 0.5 * a - b / 3,
-    lambda a, b: COLUMN * a,
+    lambda a, b: -(COLUMN * a),
     lambda a, b: 1 / (2 + a * a) - b[2],
     lambda a, b: np.zeros_like(a) + 1,
     lambda a, b: combine([0.3, -0.7], [as_block(a), as_block(b)]),
@@ -73,7 +67,7 @@ OPERATIONS = [
 CALLS = st.tuples(st.sampled_from(OPERATIONS), st.integers(0, 99), st.integers(0, 99))
 
 
-@given(st.lists(CALLS, max_size=12), st.integers(0, 99), st.sampled_from([1, 4]))
+@given(st.lists(CALLS, max_size=12), st.integers(0, 99), st.sampled_from([1, 4, 8]))
 def test_any_chain_of_operations_gives_numpys_numbers(calls, kept, width):
     """Blocks stay in use for any time, so this also tests how they share the arena."""
 
@@ -103,7 +97,7 @@ def shifted_in_place(u, tick, t):
         lambda u, tick, t: u.sum(),
         lambda u, tick, t: np.asarray(u),
         lambda u, tick, t: u > 0,
-        lambda u, tick, t: bool(u),
+        lambda u, tick, t: bool(u[:1, :1]),
         lambda u, tick, t: u[0, 0],
         lambda u, tick, t: u[np.ones(ROWS, bool)],
         lambda u, tick, t: u[:, SOME],
@@ -119,9 +113,8 @@ def shifted_in_place(u, tick, t):
     ],
 )
 def test_what_a_tape_would_miss_is_refused(look):
-    def step(state, tick, t):
-        look(state[0], tick, t)
-        return state
-
-    assert recorded(step, [(ROWS, 8)]) is None
+    state = {"u": np.ones((ROWS, 8))}
+    look(state["u"], 0, 0.0)
+    with pytest.raises(NotRecordable):
+        Tape(8, 1.0, 1).record(lambda x, tick, time: look(x["u"], tick, time(tick)), state, 0)
     assert type(empty_block(2, 2)) is np.ndarray

@@ -10,7 +10,7 @@ from support import graded, grid
 import dolfin_swe as swe
 from dolfin_swe.ensemble import ensemble
 from dolfin_swe.model.discretisation import passages
-from dolfin_swe.stepping import compiled, pace, path_loop
+from dolfin_swe.stepping import compiled, stretches, time_loop
 
 pytestmark = pytest.mark.filterwarnings("ignore::dolfin_swe.ModelWarning")
 
@@ -59,22 +59,22 @@ def compiled_steps(monkeypatch):
     """The lengths of the compiled stretches, which here even the shortest run takes."""
     lengths, play = [], compiled.CompiledSteps.play
 
-    def counting(self, samples, state, lags, stretch, trail):
-        after = play(self, samples, state, lags, stretch, trail)
-        lengths.append(0 if after is None else stretch.last - stretch.first)
+    def counting(self, batch, stretch, trails):
+        after = play(self, batch, stretch, trails)
+        lengths.append(stretch.last - stretch.first)
         return after
 
     monkeypatch.setattr(compiled.CompiledSteps, "play", counting)
-    monkeypatch.setattr(path_loop, "_FEWEST_STEPS", 0)
-    monkeypatch.setattr(pace, "_STRETCH_SECONDS", 1e6)
+    monkeypatch.setattr(time_loop, "_FEWEST_TICKS", 0)
+    monkeypatch.setattr(stretches, "_STRETCH_SECONDS", 1e6)
     return lengths
 
 
 def singly(monkeypatch, run, in_python=True):
     with monkeypatch.context() as patch:
-        patch.setattr(pace, "_STRETCH_SECONDS", 0)
+        patch.setattr(stretches, "_STRETCH_SECONDS", 0)
         if in_python:
-            patch.setattr(path_loop, "_FEWEST_STEPS", math.inf)
+            patch.setattr(time_loop, "_FEWEST_TICKS", math.inf)
         return run()
 
 
@@ -196,11 +196,11 @@ def test_a_driven_string_follows_its_standing_wave_through_many_tables(compiled_
 
 
 def test_the_records_of_a_stopped_path_are_taken_together(compiled_steps, monkeypatch):
-    advance, stretches = ensemble.Ensemble.advance, []
-    monkeypatch.setattr(ensemble.Ensemble, "advance", lambda *a: stretches.append(advance(*a)))
+    advance, taken = ensemble.Ensemble.advance, []
+    monkeypatch.setattr(ensemble.Ensemble, "advance", lambda *a: taken.append(advance(*a)))
     options = {"first_time": {"late": "t >= 1"}, "stop": "late", "observables": {"now": "t"}}
     result = swe.simulate(double_well(), 100, STEP, 1, every=1, **options)
-    assert len(stretches) < 50
+    assert len(taken) < 50
     assert_equal(result.observables["now"].mean, result.times, 1e-15)
     energy = result.observables["energy"].mean
     assert energy[63] != energy[64] and set(energy[64:]) == {energy[64]}

@@ -7,16 +7,14 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.parallel import reduced
-from dolfin_swe.stepping.time_loop import Batch, TimeLoop
+from dolfin_swe.stepping.time_loop import Batch, Stretch, TimeLoop
 
 _STRETCH_SECONDS = 0.04  # so that signals, checkpoints and progress need not wait
 _GROWTH = 4  # from one stretch to the next, at most
-_NO_TICKS = np.zeros(0, dtype=np.int64)
 
 
-class Pace:
+class StretchPlanner:
     """Plans stretches of about `seconds`. Collective on the mesh's communicator.
 
     Each of the `needs` is an observer's ticks, or None for every period, and whether a trail may
@@ -31,11 +29,11 @@ class Pace:
         self._most_periods = 1
         self._most_marks = _GROWTH  # measuring may cost far more than stepping
 
-    def next_stretch(self, batch: Batch) -> tuple[int, Array]:
-        """Its last tick, and those within it that the trail must hold."""
+    def next_stretch(self, batch: Batch) -> Stretch:
+        """The batch's next stretch, whose marks are the ticks that the trail must hold."""
         loop, tick = self._loop, batch.tick
         if self._is_stepwise:
-            return tick + loop.period, _NO_TICKS
+            return Stretch(tick, tick + loop.period)
         depth = min(loop.depth(batch), self._most_marks)
         until = min(loop.ticks, tick + self._most_periods * loop.period)
         followed = []
@@ -47,16 +45,16 @@ class Pace:
             if most > 1:
                 followed.append(ahead)
         if not followed:
-            return until, _NO_TICKS
+            return Stretch(tick, until)
         is_wanted = np.zeros(until + 1 - tick, dtype=bool)
         is_wanted[-1] = until == loop.ticks
         for ahead in filter(None, followed):
             is_wanted[ahead.start - tick :: ahead.step] = True
         marks = tick + np.flatnonzero(is_wanted)
-        return (int(marks[depth - 1]), marks[:depth]) if len(marks) > depth else (until, marks)
+        return Stretch(tick, int(marks[depth - 1]) if len(marks) > depth else until, marks[:depth])
 
     def learn(self, batch: Batch, periods: int, seconds: float) -> None:
-        """From the stretch that the batch has just taken."""
+        """Adapt the length to the time of the stretch that the batch has just taken."""
         if self._is_stepwise:
             return
         if batch.trail is not None:

@@ -79,13 +79,13 @@ def test_a_checkpoint_spares_the_past_of_the_force(is_shared_alike, tmp_path, mo
     with monkeypatch.context() as patch, pytest.raises(swe.Interrupted):
         stop_after(patch, 20)
         run(checkpoint=swe.Checkpoint(tmp_path, 1e-9))
-    forced, ticks = draws.Draws.forced, []
+    advance, ticks = draws.Draws.advance, []
 
-    def noting(self, force, tick, duration):
+    def noting(self, state, tick, duration):
         ticks.append(tick)
-        return forced(self, force, tick, duration)
+        return advance(self, state, tick, duration)
 
-    monkeypatch.setattr(draws.Draws, "forced", noting)
+    monkeypatch.setattr(draws.Draws, "advance", noting)
     if not is_shared_alike:
         monkeypatch.setattr(draws, "_partition", lambda *_: "another")
     assert_equal(run(checkpoint=swe.Checkpoint(tmp_path, resume=True)), whole, 1e-13)
