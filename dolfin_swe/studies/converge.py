@@ -104,12 +104,13 @@ def converge(
             paths = study_paths.in_space(job, study, refinements)
             case.fixed["convergence.refinements"] = refinements
 
-        measured = _norms(job, case, norms, observables or {}, exact)
+        known = Wanted(observables or {}, probes)
+        measured = _norms(job, case, norms, known, exact)
         strong = [
             StrongErrors(str(number), paths.loop, comparison, measured)
             for number, comparison in enumerate(paths.comparisons)
         ]
-        in_mean = _weak(job, case, paths, weak_observables, Wanted(observables or {}, probes))
+        in_mean = _weak(job, case, paths, weak_observables, known)
         job.begin(case)
         job.note(*_cautions(study, measured, weak_in_time=bool(in_mean) and steps is not None))
         longest = study.step if steps is None else max(paths.sizes)
@@ -188,7 +189,7 @@ def _case(job: Job, study: Study) -> Case:
 
 
 def _norms(
-    job: Job, case: Case, asked: Asked, known: Mapping[str, Observable], exact: FormulaLike | None
+    job: Job, case: Case, asked: Asked, known: Wanted, exact: FormulaLike | None
 ) -> ErrorNorms:
     built_in, own = [], {}
     for label, given in labelled(asked).items():
@@ -196,10 +197,12 @@ def _norms(
         if word in BUILT_IN:
             built_in.append(word)
         elif word != "l2":
-            own[label] = known.get(given, given) if isinstance(given, str) else given
+            own[label] = known.observables.get(given, given) if isinstance(given, str) else given
     if taken := set(own) & {"u", "v", *BUILT_IN}:
         raise InputError(f"norms: '{taken.pop()}' needs a name of its own", "norms")
-    norms = ErrorNorms(job.hierarchy, list(dict.fromkeys(built_in)), own, exact)
+    norms = ErrorNorms(job.hierarchy, list(dict.fromkeys(built_in)), own, exact, known)
+    if norms.reads_known:  # only then, so that older checkpoints still match
+        case.wanted = known
     if built_in or own:
         case.fixed["convergence.norms"] = norms.names[2:]
         case.asked |= {f"{label} (norm)": given for label, given in own.items()}

@@ -11,6 +11,7 @@ import dolfin_swe as swe
 from dolfin_swe.ensemble import ensemble
 from dolfin_swe.model.discretisation import passages
 from dolfin_swe.stepping import compiled, stretches, time_loop
+from dolfin_swe.stepping.schemes import Strang
 
 pytestmark = pytest.mark.filterwarnings("ignore::dolfin_swe.ModelWarning")
 
@@ -234,16 +235,102 @@ def test_a_run_resumes_from_the_end_of_a_stretch(compiled_steps, monkeypatch, tm
     assert_identical(run(checkpoint=swe.Checkpoint(tmp_path, resume=True)), run())
 
 
-def test_a_scheme_of_ones_own_is_called_at_every_step(compiled_steps):
-    times = []
+@pytest.mark.parametrize("samples", [3, 8, 61])
+@pytest.mark.parametrize("design", ["mirror", "sobol", "sobol-mirror", "sobol-mirror-rest"])
+def test_linked_samples_take_compiled_steps(design, samples, compiled_steps, monkeypatch):
+    problem = double_well(noise=swe.noise.White(correlation_time=0.3 * (samples == 61)))
+    steps = 300 if samples == 8 else 70  # beyond one table of Sobol's numbers
 
-    class Counting(swe.Scheme):
-        def advance(self, u, v, t, dW):
-            times.append(t)
-            return u + self.step * v, v + self.wave.kick(u, t, self.step, dW)
+    def run():
+        options = {"variance_reduction": design, "every": 50, "keep_values": True}
+        return swe.simulate(problem, steps * STEP, STEP, samples, **options)
 
-    swe.simulate(double_well(), 1, STEP, 1, scheme=Counting)
-    assert times == [n * STEP for n in range(64)]
+    found = run()
+    assert sum(compiled_steps) == steps
+    assert_equal(found, singly(monkeypatch, run), 1e-11)
+
+
+class Early(swe.Scheme):
+    takes = "time integral"
+
+    def advance(self, u, v, t, dW):
+        wave, k = self.wave, self.step
+        v = v - k * wave.laplacian(u) + wave.kick(u, t, k, dW[0])
+        return u + k * v - wave.kick(u, t, 0, dW[1]), v
+
+
+class Thirds(swe.Scheme):
+    increments = 3
+
+    def __init__(self, wave, step):
+        super().__init__(wave, step)
+        self.rotations = [wave.rotation(step / 3) for _ in range(3)]
+
+    def advance(self, u, v, t, dW):
+        for rotate, own in zip(self.rotations, dW, strict=True):
+            u, v = rotate(u, v + self.wave.kick(u, t + self.step / 2, self.step / 3, own))
+        return u, v
+
+
+class Empty(Strang):
+    pass
+
+
+@pytest.mark.parametrize("scheme", [Early, Thirds, Empty])
+def test_schemes_of_ones_own_take_compiled_steps(scheme, compiled_steps, monkeypatch):
+    def run():
+        options = WATCHED | {"scheme": scheme, "stop": "far", "solver": CHEBYSHEV}
+        return swe.simulate(double_well(), 3, STEP, 7, **options)
+
+    found = run()
+    assert max(compiled_steps) > 8 and found.first_times["far"].reached
+    assert_identical(found, singly(monkeypatch, run))
+
+
+IN_TIME = {"steps": [2 * STEP, 3 * STEP, 12 * STEP]}
+
+
+@pytest.mark.parametrize(
+    ("terms", "options"),
+    [
+        ({"g": "1 + t"}, IN_TIME | {"schemes": ["strang", Early, Thirds], "reference": "strang"}),
+        ({}, IN_TIME | {"schemes": ["accelerated", Early, "crank-nicolson"]}),
+        ({"boundary_value": "x*sin(t)"}, IN_TIME | {"schemes": ["strang"]}),
+        ({"g": 0, "u0": "x*(1 - x)"}, IN_TIME | {"schemes": [Thirds]}),
+        ({"g": "1 + u"}, {"refinements": 2, "schemes": ["strang"], "weak": "energy"}),
+        ({"noise": swe.noise.Laplacian(1, correlation_time=0.2)}, {"refinements": 2}),
+    ],
+)
+def test_coupled_paths_take_compiled_steps(terms, options, compiled_steps, monkeypatch):
+    monkeypatch.setattr(passages, "_MOST_TIMES", 64)
+    problem = swe.Problem(graded(1, 4), f="cos(3*t) - sin(u)", **terms)
+
+    def run():
+        return swe.converge(problem, 96 * STEP, STEP, 64, solver=CHEBYSHEV, **options)
+
+    found = run()
+    assert sum(compiled_steps) >= 84
+    assert_equal(found, singly(monkeypatch, run), 1e-9)
+
+
+def test_the_other_paths_go_on_compiled_when_one_has_diverged(compiled_steps, monkeypatch):
+    def run():
+        options = {"steps": [2 * STEP, 8 * STEP], "schemes": ["euler", "strang"]}
+        return swe.converge(swe.Problem(grid(1, 16)), 32, STEP, 2, **options)
+
+    found = run()
+    assert found.series[0].diverged.all() and not found.series[1].diverged.any()
+    assert compiled_steps[-1] > 100
+    assert_equal(found, singly(monkeypatch, run), 1e-12)
+
+
+def test_an_estimate_takes_compiled_steps(compiled_steps, monkeypatch):
+    def run():
+        return swe.estimate(swe.Problem(grid(1, 4), **SINE), 1, 0.25, "u_norm2", 0.02)
+
+    found = run()
+    assert compiled_steps
+    assert found.value == pytest.approx(singly(monkeypatch, run).value, rel=1e-11)
 
 
 def test_trails_grow_slowly_and_hold_few_large_readings(compiled_steps):

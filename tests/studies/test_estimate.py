@@ -160,18 +160,18 @@ def test_a_step_that_blows_up_is_shortened():
 @pytest.fixture
 def now(monkeypatch):
     """A clock that counts work, so that a test does not depend on the machine."""
-    now, advance, add_level = [0.0], TimeLoop.advance, Hierarchy.add_level
+    now, travel, add_level = [0.0], TimeLoop.travel, Hierarchy.add_level
 
     def built(hierarchy, demand):
         level = add_level(hierarchy, demand)
         now[0] += 4e-5 * level.space.cells.total
         return level
 
-    def counted(loop, batch):
-        now[0] += 1e-6 * loop.finest.space.dofs * len(batch.samples) * loop.period
-        advance(loop, batch)
+    def counted(loop, batch, stretch):
+        travel(loop, batch, stretch)
+        now[0] += 1e-6 * loop.finest.space.dofs * len(batch.samples) * (batch.tick - stretch.first)
 
-    monkeypatch.setattr(TimeLoop, "advance", counted)
+    monkeypatch.setattr(TimeLoop, "travel", counted)
     monkeypatch.setattr(Hierarchy, "add_level", built)
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
     return now

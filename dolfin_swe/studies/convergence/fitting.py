@@ -33,7 +33,7 @@ def strong(sizes: Array, squares: Means, lost: Array) -> Errors:
 def weak(sizes: Array, differences: Means, lost: Array, is_random: bool) -> Errors:
     """The signed means. Those within their sampling error are not fitted."""
     errors = np.where(lost, np.nan, differences.values)
-    spread = differences.covariance if is_random else np.zeros_like(differences.covariance)
+    spread = differences.covariance if is_random else np.nan_to_num(differences.covariance)
     stderr = np.where(lost, np.nan, np.sqrt(np.diag(spread).clip(0)))
     resolved = np.abs(errors) > _RESOLVED * stderr
     with np.errstate(all="ignore"):

@@ -152,7 +152,8 @@ class Ladder:
     def first_samples(self, rung: int) -> int:
         """What a new ensemble starts with."""
         if self.choices.variance_reduction == "none":
-            if not is_random(self.job.problem):
+            is_text = all(map(self.observables[0].is_built_from_text, self.question.names))
+            if is_text and not is_random(self.job.problem):  # a function may have noise of its own
                 return 2
             return _FIRST_INDEPENDENT[min(rung, len(_FIRST_INDEPENDENT) - 1)]
         fewest = _FEWEST_FOR_CONDITIONS if self.is_condition.any() else _FEWEST
