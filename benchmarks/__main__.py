@@ -13,6 +13,7 @@ NAMES = (
     "traffic",
     "growth",
     "long_runs",
+    "small_meshes",
     "startup",
     "peers",
     "answers",
