@@ -76,7 +76,10 @@ def bind(
     sources = {argument.name: argument.name for argument in arguments if argument.name in valid}
     doubts = [_doubt(function, argument, valid, further) for argument in arguments]
     if main == "u" and list(sources) == ["x"] == required:
-        raise InputError("a lone argument x could mean u or the position; take (u) or (u, x)")
+        raise InputError(
+            "a lone argument x could mean u, the time or the position; say which, as in "
+            "`lambda u: given(u)`, `lambda t: given(t)` or `lambda u, x: given(x[0])`"
+        )
     for name in required:
         if name in valid:
             continue

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Annotated
 
+import numpy as np
 import pydantic
 from pydantic import PlainValidator, ValidationInfo
 
@@ -38,8 +39,13 @@ def one_of(valid: Iterable[str]) -> PlainValidator:
 
 def _nested_numbers(value: Json, info: ValidationInfo) -> Json:
     if isinstance(value, list):
-        return [_nested_numbers(item, info) for item in value]
-    return checks.number(KEY, constant(value, info.context or {}))
+        items = [_nested_numbers(item, info) for item in value]
+        if len(set(map(np.shape, items))) > 1:
+            raise InputError(f"{KEY} must hold only numbers, or only lists of one length")
+        return items
+    number = checks.number(KEY, constant(value, info.context or {}))
+    checks.scale(KEY, abs(number), 0)
+    return number
 
 
 def formula_text(value: Json) -> Json:

@@ -73,8 +73,10 @@ def test_a_backslash_in_a_path_is_no_escape(tmp_path, name):
         ("a = " + "{a=" * 300 + "1" + "}" * 300, "limit is 16"),
         ("every = 0x" + "f" * 5000, "beyond 1e308"),
         ('every = "\\u0000"', "control character"),
+        ("lines.a = {start = [1, [2]], end = 1}", "lists of one length"),
+        ("lines.a = {start = 1e300, end = 1}", "other units"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_extreme_input_is_refused(case, line, cause):
     assert cause in command("check", case, "--set", f"output.{line}", status=2)[1]
