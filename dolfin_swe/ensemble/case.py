@@ -58,7 +58,7 @@ class Case:
         return keys | {"sampling.seed": self.seed, "solver.mass": self.solver.mass}
 
     def tables(self) -> Tables:
-        """All keys, by table."""
+        """The fixed and the free keys, grouped into the tables of a case file."""
         keys = self.fixed_keys() | self.free
         keys["solver.propagator"] = self.solver.propagator
         keys["solver.tolerance"] = self.solver.tolerance

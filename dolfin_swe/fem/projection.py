@@ -15,7 +15,7 @@ type Field = Callable[[slice | Array, Array], Array]
 
 
 def l2_load(space: Space, field: Field, columns: int, degree: int | None = None) -> Array:
-    """∫ field φ_i. Collective."""
+    """The block ∫ field φ_i, by a rule of that `degree` or a fine one. Collective."""
     cells = space.cells
     degree = degree or quadrature.fine_degree(cells.dimension, cells.total)
     barycentric, weights = quadrature.rule(cells.dimension, degree)

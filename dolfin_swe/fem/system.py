@@ -33,7 +33,7 @@ class System:
         return [block[field * size : (field + 1) * size] for field in range(self.count)]
 
     def joined(self, blocks: Sequence[Array]) -> Array:
-        """The stacked block."""
+        """The stacked block with these blocks of the fields."""
         if self.count == 1:
             return blocks[0]
         return np.concatenate(blocks, out=empty_block(self.size, blocks[0].shape[1]))

@@ -29,7 +29,7 @@ class Transfer:
         self._prolongation = BlockMatrix(MPI.COMM_SELF, matrix, len(coarse.points))
 
     def prolong(self, block: Array) -> Array:
-        """The same functions as a block of the fine space. Collective."""
+        """The block of the fine space for the functions of a coarse block. Collective."""
         return self._prolongation @ self.coarse.extended(block)
 
     def prolong_extended(self, extended: Array) -> Array:

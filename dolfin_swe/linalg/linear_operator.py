@@ -46,8 +46,6 @@ class LinearOperator:
         """The free rows of A times the offsets."""
         return self.space.owned_sum(self._offset_columns @ offsets[self.space.size :])
 
-    load = on_offsets
-
     def square(self, block: Array, offsets: Array | None = None) -> Array:
         """xᵀAx for each column, where x is the block with its offsets, if it has any."""
         space = self.space

@@ -21,7 +21,7 @@ _DIMENSIONS = {"interval": 1, "rectangle": 2, "box": 3}
 def problem_of(
     case: schema.CaseFile, folder: Path, comm: Comm, domain: Domain | None = None
 ) -> Problem:
-    """On `comm`, with file names relative to `folder`; on `domain`, if it is read. Collective."""
+    """The case's problem on `domain`, or else on its mesh, read from `folder`. Collective."""
     wiener = _covariance("noise", case.noise)
     u0_noise = _covariance("u0_noise", case.u0_noise) if case.u0_noise else None
     v0_noise = _covariance("v0_noise", case.v0_noise) if case.v0_noise else None

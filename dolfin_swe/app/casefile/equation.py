@@ -25,7 +25,7 @@ from dolfin_swe.model.problem import Problem
 
 
 def _formulas(value: Json) -> Json:
-    """One, or one for each field."""
+    """One formula, or a list with one for each field."""
     return list(map(formula_text, value)) if isinstance(value, list) else formula_text(value)
 
 

@@ -1,4 +1,4 @@
-"""What solvers and propagators ask of the cost model, which lives in `planning`."""
+"""What solvers and propagators ask of the cost model in `linalg.costs`."""
 
 from typing import Protocol
 
@@ -8,7 +8,7 @@ class CostModel(Protocol):
 
     @property
     def dimension(self) -> int:
-        """Of the mesh's cells."""
+        """The dimension of the mesh's cells."""
 
     @property
     def tolerance(self) -> float:

@@ -31,7 +31,7 @@ def usual_fill(size: float, dimension: int) -> float:
 
 
 def elimination_order(mass: BlockMatrix, stiffness: BlockMatrix, dimension: int) -> Array:
-    """In 1D along the line, and otherwise by nested dissection.
+    """An order of the dofs with little fill: along a line, and otherwise by nested dissection.
 
     Some builds of PETSc lack METIS. PETSc's own dissection is ten times as quick, and in 2D as good
     unless the mesh is very uneven; so there METIS is asked only if the fill is unusually high.
@@ -137,11 +137,11 @@ class Factor:
         return x
 
     def forward(self, b: Array) -> Array:
-        """L⁻¹b."""
+        """Forward substitution, L⁻¹b."""
         return self._substitute(as_block(b), empty_block(*b.shape), backward=False)
 
     def backward(self, y: Array) -> Array:
-        """L⁻ᵀD⁻¹y, in place."""
+        """Back substitution, L⁻ᵀD⁻¹y, in place."""
         return self._substitute(None, y, backward=True)
 
     def _substitute(self, b: Array | None, x: Array, backward: bool) -> Array:

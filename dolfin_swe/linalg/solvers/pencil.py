@@ -120,11 +120,11 @@ class Pencil:
 
     @property
     def solve_mass(self) -> LinearSolver:
-        """M⁻¹."""
+        """The solver that maps a block b to M⁻¹b."""
         return self.solver(1.0, 0.0)
 
     def apply(self, x: Array, tolerance: float = 0.0) -> Array:
-        """Λ_h x."""
+        """Λ_h x = M⁻¹K x, where an iterative solve may stop at a looser `tolerance`."""
         solver = self.solve_mass
         if isinstance(solver, ChebyshevJacobi):
             return solver.solve_scaled(self.scaled_stiffness @ x, tolerance)

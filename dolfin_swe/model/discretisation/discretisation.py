@@ -70,7 +70,7 @@ class Discretisation:
         return self.route_of(self.fastest)
 
     def route_of(self, part: LinearPart) -> Route:
-        """That of the fields with this linear part."""
+        """The route that applies functions of Λ_h for the fields with this linear part."""
         if part.pencil not in self._routes:
             self._routes[part.pencil] = _ROUTES[self.plan.route](part.pencil)
         return self._routes[part.pencil]
@@ -128,7 +128,7 @@ class Discretisation:
 
     @cached_property
     def lowest_modes(self) -> LowestModes:
-        """The few longest waves."""
+        """The few lowest eigenmodes of Λ_h, approximately."""
         return lowest_modes(self.pencil)
 
     def initial(self, of: str, stream: Stream) -> Array:

@@ -43,14 +43,18 @@ class Frame(NamedTuple):
     drag: Array | None = None
 
     def at(self, t: float) -> Array:
-        """The position at that time."""
+        """The lift at the time t, as it moves on from `start` at its `velocity`."""
         if self.velocity is None:
             return self.position
         return self.position + (t - self.start) * self.velocity
 
 
 class Passage(NamedTuple):
-    """One step's frame, and the columns that u and v exceed the scheme's by at its two ends."""
+    """The lift over one time step.
+
+    A scheme steps u and v less the lift, in the `frame`. `before` holds the columns that are taken
+    from u and v at the start of the step, and `after` those that are added at its end.
+    """
 
     frame: Frame
     before: tuple[Array, Array | float]
@@ -58,7 +62,7 @@ class Passage(NamedTuple):
 
 
 class Lift:
-    """That of a problem whose fields have these linear `parts`. All calls are collective."""
+    """The lift L of the boundary values, for fields with these `parts`. Calls are collective."""
 
     def __init__(
         self, problem: Problem, system: System, boundary: Boundary, parts: Sequence[LinearPart]
@@ -86,7 +90,7 @@ class Lift:
             self._require_sound(t)
 
     def offsets(self, t: float | Array, of: str = "u") -> Array | None:
-        """Those of "u" or of "v", as (fields, vertices, 1 or times); None if they vanish."""
+        """The offsets of "u" or "v", as (fields, vertices, 1 or times); None if they vanish."""
         if of == "v" and not self.moves:
             return None
         times = np.atleast_1d(t) if self.moves else _START
@@ -111,13 +115,13 @@ class Lift:
 
     @cached_property
     def standstill(self) -> Passage:
-        """That of every step, unless L `moves`."""
+        """The lift over any time step, unless it `moves`."""
         position = self.harmonic(0.0)
         free = self._free(position)
         return Passage(Frame(position), (free, 0.0), (free, 0.0))
 
     def passages(self, times: Array) -> Passage:
-        """Those from each of the rising `times` to the next, with a column for each of them.
+        """The lift from each of the rising `times` to the next, with a column for each step.
 
         Over a step, L is taken to move at a constant velocity, which the exact flow follows.
         """
@@ -171,7 +175,7 @@ class Lift:
         return offsets
 
     def _slopes(self, value: Formula, x: Array, times: Array) -> Array:
-        """By the derivative where that is known and finite, and otherwise by differences."""
+        """∂value/∂t: by its formula where that is known and finite, or else by differences."""
         slopes = np.full((x.shape[1], len(times)), np.nan)
         if value.root is not None:
             slopes[:] = _values(self._derivatives[value], x, times)
@@ -202,7 +206,7 @@ class Lift:
 
 
 def _values(value: Formula, x: Array, times: Array) -> Array:
-    """As (points, times). A user's function is given one time in each call."""
+    """The values as (points, times). A user's function is given one time in each call."""
     if value.root is None:
         return np.column_stack([value(x, t=t) for t in times.tolist()])
     return value(x[..., None], t=times)

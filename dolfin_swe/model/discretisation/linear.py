@@ -25,7 +25,7 @@ from dolfin_swe.model.problem.terms.term import Forms, Term
 
 
 def plain_pencil(space: Space, costs: CostModel) -> Pencil:
-    """That of −Δ in the L2 product, whatever the medium is. Collective."""
+    """The pencil of −Δ in the L2 product, whatever the medium is. Collective."""
     stiffness = LinearOperator(space, partial(space.stiffness_form, 1.0))
     return Pencil(space.l2, stiffness, costs, space.cells.extent**-2, lambda: space.has_zero_mode)
 
@@ -75,8 +75,6 @@ class LinearPart:
         }
         self.friction = LinearOperator(space, *forms.friction.values()) if forms.friction else None
         self._solvers: dict[tuple[float, float, float], LinearSolver] = {}
-        self.mass_coupling, self.stiffness_coupling = self.l2, self.stiffness
-        self.norm2, self.strain2 = self.l2.square, self.stiffness.square
 
     @property
     def solve_l2(self) -> LinearSolver:
@@ -100,7 +98,7 @@ class LinearPart:
         return load
 
     def friction_load(self, factor: float, v: Array) -> Array:
-        """factor · C v."""
+        """The load factor · C v of the friction on a block v."""
         return self.friction.assembled.sweep(v, factor) if self.friction else np.zeros_like(v)
 
     def solver(self, a: float, b: float, c: float) -> LinearSolver:

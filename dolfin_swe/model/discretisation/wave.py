@@ -122,11 +122,11 @@ class Wave:
         return u + self.frame.at(t)[:, : self._system.space.size].reshape(-1, 1)
 
     def laplacian(self, x: Array) -> Array:
-        """Λ_h x."""
+        """The block Λ_h x = M⁻¹K x, which stands for −∇·(speed² ∇x)."""
         return self._each(lambda part: part.pencil.apply)(x)
 
     def damped(self, v: Array) -> Array:
-        """D v."""
+        """The load D v, by which all the damping resists the velocity v."""
         return self._each(lambda part: part.damped)(v)
 
     def solver(self, a: float, b: float, c: float = 0.0) -> Operator:
@@ -136,7 +136,7 @@ class Wave:
     def rotation(self, step: float, at_looks: bool = False) -> BlockOperator:
         """The exact linear flow over `step` without the friction, as a map (u, v) ↦ (u, v).
 
-        With `at_looks` it is needed only where the state is looked at, so a cheaper set-up pays.
+        With `at_looks` it is needed only when the state is observed, so a cheaper set-up pays.
         """
         level = self._discretisation
         demand = level.demand

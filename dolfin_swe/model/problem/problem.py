@@ -192,9 +192,10 @@ class Problem:
         return constant_of(self.damping) or 0.0
 
     @property
-    def absorbs(self) -> bool:
-        """Whether a part of the boundary is absorbing."""
-        return bool(self.absorbing) and constant_of(self.absorbing) != 0
+    def has_side_terms(self) -> bool:
+        """Whether a term acts on a part of the boundary, as a flux or an absorbing side does."""
+        absorbs = bool(self.absorbing) and constant_of(self.absorbing) != 0
+        return absorbs or self.uses(*(term.name for term in self.terms if term.is_on_boundary))
 
     @property
     def alpha(self) -> float:
@@ -251,9 +252,8 @@ class Problem:
     def _read_again(self) -> None:
         reader = self.reader()
         self.parameters = reader.parameters
-        self._read_terms(
-            reader, self.values() | {"f": None if self.f is self._implied_f else self.f}
-        )
+        f = None if self.f is self._implied_f else self.f
+        self._read_terms(reader, self.values() | {"f": f})
         self.noise = _frozen("noise", self.noise) or White()
         self.u0_noise = _frozen("u0_noise", self.u0_noise)
         self.v0_noise = _frozen("v0_noise", self.v0_noise)

@@ -34,8 +34,6 @@ class Boundary:
         """The data of all the `sides`."""
         return [each for data in self.sides.values() for each in data]
 
-    fluxes = natural
-
     def facets(self, name: str, space: Space) -> Iterator[tuple[Facets, Formula]]:
         """Each formula of a natural condition, with this rank's facets for it. A later tag wins."""
         unclaimed = np.ones_like(self.rim)

@@ -53,7 +53,7 @@ class Method:
 
     @classmethod
     def stored(cls, job: Job) -> "Method | None":
-        """That of the checkpoint which the job resumes."""
+        """The method of the checkpoint which the job resumes."""
         if job.plan is None or job.store is None or job.store.resumed is None:
             return None
         if isinstance(job.plan, list):  # format 1 knew one method
@@ -166,7 +166,7 @@ class Adaptation:
         return max(each.tolerance, each.error / 2)
 
     def _allowed_bias(self, each: Assessment, goal: float) -> float:
-        """For the part that further levels remove."""
+        """The bias that is allowed, of the kind that further levels remove."""
         is_plain = self.ladder.choices.variance_reduction == "none"
         allowed = goal * (_PLAIN_BIAS_SHARE if is_plain else _BIAS_SHARE)
         if each.fixed_bias > 0.8 * goal:  # it is out of reach, so do as well as is of any use

@@ -23,7 +23,7 @@ _NEGLIGIBLE = 1e-3  # of the tolerance
 
 @dataclass(frozen=True)
 class Assessment:
-    """Of one observable. `variances` has each level's share of the value's squared sampling error.
+    """One observable's value and errors. `variances` has each level's share of stderr².
 
     `fixed_bias` is the part of the bias that no further level removes. `doubt` says why the rest
     is unknown, if it is.
@@ -39,12 +39,12 @@ class Assessment:
 
     @property
     def stderr(self) -> float:
-        """Of the value."""
+        """The standard error of the value."""
         return math.sqrt(self.variances.sum())
 
     @property
     def whole_bias(self) -> float:
-        """Both parts."""
+        """The bias that refining removes, with the bias that it does not."""
         return self.bias.size + self.fixed_bias
 
     @property
@@ -53,7 +53,7 @@ class Assessment:
         return math.hypot(self.stderr, self.whole_bias)
 
     def answer(self, label: str) -> Answer:
-        """As a user gets it."""
+        """The assessment as a user gets it."""
         return Answer(
             observable=label,
             value=self.value,
@@ -70,7 +70,7 @@ class Assessment:
 def assessed(
     ladder: Ladder, guards: Guards, rungs: Sequence[Rung], extrapolate: bool
 ) -> list[Assessment]:
-    """One for each observable. Collective."""
+    """The assessment of each observable. Collective."""
     top = len(rungs) - 1
     used = ladder.in_the_sum(top)
     tables = [
@@ -143,7 +143,7 @@ def fitted_rates(levels: Sequence[Level]) -> dict[str, float | None]:
 
 
 def kurtosis(rung: Rung, row: int) -> float | None:
-    """Of the correction, unless rounding hides it."""
+    """The kurtosis of the correction, unless rounding hides it."""
     own, cube, fourth = (rung.moments[name] for name in ("correction", "cube", "fourth"))
     mean, spread = own.mean[row], own.deviations[row] / own.count
     if spread <= 1e-6 * mean**2 or spread**2 == 0:

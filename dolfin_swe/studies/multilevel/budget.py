@@ -25,7 +25,7 @@ class Budget:
         return self._job.deadline < math.inf
 
     def seconds_left(self) -> float:
-        """Until the deadline."""
+        """The seconds until the deadline."""
         return self._job.world.bcast(self._job.deadline - time.perf_counter())
 
     def first_levels(self, max_levels: int) -> int:

@@ -57,7 +57,7 @@ class Guards:
         return next(iter(self._unresolved[top]), None)
 
     def hidden_share(self, top: int) -> float:
-        """Of the initial data, of f and g and of the weights, what refining has not touched."""
+        """The share of the initial data, f, g and the weights that refining has not touched."""
         levels = range(top - 2, top + 1)
         data = np.array([self._missed_data(level) for level in levels])
         in_time = [self._time_scales.missed(self._ladder.steps(level)) for level in levels]

@@ -25,7 +25,7 @@ _SMOOTH_FALL = 3  # from one level to the next
 
 
 class Placement:
-    """Those on a ladder. `top` is always its finest level so far."""
+    """Errors from where jumps and points lie in their cells. `top` is the finest level so far."""
 
     def __init__(self, ladder: Ladder) -> None:
         self._ladder = ladder
@@ -48,7 +48,7 @@ class Placement:
         self._spreads: dict[int, Array] = {}
 
     def misplaced_share(self, top: int) -> float:
-        """Of an observable. The error of a smooth weight falls regularly, and is left out."""
+        """The share of an observable that jumps misplace. Smooth weights are left out."""
         shares = self._misplaced(top)
         if not self._jumps[shares > 0].all():
             is_regular = ~self._jumps & (_SMOOTH_FALL * shares <= self._misplaced(top - 1))

@@ -31,7 +31,7 @@ class Question:
     def read(
         cls, asked: Asked, known: Wanted, absolute: Tolerance | None, relative: Tolerance | None
     ) -> "Question":
-        """From the arguments of `estimate`."""
+        """The question in the arguments of `estimate`."""
         labels = labelled(asked)
         if not labels:
             raise InputError("observable must name at least one", "observable")

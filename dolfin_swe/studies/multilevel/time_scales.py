@@ -21,7 +21,7 @@ _CELLS = 128  # about so many, likewise
 
 
 class TimeScales:
-    """Those of the problem on a ladder. All calls are collective."""
+    """The time scales of the problem, which the steps must resolve. All calls are collective."""
 
     def __init__(self, ladder: Ladder) -> None:
         self._ladder = ladder
@@ -49,7 +49,7 @@ class TimeScales:
 
     @cached_property
     def _longest_for_sources(self) -> float:
-        """On level 0. It halves with each level."""
+        """The longest step for the sources on level 0. It halves with each level."""
         splits = friction.splits(self._ladder.scheme)
         return stiff_sources.longest_step(self._hierarchy.levels[0], splits)
 
@@ -98,7 +98,7 @@ class TimeScales:
         ]
 
     def _signal(self, formula: Formula, x: Array, state: dict[str, Array]) -> Array:
-        """Its square at the initial state, as an array (times, points)."""
+        """The square of a formula at the initial state, as an array (times, points)."""
         ladder = self._ladder
         halvings = max(6, math.ceil(math.log2(_FEWEST_TIMES / ladder.users_steps)))
         count = min(ladder.users_steps * 2**halvings, _MOST_TIMES)

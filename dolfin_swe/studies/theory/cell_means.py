@@ -46,7 +46,7 @@ class Integrand:
         return np.where(np.isfinite(values), values, 0)
 
     def bounds(self, corners: Array, cells: Array) -> Bounds | None:
-        """On each of those simplices, if the formula has a tree."""
+        """Bounds on the integrand over each simplex, if the formula has a tree."""
         if self.formula.root is None or self.formula.fields:
             return None
         lower = by_coordinate(corners.min(axis=1).T)
@@ -59,7 +59,7 @@ class Integrand:
         return enclosure(power, box)
 
     def means(self, corners: Array, cells: Array, rule: quadrature.Rule) -> Array:
-        """By `rule`: a row for the integrand, and a row for its absolute value."""
+        """The means by `rule`: a row for the integrand, and one for its absolute value."""
         return _both(self.values(corners, cells, rule.barycentric), rule)
 
 
@@ -82,7 +82,7 @@ def examined(integrand: Integrand, cells: Array) -> tuple[Array, Array]:
 
 
 def true_means(integrand: Integrand, cells: Array, counts: Array) -> Array:
-    """On each of `cells`: a row for the integrand, and a row for its absolute value."""
+    """The means over each of `cells`: a row for the integrand, and one for its absolute value."""
     table = integrand.domain.cells
     corners, volumes = table.corners(cells), table.volumes[cells]
     rules = [quadrature.rule(table.dimension, degree) for degree in _DEGREES[table.dimension]]

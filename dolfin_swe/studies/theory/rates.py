@@ -49,10 +49,8 @@ def is_covered(problem: Problem) -> bool:
     reads_more = any(
         each.may_depend_on(part) for each in (problem.f, problem.g) for part in ("v", "gradient")
     )
-    has_data = problem.uses("boundary_value", "flux", "sources")
-    return not (
-        reads_more or has_data or problem.absorbs or problem.damping_varies or problem.alpha
-    )
+    has_data = problem.uses("boundary_value", "sources") or problem.has_side_terms
+    return not (reads_more or has_data or problem.damping_varies or problem.alpha)
 
 
 def regularity(problem: Problem) -> float | None:
@@ -71,7 +69,7 @@ def _regularity(problem: Problem) -> float | None:
         beta = min(beta, problem.u0_noise.regularity(dimension) - 1)
     if problem.v0_noise is not None:
         beta = min(beta, problem.v0_noise.regularity(dimension))
-    is_open = problem.uses("boundary_value", "flux") or problem.absorbs
+    is_open = problem.uses("boundary_value") or problem.has_side_terms
     certain = 0.5 if is_open else math.inf
     for data, gain in ((problem.u0, 0), (problem.v0, 1)):
         for field, part in enumerate(data.parts):

@@ -30,7 +30,7 @@ _UNSEEN = 0.3  # of the integral of the square
 
 
 def weights(formula: Formula) -> list[Formula]:
-    """Its largest parts that vary in space and do not hold the solution."""
+    """A formula's largest parts that vary in space and do not hold the solution."""
     if not formula.varies_in_space or formula.fields:
         return []
     if formula.root is None:
@@ -60,7 +60,7 @@ def misplaced(level: Discretisation, weight: Formula, times: Iterable[float]) ->
 
 
 def misplaced_speed(level: Discretisation) -> float:
-    """The same for 1/c², which a wave that crosses a layer feels."""
+    """The share of ∫1/c², which a wave that crosses a layer feels, that the mesh misplaces."""
     space = level.space
     rule = quadrature.rule(space.cells.dimension, medium.SPEED_DEGREE)
     sums = np.zeros(2 + space.cells.x.shape[1])
@@ -80,7 +80,7 @@ def misplaced_speed(level: Discretisation) -> float:
 
 
 def misplaced_on_boundary(level: Discretisation, times: Iterable[float]) -> float:
-    """The same for Dirichlet values, which are interpolated, and for fluxes."""
+    """The share of the Dirichlet values and the fluxes that the mesh misplaces."""
     space, boundary = level.space, level.boundary
     dimension = space.cells.dimension - 1
     fine = quadrature.rule(dimension, _FACET_DEGREE)

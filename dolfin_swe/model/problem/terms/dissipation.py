@@ -24,9 +24,9 @@ class Damping(Term):
 
     def read(self, reader: Reader, given: object) -> float | ByTag:
         if isinstance(given, Real):
-            return checks.number(self.name, given, 0)
+            return checks.scale(self.name, given, 0)
         value = reader.by_cell_tag(self.name, given)
-        checks.number(self.name, constant_of(value) or 0, 0)
+        checks.scale(self.name, constant_of(value) or 0, 0)
         return value
 
     def with_checked_traces(
@@ -57,11 +57,11 @@ class Viscosity(Term):
 
     def read(self, reader: Reader, given: object) -> float | Formula:
         if isinstance(given, Real):
-            return checks.number(self.name, given, 0)
+            return checks.scale(self.name, given, 0)
         value = reader.formula(self.name, given)
         if value.constant is None:
             raise InputError("viscosity must be the same at every point", self.name)
-        checks.number(self.name, value.constant, 0)
+        checks.scale(self.name, value.constant, 0)
         return value
 
     def stored(self, value: float | Formula) -> Json:

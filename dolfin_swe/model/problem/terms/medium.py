@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from dolfin_swe.core import checks
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.parallel import reduced, together
@@ -81,7 +82,7 @@ def _mean_squares(speed: ByTag, domain: Domain) -> Array | float:
     """The mean of speed² on each cell, which is all that the P1 stiffness sees. Collective."""
     cells = domain.cells
     if isinstance(speed, Formula) and speed.constant is not None and speed.constant > 0:
-        return float(speed.constant**2)
+        return float(checks.scale(speed.name, speed.constant) ** 2)
     barycentric, weights = quadrature.rule(cells.dimension, SPEED_DEGREE)
     squares = np.zeros(cells.count)
     with together(cells.comm):

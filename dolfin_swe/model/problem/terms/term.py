@@ -135,4 +135,4 @@ def as_text(value: object) -> Json:
 
 def constant_of(value: object) -> float | None:
     """A number, or the value of a formula that is one; otherwise None."""
-    return value if isinstance(value, float) else getattr(value, "constant", None)
+    return value if isinstance(value, int | float) else getattr(value, "constant", None)
