@@ -1,36 +1,34 @@
 """Module names under which released programs import, and released pickles find their classes."""
 
-import importlib
 import sys
+from types import ModuleType
 
-_NOW = {
-    "errors": "core.errors",
-    "noise": "model.noise",
-    "noise.covariances": "model.noise.covariances",
-    "noise.expansions": "model.noise.expansions",
-    "planning": "model",
-    "planning.settings": "model.settings",
-    "problem": "model.problem",
-    "problem.sources": "model.problem.sources",
-    "results": "ensemble.results",
-    "results.convergence": "ensemble.results.convergence_result",
-    "results.ensemble": "ensemble.results.result",
-    "results.estimate": "ensemble.results.estimate_result",
-    "results.fields": "ensemble.results.fields",
-    "results.paths": "ensemble.results.stored_paths",
-    "results.statistics": "ensemble.results.statistics",
-    "results.sweep": "ensemble.results.sweep_result",
-    "sampling": "ensemble",
-    "sampling.checkpoint": "ensemble.checkpoints.checkpoint",
-    "schemes": "stepping.schemes",
+_MOVED = {"errors": "core.errors", "noise": "model.noise", "schemes": "stepping.schemes"}
+_OF_PICKLES = {
+    "noise": "covariances expansions",
+    "planning": "settings",
+    "problem": "sources",
+    "results": "convergence ensemble estimate fields paths statistics sweep",
+    "sampling": "checkpoint",
 }
 
 
+class _Gone(ModuleType):
+    """Finds a class by its name, wherever it lives now. No two classes share a name."""
+
+    def __getattr__(self, name: str) -> type:
+        for own, module in list(sys.modules.items()):
+            found = vars(module).get(name) if own.startswith("dolfin_swe.") else None
+            if isinstance(found, type) and found.__module__.startswith("dolfin_swe."):
+                return found
+        raise AttributeError(f"module '{self.__name__}' has no attribute '{name}'")
+
+
 def register() -> None:
-    """Make each released name a second name of the module that now holds its classes."""
-    package = sys.modules["dolfin_swe"]
-    for released, now in _NOW.items():
-        module = importlib.import_module(f"dolfin_swe.{now}")
-        sys.modules[f"dolfin_swe.{released}"] = module
-        if "." not in released:
-            setattr(package, released, module)
+    """Make the released names of modules importable."""
+    for released, now in _MOVED.items():
+        module = sys.modules[f"dolfin_swe.{released}"] = sys.modules[f"dolfin_swe.{now}"]
+        setattr(sys.modules["dolfin_swe"], released, module)
+    for folder, files in _OF_PICKLES.items():
+        for name in (folder, *(f"{folder}.{file}" for file in files.split())):
+            sys.modules.setdefault(f"dolfin_swe.{name}", _Gone(f"dolfin_swe.{name}"))

@@ -22,12 +22,7 @@ PACKAGES = [
     "studies",
     "app",
 ]
-UPWARD = {
-    ("linalg.solvers.overlap", "fem.space"),
-    ("linalg.solvers.pencil", "fem.space"),
-    ("stepping.design", "ensemble.statistics.moments"),
-    ("ensemble.job", "studies.theory.cautions"),
-}
+UPWARD = {("ensemble.job", "studies.theory.cautions")}
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "dolfin_swe").rglob("*.py")

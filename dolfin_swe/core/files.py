@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,9 +15,24 @@ import numpy as np
 from dolfin_swe.core.errors import InputError, SolverError
 
 FORMAT = 2  # of every result and checkpoint that is written; the earlier ones are still read
+DRAFT = ".dolfin-swe.draft"  # the folder in which a result waits until it is complete
 
 type Json = Any  # None, a truth value, a number or text; or a list or dictionary of such
 type Tables = dict[str, dict[str, Json]]  # as in a case file
+
+
+class CannotWrite(SolverError):
+    """The disk took no more, or failed. What was on it before is whole."""
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """A context in which a failure of the disk becomes one line that names `path`."""
+    try:
+        yield
+    except OSError as error:
+        shown = Path(*(part for part in path.parts if part != DRAFT))
+        raise CannotWrite(f"cannot write {shown}: {error.strerror or error}") from None
 
 
 @contextlib.contextmanager
@@ -24,16 +40,21 @@ def replaced(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` once it is complete and on the disk."""
     draft = path.with_name(f".{path.name}.draft")
     try:
-        with open(draft, "wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise SolverError(f"cannot write {path}: {error.strerror or error}") from None
+        with writing(path):
+            with open(draft, "wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink(missing_ok=True)
+
+
+def make_folder(folder: Path) -> None:
+    """Create `folder` and its parents, unless they exist."""
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
 
 
 def require_writable(folder: Path, size: float = 0) -> None:
@@ -43,15 +64,42 @@ def require_writable(folder: Path, size: float = 0) -> None:
         with tempfile.TemporaryFile(dir=folder) as trial:
             trial.write(bytes(4096))
             trial.flush()
-        disk = os.statvfs(folder)
     except OSError as error:
         raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
-    free = disk.f_bavail * disk.f_frsize
+    require_room(folder, size)
+
+
+def require_room(folder: Path, size: float) -> None:
+    """Check that the disk on which `folder` is, or would be, has `size` bytes free."""
+    whole = folder.absolute()
+    free = shutil.disk_usage(next(each for each in (whole, *whole.parents) if each.exists())).free
     if free < size:
         raise InputError(
-            f"the folder {folder} has {free / 2**20:,.1f} MiB free, and about "
-            f"{size / 2**20:,.1f} MiB are needed"
+            f"the folder {folder} has {amount(free)} free, and about {amount(size)} are needed"
         )
+
+
+def require_growth(path: Path, size: int) -> None:
+    """Check that the file can take `size` more bytes, and leave it as it is."""
+    with writing(path), open(path, "ab", buffering=0) as file:
+        length = file.tell()
+        try:
+            while size:
+                size -= file.write(bytes(size))
+            os.fsync(file.fileno())
+        finally:
+            file.truncate(length)
+
+
+def occupied(folder: Path) -> int:
+    """The bytes of the disk that the files in and below `folder` take."""
+    return sum(512 * path.lstat().st_blocks for path in folder.rglob("*"))
+
+
+def amount(size: float) -> str:
+    """A number of bytes, for a message."""
+    unit, power = ("GiB", 30) if size >= 2**30 else ("MiB", 20)
+    return f"{size / 2**power:,.1f} {unit}"
 
 
 def plain(value: object) -> Json:

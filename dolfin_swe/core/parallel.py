@@ -9,8 +9,10 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 from mpi4py import MPI
+from mpi4py.util import pkl5
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,8 +25,39 @@ type Comm = MPI.Intracomm
 
 GRACE_SECONDS = 10.0
 _LONGEST_MESSAGE = 2**24  # numbers
+_TURN = 91  # the tag of `one_by_one`
 
 _lasting: dict[tuple[int, ...], Comm] = {}
+
+
+class _InParts(pkl5.Intracomm):
+    """Sends a message of more than 2 GiB in parts, which MPI before version 4 requires."""
+
+    __module__ = MPI.__name__  # by which alone petsc4py knows a communicator
+
+
+class _Alone(MPI.Intracomm):
+    """`COMM_SELF`, whose messages are handed over as they are, and so have no limit."""
+
+    __module__ = MPI.__name__
+
+    def bcast(self, obj: Any, root: int = 0) -> Any:
+        return obj
+
+    def gather(self, sendobj: Any, root: int = 0) -> list[Any]:
+        return [sendobj]
+
+    def scatter(self, sendobj: Any, root: int = 0) -> Any:
+        return sendobj[0]
+
+    def allgather(self, sendobj: Any) -> list[Any]:
+        return [sendobj]
+
+    def alltoall(self, sendobj: Any) -> list[Any]:
+        return list(sendobj)
+
+
+_ALONE = _Alone(MPI.COMM_SELF)
 
 
 def mesh_comm(mesh_ranks: int) -> Comm:
@@ -50,12 +83,13 @@ def lasting(comm: Comm) -> Comm:
 
     mpi4py's pickling collectives attach a Python object to their communicator. If DOLFINx frees
     that one while an exception is on its way, the process hangs. So they never get a mesh's own.
+    Those of this one take messages of any size.
     """
     if comm.size == 1:
-        return MPI.COMM_SELF
+        return _ALONE
     members = tuple(ranks_within(comm, MPI.COMM_WORLD))
     if members not in _lasting:
-        _lasting[members] = comm.Dup()
+        _lasting[members] = _InParts(comm.Dup())
     return _lasting[members]
 
 
@@ -79,15 +113,20 @@ def reduced(comm: Comm, values: ArrayLike, op: MPI.Op = MPI.SUM) -> Array:
     if comm.size == 1:
         return np.asarray(values, dtype=np.float64)
     result = np.array(values, dtype=np.float64, order="C")
-    wait([comm.Iallreduce(MPI.IN_PLACE, result, op)])
+    _reduce_in_parts(comm, result, op)
     return result
 
 
 def sum_in_place(comm: Comm, values: Array) -> None:
     """Sum a contiguous array of any size over `comm`, piece by piece. Collective."""
+    if comm.size > 1:
+        _reduce_in_parts(comm, values, MPI.SUM)
+
+
+def _reduce_in_parts(comm: Comm, values: Array, op: MPI.Op) -> None:
     flat = values.reshape(-1)
-    for start in range(0, len(flat) if comm.size > 1 else 0, _LONGEST_MESSAGE):
-        wait([comm.Iallreduce(MPI.IN_PLACE, flat[start : start + _LONGEST_MESSAGE])])
+    for start in range(0, len(flat), _LONGEST_MESSAGE):
+        wait([comm.Iallreduce(MPI.IN_PLACE, flat[start : start + _LONGEST_MESSAGE], op)])
 
 
 @contextlib.contextmanager
@@ -125,6 +164,19 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
     with together(comm):
         value = work() if comm.rank == 0 else None
     return lasting(comm).bcast(value)
+
+
+def one_by_one[T](comm: Comm, own: T) -> Iterator[T]:
+    """On rank 0, each rank's value in turn, so that it never holds all of them. Collective."""
+    comm = lasting(comm)
+    if comm.rank:
+        comm.recv(source=0, tag=_TURN)
+        comm.send(own, 0, _TURN)
+        return
+    yield own
+    for rank in range(1, comm.size):
+        comm.send(None, rank, _TURN)
+        yield comm.recv(source=rank, tag=_TURN)
 
 
 def warn(notes: Iterable[str]) -> None:

@@ -19,7 +19,7 @@ from dolfin_swe.core.layout import Layout
 from dolfin_swe.core.parallel import Comm, lasting, reduced, together, warn
 from dolfin_swe.ensemble import stopping
 from dolfin_swe.ensemble.case import Case
-from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint, Store
+from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint, Store, in_use
 from dolfin_swe.ensemble.checkpoints.identity import Identity
 from dolfin_swe.ensemble.ensemble import Ensemble
 from dolfin_swe.ensemble.progress import Progress
@@ -32,12 +32,16 @@ from dolfin_swe.studies.theory import cautions
 # The groups meet after slices of time. Each waits up to one period there, so a slice holds many.
 _SHORTEST_SLICE = 0.3
 _PERIODS_IN_A_SLICE = 40
+_SMALL_FILES = 2**16  # bytes
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments that all studies take alike."""
+    """The arguments that all studies take alike.
+
+    If the result will be saved beside the checkpoint, `saved_with` is the bytes of further files.
+    """
 
     seed: int
     solver: Solver | None
@@ -45,6 +49,7 @@ class Options:
     checkpoint: Checkpoint | None = None
     progress: bool = False
     warning_prefix: str = ""  # tells the runs of a sweep apart
+    saved_with: float | None = None
 
 
 class Job:
@@ -65,6 +70,7 @@ class Job:
         self.deadline = math.inf
         self._progress = progress
         self._warning_prefix = options.warning_prefix
+        self._saved_with = options.saved_with
         self._ensembles: dict[str, Ensemble] = {}
         self._identity: Identity | None = None
         self._saved_at = time.perf_counter()
@@ -82,17 +88,22 @@ class Job:
         warn(self._warning_prefix + note for note in new)
         self.notes += new
 
-    def begin(self, case: Case) -> None:
-        """Once level 0 exists: warn, and make sure that a checkpoint belongs to this case."""
+    def disk_room(self, statistics: float = 0, result: float = 0) -> float:
+        """The bytes of a checkpoint and of the saved result, given those of their statistics."""
+        level = self.hierarchy.levels[-1]
+        values = 2 * level.plan.width * level.system.count * level.space.dofs
+        if self.problem.noise.correlation_time and level.wiener:
+            values += level.plan.width * level.wiener.rows * self.layout.comm.size
+        # Two checkpoints are on the disk for a while.
+        checkpoints = 2 * (8 * values * len(self.layout.groups) + statistics) + _SMALL_FILES
+        return checkpoints + (0 if self._saved_with is None else self._saved_with + result)
+
+    def begin(self, case: Case, statistics: float = 0, result: float = 0) -> None:
+        """Once level 0 exists: warn, and make sure of the `disk_room` and of the checkpoint."""
         levels = self.hierarchy.levels
         self.note(*cautions.about_problem(self.problem), *cautions.about_data(levels[0]))
         if self.store is not None:
-            blocks = 4 + 2 * levels[-1].plan.width
-            values = blocks * levels[-1].space.dofs
-            if self.problem.noise.correlation_time and levels[-1].wiener:
-                values += levels[-1].plan.width * levels[-1].wiener.rows * self.layout.comm.size
-            # Two checkpoints are on the disk for a while.
-            self.store.require_room(2 * 8 * values * len(self.layout.groups))
+            self.store.require_room(self.disk_room(statistics, result))
             self._identity = Identity(self.hierarchy, case, self.world)
             self.note(*self.store.notes, *self.store.require_same(self._identity))
 
@@ -176,14 +187,13 @@ def started(problem: Problem, end: float, options: Options) -> Iterator[Job]:
     """A job on [0, `end`], within which an error on one rank ends all."""
     if not isinstance(problem, Problem) or not isinstance(options.solver, Solver | None):
         raise InputError("problem must be a Problem, and solver a Solver or None")
-    if not isinstance(options.checkpoint, Checkpoint | None):
-        raise InputError("checkpoint must be a Checkpoint(folder), or None", "checkpoint")
     with contextlib.ExitStack() as scope:
         scope.enter_context(resources.single_thread())
         scope.enter_context(np.errstate(over="ignore", invalid="ignore"))  # blow-ups are reported
         progress = Progress(shown=options.progress and options.comm.rank == 0)
         scope.callback(progress.close)
         scope.enter_context(together(options.comm))
+        scope.enter_context(in_use(options.checkpoint, options.comm))
         scope.enter_context(resources.agreed_memory(options.comm))
         resources.keep_freed_memory()
         job = Job(problem, end, options, progress)

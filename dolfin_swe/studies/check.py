@@ -1,7 +1,10 @@
 """What an ensemble would do and cost."""
 
+import dataclasses
 import math
+from typing import NamedTuple
 
+from dolfin_swe.core import checks
 from dolfin_swe.ensemble.ensemble import Ensemble
 from dolfin_swe.ensemble.job import started
 from dolfin_swe.studies.forecast import Forecast
@@ -9,9 +12,33 @@ from dolfin_swe.studies.recording import Prepared, Recording
 from dolfin_swe.studies.simulate import Run
 from dolfin_swe.studies.theory import cautions
 
+_QUICK_SETUP = 2.0  # seconds
 
-def check(given: Run) -> tuple[Forecast, int]:
-    """The forecast for `simulate`, and the dofs. It refuses what that would. Collective."""
+
+class Needs(NamedTuple):
+    """Bytes: of `memory` on a rank during a run, of those that it `keeps`, and on the `disk`."""
+
+    memory: float
+    keeps: float
+    disk: float
+
+
+def needs(given: Run) -> Needs:
+    """What `simulate` would need. It refuses what that would before its first step. Collective.
+
+    Operators that take long to build are left out, and no checkpoint is touched.
+    """
+    options = dataclasses.replace(given.options, checkpoint=None, progress=False)
+    with started(given.problem, given.end, options) as job:
+        prepared = Prepared(job, given.step, checks.count("samples", given.samples), given.request)
+        plan, own = prepared.level.plan, prepared.footprint()
+        if plan.setup <= _QUICK_SETUP:
+            Recording(prepared).loop.launch((0, 1))
+        return Needs(plan.memory + own.memory, own.files, job.disk_room(own.checkpoint, own.files))
+
+
+def check(given: Run) -> Forecast:
+    """The forecast for `simulate`. It refuses what that would. Collective."""
     with started(given.problem, given.end, given.options) as job:
         prepared = Prepared(job, given.step, given.samples, given.request)
         level = prepared.level
@@ -19,6 +46,8 @@ def check(given: Run) -> tuple[Forecast, int]:
         job.note(*cautions.about_step(level, prepared.schedule.scheme, prepared.schedule.step))
         own_samples = math.ceil(given.samples / len(job.layout.groups))
         forecast = Forecast.from_plan(level.plan, prepared.schedule.steps, own_samples)
+        own = prepared.footprint()
+        forecast.dofs, forecast.disk = level.space.dofs, job.disk_room(own.checkpoint, own.files)
         if forecast.trial_is_quick():
             recording = Recording(prepared)
             job.note(*cautions.about_data(level))
@@ -35,4 +64,6 @@ def check(given: Run) -> tuple[Forecast, int]:
                 return (batch.tick - before) // recording.loop.period
 
             forecast.time_trial(advance, job.began, job.world)
-        return forecast, level.space.dofs
+        # A trial does not fill what the statistics have allocated.
+        forecast.memory = max(forecast.memory, level.plan.memory + own.memory)
+        return forecast

@@ -31,6 +31,8 @@ class Forecast:
     samples: int
     seconds: float
     memory: float
+    dofs: int = 0
+    disk: float = 0.0
     trial: bool = False
 
     @classmethod

@@ -1,5 +1,6 @@
 """Many samples' paths, at the speed of an ensemble."""
 
+import contextlib
 import hashlib
 import os
 import uuid
@@ -10,7 +11,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from dolfin_swe.core import checks
+from dolfin_swe.core import checks, files, locks
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.parallel import Comm, on_root
@@ -20,7 +21,8 @@ from dolfin_swe.ensemble.job import Job, Options, started
 from dolfin_swe.ensemble.observables.observables import Observable
 from dolfin_swe.ensemble.observables.state import Point
 from dolfin_swe.ensemble.observers.path_writer import PathWriter
-from dolfin_swe.ensemble.results.stored_paths import Paths
+from dolfin_swe.ensemble.results.report import Origin
+from dolfin_swe.ensemble.results.stored_paths import Paths, token_of
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.model.settings import Solver
 from dolfin_swe.stepping.schemes import Scheme
@@ -54,9 +56,10 @@ def sample_paths(
 
     Args:
         paths: The numbers of the samples, such as `range(1000)`.
-        file: The HDF5 file, which all ranks must be able to reach. An earlier one is replaced only
-            with `overwrite`, once the new one is complete.
-        noise: Write P_h W(t) too, whose differences are the increments that drove each sample.
+        file: The HDF5 file, which all ranks must be able to reach. An earlier file of paths is
+            replaced only with `overwrite`, once the new one is complete; any other file, never.
+        noise: Write P_h W(t) too, whose differences are the increments that drove each sample;
+            and as `beta` the Brownian motions of the point sources.
         stop: As in `simulate`, with `first_time`, whose conditions may use `probes` and
             `observables`.
     """
@@ -69,8 +72,11 @@ def sample_paths(
         first_time=first_time,
         stop=stop,
     )
-    with started(problem, end, Options(seed, solver, comm, checkpoint, progress)) as job:
+    with contextlib.ExitStack() as scope:
+        options = Options(seed, solver, comm, checkpoint, progress)
+        job = scope.enter_context(started(problem, end, options))
         samples, target = _sample_numbers(paths), Path(file).absolute()
+        scope.enter_context(locks.claimed(job.world, target.parent, target.name))
         prepared = Prepared(job, step, len(samples), request)
         readings = prepared.readings()
         readings.loop.chosen = samples
@@ -82,28 +88,26 @@ def sample_paths(
         case.fixed["output.paths (digest)"] = hashlib.sha256(samples.tobytes()).hexdigest()[:16]
         case.fixed["output.noise"] = bool(noise)
         job.begin(case)
-        _open(job, writer, target, overwrite)
+        job.note(*_about_noise(job.problem, writer))
         ensemble = Ensemble(readings.loop, [*observers, writer], job.layout)
-        job.add("paths", ensemble)
         try:
+            _open(job, writer, target, overwrite)
+            job.add("paths", ensemble)
             job.run(ensemble, len(samples), "writing paths")
+            origin = job.finish(case)
+            on_root(job.world, lambda: _publish(writer, origin, target))
         except BaseException:
             if checkpoint is None and job.world.rank == 0:  # nothing could continue it
                 draft.unlink(missing_ok=True)
             raise
-        origin = job.finish(case)
-
-        def publish() -> None:
-            writer.describe(origin)
-            draft.replace(target)
-
-        on_root(job.world, publish)
         return Paths(
             file=str(target),
             samples=samples,
             times=prepared.schedule.times(),
             names=writer.names,
             noise_names=writer.noise_names,
+            source_names=writer.source_names or (),
+            token=job.plan,
             **origin,
         )
 
@@ -117,24 +121,49 @@ def _sample_numbers(paths: Sequence[int] | Array) -> Array:
     return numbers.astype(np.int64)
 
 
+def _about_noise(problem: Problem, writer: PathWriter) -> list[str]:
+    return [
+        f"g = 0, so no Wiener process drives that field, and {name} holds zeros"
+        for name, g in zip(writer.noise_names, problem.g.parts, strict=False)
+        if g.constant == 0
+    ]
+
+
 def _open(job: Job, writer: PathWriter, target: Path, overwrite: bool) -> None:
     """Begin the draft, or find the one that the checkpoint belongs to."""
     is_resumed = job.plan is not None
     if not is_resumed:
         job.plan = job.world.bcast(uuid.uuid4().hex)
 
-    def offsets() -> dict[str, int]:
-        if is_resumed and not writer.file.exists() and writer.is_marked(target, job.plan):
-            target.replace(writer.file)  # the job was complete
-        if target.is_dir() or (target.exists() and not overwrite):
+    def prepare() -> tuple[Path, dict[str, int]]:
+        earlier = token_of(target)
+        if is_resumed and earlier == job.plan:
+            writer.file = target  # the job was complete
+        elif earlier and not overwrite:
             raise InputError(f"{target} exists; pass overwrite=True, or name another file")
+        elif target.exists() and not earlier and (target.is_dir() or target.stat().st_size):
+            raise InputError(
+                f"{target} exists and is no file of paths, so not even overwrite=True replaces "
+                "it; name another file"
+            )
         if not is_resumed:
             writer.create(job.plan)
-        if not writer.is_marked(writer.file, job.plan):
+        if token_of(writer.file) != job.plan:
             raise InputError(
                 f"{writer.file}, which held the paths of the checkpoint, is gone or has been "
                 "replaced; overwrite the checkpoint to start again"
             )
-        return writer.find_offsets()
+        return writer.file, writer.find_offsets()
 
-    writer.offsets = on_root(job.world, offsets)
+    writer.file, writer.offsets = on_root(job.world, prepare)
+    if not set(writer.source_names) <= set(writer.offsets):
+        writer.source_names = []
+        job.note("an earlier release began these paths, so they lack the sources' Brownian motions")
+
+
+def _publish(writer: PathWriter, origin: Origin, target: Path) -> None:
+    if writer.file != target:
+        locks.require_held()
+        writer.describe(origin)
+        with files.writing(target):
+            writer.file.replace(target)

@@ -1,9 +1,12 @@
 """Ensembles for a list of values of one parameter, on common random numbers."""
 
+import contextlib
 import copy
 import dataclasses
 import itertools
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
@@ -11,20 +14,31 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfin_swe.core import checks
+from dolfin_swe.core import checks, files, resources
 from dolfin_swe.core.arrays import Array
-from dolfin_swe.core.errors import BlowUp, InputError, Interrupted, SolverError, unknown
-from dolfin_swe.core.parallel import Comm, warn
-from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
+from dolfin_swe.core.errors import (
+    BlowUp,
+    InputError,
+    Interrupted,
+    ModelWarning,
+    SolverError,
+    unknown,
+)
+from dolfin_swe.core.parallel import Comm, on_root, warn
+from dolfin_swe.ensemble.checkpoints import generations
+from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint, in_use
 from dolfin_swe.ensemble.job import Options
 from dolfin_swe.ensemble.results.sweep_result import Response, Sweep, labels
 from dolfin_swe.ensemble.statistics.error_bars import ErrorBar, Scatter, error_bar
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.model.settings import Solver
+from dolfin_swe.studies.check import Needs, needs
 from dolfin_swe.studies.request import Request
 from dolfin_swe.studies.simulate import Outcome, Run, run
 
-_ARGUMENTS = ("f", "g", "u0", "v0", "speed", "damping", "viscosity")  # that may be a number
+type Values = Sequence[float] | Array
+
+_ARGUMENTS = tuple(term.name for term in Problem.terms if term.may_be_number)
 
 
 def sweep(
@@ -46,7 +60,8 @@ def sweep(
 
     Args:
         problem: It is left as it is. Or a function from a value to a problem; `parameter` is then
-            only the name that the table and the figure show.
+            only the name that the table and the figure show. It is called twice for each value,
+            since all values are judged before the first is run.
         parameter: One of the problem's `parameters`, or one of its arguments, such as "damping".
         options: Further arguments of `simulate`.
     """
@@ -60,34 +75,46 @@ def sweep(
         own = problem(value) if callable(problem) else _changed(problem, parameter, value)
         return Run(own, end, step, samples, request, common)
 
-    return swept(parameter, values, run_at)
+    return swept(parameter, values, run_at, common)
 
 
-def swept(parameter: str, values: Sequence[float] | Array, run_at: Callable[[float], Run]) -> Sweep:
-    """The sweep of the runs that `run_at` describes. Each has a checkpoint of its own."""
+def judged(parameter: str, values: Values, run_at: Callable[[float], Run]) -> Needs:
+    """What all the runs that `run_at` describes need together. It refuses any fault. Collective."""
     if np.ndim(values) != 1 or not len(values):
         raise InputError(f"values must be a list of numbers, not {values!r:.60}", "values")
     if len({checks.number("values", value) for value in values}) < len(values):
         raise InputError("values has a number twice", "values")
-    outcomes, shown = [], [f"{parameter} = {label}" for label in labels(values)]
-    for number, (value, label) in enumerate(zip(values, shown, strict=True)):
-        given = run_at(value)
-        options = dataclasses.replace(given.options, warning_prefix=f"{label}: ")
-        if isinstance(options.checkpoint, Checkpoint):
-            own = options.checkpoint.within(f"value={float(value)!r}")
-            options = dataclasses.replace(options, checkpoint=own)
-        counted = f"{label} ({number + 1}/{len(values)})"
-        try:
-            outcomes.append(run(given._replace(options=options), paired=True, label=counted))
-        except Interrupted as error:
-            error.args = (f"{counted}: {error}",)
-            raise
-        except BlowUp as error:
-            raise BlowUp(error.sample, error.time, f"{label}: {error.args[2]}") from None
-        except (InputError, SolverError) as error:
-            error.args = (f"{error} (with {label})", *error.args[1:])
-            raise
+    total = Needs(0, 0, 0)
+    for value, label in zip(values, _shown(parameter, values), strict=True):
+        with _naming(label), warnings.catch_warnings(action="ignore", category=ModelWarning):
+            given = run_at(value)
+            own = needs(given)
+        memory = max(total.memory, total.keeps + own.memory)
+        total = Needs(memory, total.keeps + own.keeps, total.disk + own.disk)
+    if total.memory > resources.memory_per_rank(given.options.comm):
+        raise InputError(
+            f"the runs for {len(values):,} values, which are all kept, need about "
+            f"{resources.gib(total.memory)} on each rank; take fewer values, or record less",
+            "values",
+        )
+    return total
 
+
+def swept(parameter: str, values: Values, run_at: Callable[[float], Run], common: Options) -> Sweep:
+    """The sweep of the runs that `run_at` describes. Each has a part of the `common` checkpoint."""
+    with in_use(common.checkpoint, common.comm):
+        disk = judged(parameter, values, run_at).disk
+        shown = _shown(parameter, values)
+        found: dict[int, Outcome] = {}
+        for number, own in _parts(values, common, disk):
+            label, counted = shown[number], f"{shown[number]} ({len(found) + 1}/{len(values)})"
+            with _naming(label, counted):
+                given = run_at(values[number])
+                options = dataclasses.replace(
+                    given.options, warning_prefix=f"{label}: ", checkpoint=own
+                )
+                found[number] = run(given._replace(options=options), paired=True, label=counted)
+    outcomes = [found[number] for number in range(len(values))]
     results = [outcome.result for outcome in outcomes]
     numbers = np.array(values, dtype=float)
     first = results[0]
@@ -112,6 +139,44 @@ def swept(parameter: str, values: Sequence[float] | Array, run_at: Callable[[flo
         ],
         seconds={key: sum(result.seconds[key] for result in results) for key in first.seconds},
     )
+
+
+def _shown(parameter: str, values: Values) -> list[str]:
+    return [f"{parameter} = {label}" for label in labels(values)]
+
+
+def _parts(values: Values, common: Options, disk: float) -> list[tuple[int, Checkpoint | None]]:
+    """The place and the checkpoint of each value, once there is room for `disk` bytes.
+
+    Those that have been begun come first, so that a changed case is refused before any work.
+    """
+    if (whole := common.checkpoint) is None:
+        return [(number, None) for number in range(len(values))]
+    parts = [whole.within(f"value={float(value)!r}") for value in values]
+
+    def are_begun() -> list[bool]:
+        folder = Path(whole.folder)
+        files.require_room(folder, disk - (files.occupied(folder) if whole.resume else 0))
+        return [bool(generations.manifests(Path(part.folder))) for part in parts]
+
+    is_begun = on_root(common.comm, are_begun)
+    return sorted(enumerate(parts), key=lambda each: not is_begun[each[0]])
+
+
+@contextlib.contextmanager
+def _naming(label: str, counted: str = "") -> Iterator[None]:
+    """Say at which value an error arose."""
+    try:
+        yield
+    except Interrupted as error:
+        error.args = (f"{counted}: {error}",)
+        raise
+    except BlowUp as error:
+        raise BlowUp(error.sample, error.time, f"{label}: {error.args[2]}") from None
+    except (InputError, SolverError) as error:
+        if not str(error).endswith(f" (with {label})"):
+            error.args = (f"{error} (with {label})", *error.args[1:])
+        raise
 
 
 def _changed(problem: Problem, parameter: str, value: float) -> Problem:

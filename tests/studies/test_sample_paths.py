@@ -1,8 +1,12 @@
 """Many paths in one file."""
 
+import dataclasses
+
+import h5py
 import numpy as np
 import pytest
 import scipy.linalg
+from comparing import stop_after
 from support import assert_same, by_position, grid
 
 import dolfin_swe as swe
@@ -55,3 +59,54 @@ def test_an_earlier_file_is_kept_until_the_new_one_is_whole(tmp_path):
     for wrong in (3, [], [0.5], [-1]):
         with pytest.raises(swe.InputError, match="paths must"):
             swe.sample_paths(exploding, wrong, 1, 0.25, file=tmp_path / "b.h5")
+
+
+@pytest.mark.parametrize("resumed", [False, True])
+def test_the_stored_motions_of_sources_drive_the_stored_path(tmp_path, monkeypatch, resumed):
+    """With natural ends, ∫v is the sum of the impulses."""
+    sources = [swe.Source(0.3, g=[2, 0]), swe.Source(0.8, g=[5, 7])]
+    problem = swe.Problem(grid(1, 4), fields=["a", "b"], g=0, dirichlet="none", sources=sources)
+    options = {"file": tmp_path / "a.h5", "noise": True, "scheme": "strang", "every": 2}
+    if resumed:
+        options["checkpoint"] = swe.Checkpoint(tmp_path / "saved", 1e-9, resume=True)
+        stop_after(monkeypatch, 2)
+        with pytest.raises(swe.Interrupted):
+            swe.sample_paths(problem, range(3), 1, 0.125, **options)
+    swe.sample_paths(problem, range(3), 1, 0.125, **options)
+    paths = swe.load(tmp_path / "a.h5")
+    weights = np.where(np.isin(paths.points[:, 0], [0, 1]), 1 / 8, 1 / 4)
+    assert paths["beta_a"].shape == (3, 5, 2) and paths["beta_b"][:, 1:].all()
+    assert_same(paths["a_t"] @ weights, paths["beta_a"] @ [2, 5])
+    assert_same(paths["b_t"] @ weights, paths["beta_b"] @ [0, 7])
+    assert any("W_a holds zeros" in note for note in paths.warnings)
+
+
+def test_paths_never_give_the_numbers_of_another_run(tmp_path):
+    problem, file = swe.Problem(grid(1, 4)), tmp_path / "a.h5"
+    first = swe.sample_paths(problem, [0], 1, 0.25, seed=1, file=file)
+    loaded, released = swe.load(file), dataclasses.replace(first, token=None)
+    with h5py.File(file, "r"):  # the user's own, with other settings than ours
+        assert (loaded.u == released.u).all()
+    swe.sample_paths(problem, [0], 1, 0.25, seed=2, file=file, overwrite=True)
+    for stale in (first, loaded, released):
+        with pytest.raises(swe.InputError, match="another run has replaced"):
+            stale["u"]
+    with pytest.raises(swe.InputError, match="another run has replaced"):
+        swe.save(first, tmp_path / "copy")
+    file.unlink()
+    with pytest.raises(swe.InputError, match="cannot read"):
+        first["u"]
+
+
+def test_a_file_that_holds_no_paths_is_never_replaced(tmp_path):
+    problem, file = swe.Problem(grid(1, 4)), tmp_path / "paths.h5"
+    with h5py.File(file, "w") as own:
+        own["measured"] = [1, 2]
+    before = file.read_bytes()
+    with pytest.raises(swe.InputError, match="no file of paths"):
+        swe.sample_paths(problem, [0], 1, 0.25, file=file, overwrite=True)
+    (empty := tmp_path / "temporary").touch()
+    paths = swe.sample_paths(problem, [0], 1, 0.25, file=empty, overwrite=True)
+    with pytest.raises(swe.InputError, match="in the way"):
+        swe.save(paths, tmp_path, overwrite=True)
+    assert file.read_bytes() == before

@@ -2,20 +2,24 @@
 
 import dataclasses
 from argparse import Namespace
+from contextlib import AbstractContextManager
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
-from dolfin_swe.app.cli import printing, reports, staging, study_reports
-from dolfin_swe.app.output import figures, storage, tables, views
-from dolfin_swe.app.paper import findings, pictures
-from dolfin_swe.app.paper.experiments import BEYOND, SECTION_5
+from dolfin_swe.app.cli import folder as folders
+from dolfin_swe.app.cli import printing, reports, staging
+from dolfin_swe.app.output import storage, views
+from dolfin_swe.app.output.file_names import DOCUMENTS, is_of_paths
+from dolfin_swe.app.output.ledger import Ledger, drafted
 from dolfin_swe.core import checks, files
 from dolfin_swe.core.errors import InputError
-from dolfin_swe.core.parallel import lasting, on_root
-from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint, manifests
+from dolfin_swe.core.parallel import on_root
+from dolfin_swe.ensemble.checkpoints import generations
+from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
+from dolfin_swe.ensemble.job import Options
 from dolfin_swe.ensemble.results.convergence_result import Convergence
 from dolfin_swe.ensemble.results.estimate_result import Estimate
 from dolfin_swe.ensemble.results.result import Result
@@ -24,26 +28,26 @@ from dolfin_swe.studies import check as studies_check
 from dolfin_swe.studies import converge as studies_converge
 from dolfin_swe.studies import estimate as studies_estimate
 from dolfin_swe.studies import simulate as studies_simulate
-from dolfin_swe.studies.sweep import swept
+from dolfin_swe.studies.simulate import Run
+from dolfin_swe.studies.sweep import judged, swept
 
 if TYPE_CHECKING:
     from dolfin_swe.app.casefile.build import Setup
 
 _WORLD = MPI.COMM_WORLD
-_PAPER_SEED = 1
+_FIGURE_BYTES = 2**18
 
 
 def run(options: Namespace) -> None:
     """an ensemble: statistics, fields and figures"""
     setup = _setup(options)
-    folder, checkpoint = _claimed_folder(options, setup, Result)
-    given = setup.run(checkpoint, progress=True)
-    result = studies_simulate.run(given).result
-    output, staged = setup.case.output, None
-    if output.paths:
-        staged = staging.stage(given, output, checkpoint, is_large=result.fields.whole is None)
-    _finish(setup, result, folder, staged)
-    _report(result, folder)
+    output = setup.case.output
+    with _output_folder(options, setup, Result) as checkpoint:
+        given = _saved_run(setup, checkpoint)
+        result = studies_simulate.run(given).result
+        is_large = result.fields.whole is None
+        staged = staging.stage(given, output, checkpoint, is_large) if output.paths else None
+        _finish(options, setup, result, checkpoint, staged)
 
 
 def sweep(options: Namespace) -> None:
@@ -54,13 +58,15 @@ def sweep(options: Namespace) -> None:
         raise InputError("the table [sweep] is missing", "sweep")
     if setup.case.output.paths:
         raise InputError("output.paths is not written in a sweep; use `run`", "output.paths")
-    setups = {value: setup.at(value) for value in table.values}  # refuses a faulty one now
-    folder, checkpoint = _claimed_folder(options, setup, Sweep)
-    result = swept(table.parameter, table.values, lambda x: setups[x].run(checkpoint, True))
-    for own, each in zip(setups.values(), result.results, strict=True):
-        each.case = files.plain(own.resolved(each.case))
-    _finish(setup, result, folder)
-    _report(result, folder)
+    setups = {value: setup.at(value) for value in table.values}
+    with _output_folder(options, setup, Sweep) as checkpoint:
+        common = Options(setup.case.sampling.seed, setup.solver, _WORLD, checkpoint)
+        result = swept(
+            table.parameter, table.values, lambda x: _saved_run(setups[x], checkpoint), common
+        )
+        for own, each in zip(setups.values(), result.results, strict=True):
+            each.case = files.plain(own.resolved(each.case))
+        _finish(options, setup, result, checkpoint)
 
 
 def converge(options: Namespace) -> None:
@@ -69,24 +75,25 @@ def converge(options: Namespace) -> None:
     case = setup.case
     if case.convergence is None:
         raise InputError("the table [convergence] is missing", "convergence")
-    folder, checkpoint = _claimed_folder(options, setup, Convergence)
-    result = studies_converge.converge(
-        setup.problem(),
-        case.time.end,
-        case.time.step,
-        case.sampling.samples,
-        case.sampling.seed,
-        **case.convergence.given("schemes"),
-        probes=case.output.probes,
-        observables=case.observables,
-        variance_reduction=case.sampling.variance_reduction or "auto",
-        schemes=[setup.scheme] if case.convergence.schemes is None else case.convergence.schemes,
-        solver=setup.solver,
-        checkpoint=checkpoint,
-        progress=True,
-    )
-    _finish(setup, result, folder)
-    _report(result, folder)
+    with _output_folder(options, setup, Convergence) as checkpoint:
+        result = studies_converge.converge(
+            setup.problem(),
+            case.time.end,
+            case.time.step,
+            case.sampling.samples,
+            case.sampling.seed,
+            **case.convergence.given("schemes"),
+            probes=case.output.probes,
+            observables=case.observables,
+            variance_reduction=case.sampling.variance_reduction or "auto",
+            schemes=[setup.scheme]
+            if case.convergence.schemes is None
+            else case.convergence.schemes,
+            solver=setup.solver,
+            checkpoint=checkpoint,
+            progress=True,
+        )
+        _finish(options, setup, result, checkpoint)
 
 
 def estimate(options: Namespace) -> None:
@@ -95,59 +102,36 @@ def estimate(options: Namespace) -> None:
     case = setup.case
     if case.estimate is None:
         raise InputError("the table [estimate] is missing", "estimate")
-    folder, checkpoint = _claimed_folder(options, setup, Estimate)
-    result = studies_estimate.estimate(
-        setup.problem(),
-        case.time.end,
-        case.time.step,
-        **case.estimate.given(),
-        seed=case.sampling.seed,
-        scheme=case.time.scheme,
-        variance_reduction=case.sampling.variance_reduction or "auto",
-        probes=case.output.probes,
-        observables=case.observables,
-        solver=setup.solver,
-        checkpoint=checkpoint,
-        progress=True,
-    )
-    _finish(setup, result, folder)
-    _report(result, folder)
+    with _output_folder(options, setup, Estimate) as checkpoint:
+        result = studies_estimate.estimate(
+            setup.problem(),
+            case.time.end,
+            case.time.step,
+            **case.estimate.given(),
+            seed=case.sampling.seed,
+            scheme=case.time.scheme,
+            variance_reduction=case.sampling.variance_reduction or "auto",
+            probes=case.output.probes,
+            observables=case.observables,
+            solver=setup.solver,
+            checkpoint=checkpoint,
+            progress=True,
+        )
+        _finish(options, setup, result, checkpoint)
 
 
 def check(options: Namespace) -> None:
     """what `run` would do and cost"""
     setup = _setup(options)
-    for value in setup.case.sweep.values if setup.case.sweep else ():
-        setup.at(value)  # refuses a faulty one
-    given = setup.run()
-    outlook, dofs = studies_check.check(given)
-    reports.forecast(given.problem, setup, outlook, dofs)
-
-
-def paper(options: Namespace) -> None:
-    """the experiments of the paper by Anton, Cohen, Larsson and Wang"""
-    experiments = SECTION_5 | BEYOND
-    asked = [checks.choice("experiment", name, [*experiments, "beyond"]) for name in options.names]
-    names = [n for name in asked for n in (BEYOND if name == "beyond" else [name])] or SECTION_5
-    folder, rows = options.output or Path("results", "paper"), []
-    earlier = on_root(_WORLD, lambda: [p for name in names for p in folder.glob(f"{name}/[0-9]")])
-    for part in earlier:
-        _claim(part, options)
-    for name in dict.fromkeys(names):
-        print(f"{name} …", flush=True)
-        runs, results = experiments[name](options.quick), []
-        for number, each in enumerate(runs):
-            part = folder / name / str(number)
-            result = each.job(seed=_PAPER_SEED, checkpoint=_claim(part, options), progress=True)
-            results.append(result)
-            storage.save(result, part, overwrite=True, pictures=False)
-            rows += findings.findings(name, each, result)
-        if _WORLD.rank == 0:
-            own = [dataclasses.asdict(row) for row in rows if row.experiment == name]
-            tables.write_csv(folder / f"{name}.csv", list(own[0]), (list(r.values()) for r in own))
-            figures.write_png(folder / f"{name}.png", pictures.figure(name, runs, results))
-    study_reports.findings(rows)
-    print(f"Figures and tables are in {folder}")
+    table, folder = setup.case.sweep, _folder(options)
+    given = _saved_run(setup)
+    outlook = studies_check.check(given)
+    of_sweep = None
+    if table is not None:
+        of_sweep = judged(table.parameter, table.values, lambda x: _saved_run(setup.at(x)))
+    largest = max(outlook.disk, of_sweep.disk if of_sweep else 0)
+    on_root(_WORLD, lambda: files.require_room(folder, largest))
+    reports.forecast(given.problem, setup, outlook, of_sweep)
 
 
 def examples(options: Namespace) -> None:
@@ -171,7 +155,8 @@ def examples(options: Namespace) -> None:
         if target.exists() and target.read_bytes() != shipped[name].encode():
             raise InputError(f"{target} exists; name another file with -o")
         files.require_writable(target.parent)
-        target.write_text(shipped[name], encoding="utf-8")
+        with files.replaced(target) as file:
+            file.write(shipped[name].encode())
         return target
 
     print(f"Wrote {on_root(_WORLD, write)}")
@@ -180,61 +165,50 @@ def examples(options: Namespace) -> None:
 def _setup(options: Namespace) -> "Setup":
     from dolfin_swe.app.casefile.build import Setup
 
-    return Setup(options.case, options.set)
+    return Setup(options.case, options.set, options.command.__name__)
 
 
-def _claimed_folder(options: Namespace, setup: "Setup", kind: type) -> tuple[Path, Checkpoint]:
-    folder = options.output or Path("results", options.case.stem)
-    output = setup.case.output
-    if not options.overwrite:
-        on_root(_WORLD, lambda: _refuse_other_results(folder, kind))
-    return folder, _claim(folder, options, output.checkpoint_seconds, output.wall_seconds)
+def _folder(options: Namespace) -> Path:
+    return options.output or Path("results", options.case.stem)
 
 
-def _refuse_other_results(folder: Path, kind: type) -> None:
-    """Not even --resume may replace them, since it does not continue them."""
-    for other, (document, *_) in storage.FILES.items():
-        if other is not kind and (folder / document).exists():
-            raise InputError(
-                f"{folder} holds earlier results of another command ({document}): name another "
-                "folder with -o, or replace them with --overwrite"
-            )
+def _output_folder(
+    options: Namespace, setup: "Setup", kind: type
+) -> AbstractContextManager[Checkpoint]:
+    return folders.taken(_folder(options), options, DOCUMENTS[kind], setup.resolved({}))
 
 
-def _claim(
-    folder: Path, options: Namespace, seconds: float = 600.0, limit: float | None = None
-) -> Checkpoint:
-    """Check, before any work, that the folder may be written and that nothing is lost unasked."""
-
-    def inspect() -> None:
-        files.require_writable(folder)
-        results, place = storage.existing(folder), folder / "checkpoint"
-        results += folder.glob(storage.PATHS)
-        resumable = any(map(manifests, [place, *place.glob("value=*")]))
-        if (results or resumable) and not (options.overwrite or (options.resume and resumable)):
-            advice = "--resume continues them, and " if resumable else "they have no checkpoint; "
-            raise InputError(f"{folder} holds earlier results: {advice}--overwrite replaces them")
-        if not options.resume:
-            staging.forget(folder)
-
-    on_root(_WORLD, inspect)
-    return Checkpoint(folder / "checkpoint", seconds, options.resume, options.overwrite, limit)
+def _saved_run(setup: "Setup", checkpoint: Checkpoint | None = None) -> Run:
+    """The case's ensemble, which knows that its result and its paths will need room."""
+    given = setup.run(checkpoint, progress=checkpoint is not None)
+    further = staging.size(given, setup.case.output) + setup.case.output.figures * _FIGURE_BYTES
+    return given._replace(options=dataclasses.replace(given.options, saved_with=further))
 
 
 def _finish(
+    options: Namespace,
     setup: "Setup",
     result: Result | Convergence | Estimate | Sweep,
-    folder: Path,
+    checkpoint: Checkpoint,
     staged_paths: Path | None = None,
 ) -> None:
+    """Put the result in the place of the earlier one, and report it."""
     result.case = files.plain(setup.resolved(result.case))
-    output = setup.case.output
+    folder, output = _folder(options), setup.case.output
     animation = output.animation and isinstance(result, Result | Sweep)
-    with storage.saving(result, folder, True, output.figures, animation, lasting(_WORLD)):
-        if _WORLD.rank == 0:
-            staging.publish(staged_paths, folder)
+    is_new_job = on_root(_WORLD, lambda: generations.is_superseded(Path(checkpoint.folder)))
+    keeps_paths = staged_paths is None and not is_new_job
 
+    def keep(name: str) -> bool:
+        return keeps_paths and is_of_paths(name)
 
-def _report(result: Result | Convergence | Estimate | Sweep, folder: Path) -> None:
+    def judge(ledger: Ledger) -> None:
+        folders.require_free(ledger, DOCUMENTS[type(result)], setup.resolved({}))
+
+    with drafted(folder, _WORLD, keep, judge) as draft:
+        storage.write(result, draft, output.figures, animation, _WORLD)
+        if staged_paths is not None:
+            on_root(_WORLD, lambda: staging.add_to(draft, staged_paths))
+    on_root(_WORLD, lambda: staging.forget(checkpoint))
     printing.summary(views.details(result))
     reports.written(folder)

@@ -12,9 +12,11 @@ from pathlib import Path
 from mpi4py import MPI
 
 from dolfin_swe.app.cli import commands
+from dolfin_swe.app.cli.paper_command import paper
 from dolfin_swe.app.paper.experiments import BEYOND, SECTION_5
 from dolfin_swe.core import stack
 from dolfin_swe.core.errors import InputError, ModelWarning, SolverError
+from dolfin_swe.core.files import CannotWrite
 from dolfin_swe.core.parallel import together
 from dolfin_swe.ensemble import stopping
 
@@ -46,6 +48,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except (InputError, SolverError, OSError, MemoryError, KeyboardInterrupt) as error:
             if world.rank == 0:
                 reason = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
+                if isinstance(error, CannotWrite) and "resume" in options:
+                    reason += "; nothing earlier is lost: make room, and go on with --resume"
                 print(f"error: {reason or 'out of memory'}", file=sys.stderr, flush=True)
             sys.stdout.flush()
             world.Barrier()  # a launcher may end all ranks as soon as one fails
@@ -100,7 +104,11 @@ def _parser() -> argparse.ArgumentParser:
             metavar="TABLE.KEY=VALUE",
             help="override a key of the case file; an empty value removes it",
         )
-        if command is not commands.check:
+        if command is commands.check:
+            own.add_argument(
+                "-o", "--output", type=Path, metavar="DIR", help="the folder whose disk is judged"
+            )
+        else:
             add_output(own, "CASE")
             own.add_argument(
                 "--wall-seconds",
@@ -111,7 +119,7 @@ def _parser() -> argparse.ArgumentParser:
                 help="write a checkpoint after that long, and end with status 3",
             )
 
-    own = add(commands.paper)
+    own = add(paper)
     own.add_argument(
         "names",
         nargs="*",

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 from mpi4py import MPI
 
 from dolfin_swe.app.cli.printing import table
-from dolfin_swe.app.output import storage
+from dolfin_swe.app.output.ledger import Ledger
 from dolfin_swe.app.output.summaries import regularity
-from dolfin_swe.core import resources
+from dolfin_swe.core import files, resources
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.stepping.schemes import scheme_class
+from dolfin_swe.studies.check import Needs
 from dolfin_swe.studies.forecast import Forecast
 from dolfin_swe.studies.theory.rates import expected_rates
 
@@ -18,15 +19,15 @@ if TYPE_CHECKING:
     from dolfin_swe.app.casefile.build import Setup
 
 
-def forecast(problem: Problem, setup: "Setup", outlook: Forecast, dofs: int) -> None:
-    """What a run would do."""
+def forecast(problem: Problem, setup: "Setup", outlook: Forecast, of_sweep: Needs | None) -> None:
+    """What a run would do, and what the case's sweep would need."""
     cells, plan, case = problem.domain.cells, outlook.plan, setup.case
     orders = expected_rates(problem, scheme_class(setup.scheme))
     source = "from a trial of a few steps" if outlook.trial else "from the cost model"
     groups = MPI.COMM_WORLD.size // cells.comm.size
     rows = [
         ["mesh", f"{cells.dimension}D, {cells.total:,} cells, measure {cells.measure:.6g}"],
-        ["dofs", f"{dofs:,}"],
+        ["dofs", f"{outlook.dofs:,}"],
         ["noise", f"{case.noise.kind}: {regularity(problem.beta, *orders)}"],
         ["scheme", f"{setup.scheme}, {outlook.steps:,} steps, k·ω_max = {plan.phase:.3g}"],
         ["propagator", f"{plan.route}, {case.solver.mass or 'consistent'} mass"],
@@ -34,13 +35,18 @@ def forecast(problem: Problem, setup: "Setup", outlook: Forecast, dofs: int) -> 
         ["ranks", f"{groups} group(s) of {cells.comm.size}"],
         ["time", f"about {outlook.seconds:,.1f} s, {source}"],
         ["memory", f"about {resources.gib(outlook.memory)} on each rank"],
+        ["disk", f"about {files.amount(outlook.disk)}"],
     ]
+    if of_sweep is not None:
+        memory, disk = resources.gib(of_sweep.memory), files.amount(of_sweep.disk)
+        rows.append(["sweep", f"at most about {memory} on each rank, and {disk} on the disk"])
     table(["run", "would use"], rows)
 
 
 def written(folder: Path) -> None:
     """Where the results are."""
-    paths = storage.existing(folder) + list(folder.glob(storage.PATHS))
+    names = sorted(Ledger(folder).written, key=lambda name: not name.endswith(".json"))
+    paths = [folder / top for top in dict.fromkeys(name.split("/")[0] for name in names)]
     pictures = [path for path in paths if path.suffix in (".png", ".gif")]
     others = [path.name for path in paths if path not in pictures and not _is_companion(path)]
     print(f"Results: {folder} ({', '.join(others)})")

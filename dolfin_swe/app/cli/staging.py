@@ -1,5 +1,7 @@
 """The paths that a case file asks for. They wait in the checkpoint until all is complete."""
 
+import contextlib
+import os
 import shutil
 import zlib
 from collections.abc import Callable, Sequence
@@ -9,10 +11,18 @@ from typing import TYPE_CHECKING, Any
 from mpi4py import MPI
 
 from dolfin_swe.app.output import path_files, storage
+from dolfin_swe.app.output.file_names import PATHS
+from dolfin_swe.app.output.ledger import Ledger
+from dolfin_swe.core import files
+from dolfin_swe.core.files import Tables
 from dolfin_swe.core.parallel import Comm, on_root, reduced, together
 from dolfin_swe.ensemble import stopping
+from dolfin_swe.ensemble.checkpoints import generations
 from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
+from dolfin_swe.ensemble.observers.path_writer import file_size
 from dolfin_swe.ensemble.results.result import SamplePath
+from dolfin_swe.ensemble.results.stored_paths import token_of
+from dolfin_swe.ensemble.schedule import Schedule
 from dolfin_swe.studies.replay import sample_path
 from dolfin_swe.studies.sample_paths import sample_paths
 from dolfin_swe.studies.simulate import Run
@@ -47,7 +57,7 @@ def stage(given: Run, output: "Output", checkpoint: Checkpoint, is_large: bool) 
         given.problem,
         numbers,
         *common,
-        file=staged / storage.PATHS,
+        file=staged / PATHS,
         noise=output.noise,
         overwrite=True,
         checkpoint=own,
@@ -60,23 +70,44 @@ def stage(given: Run, output: "Output", checkpoint: Checkpoint, is_large: bool) 
     return staged
 
 
-def publish(staged: Path | None, folder: Path) -> None:
-    """Replace any earlier paths in `folder` by those that are `staged`. For one rank."""
-    for earlier in folder.glob("paths/*/path.json"):
-        shutil.rmtree(earlier.parent)
-    (folder / storage.PATHS).unlink(missing_ok=True)
-    if staged is not None:
-        for file in [*staged.glob(storage.PATHS), *staged.glob("paths/*/path.*")]:
-            target = folder / file.relative_to(staged)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.move(file, target)
-    forget(folder)
+def size(given: Run, output: "Output") -> float:
+    """About how many bytes the paths take, with the files for ParaView."""
+    if not output.paths:
+        return 0
+    request, problem = given.request, given.problem
+    times = Schedule(request.scheme, given.end, given.step, request.every).looks
+    if output.paths == "all":
+        return file_size(problem, given.samples, times, output.noise)
+    listed = len(set(output.paths))
+    return sum(file_size(problem, listed, times, noise) for noise in (output.noise, False))
 
 
-def forget(folder: Path) -> None:
-    """Remove the checkpoints of paths. For one rank."""
-    for checkpoint in folder.glob("checkpoint/paths-*"):
-        shutil.rmtree(checkpoint)
+def adopt(ledger: Ledger, case: Tables) -> None:
+    """If the case writes paths, take a file of paths that Python wrote there as an earlier one."""
+    if case.get("output", {}).get("paths") and token_of(ledger.folder / PATHS):
+        ledger.adopt([PATHS])
+
+
+def add_to(draft: Path, staged: Path) -> None:
+    """Put the paths among the other files of a result. For one rank."""
+    for file in [*staged.glob(PATHS), *staged.glob("paths/*/path.*")]:
+        target = draft / file.relative_to(staged)
+        files.make_folder(target.parent)
+        with files.writing(target):
+            try:
+                os.link(file, target)  # the checkpoint keeps them until they are in place
+            except OSError:
+                shutil.copyfile(file, target)
+
+
+def forget(checkpoint: Checkpoint) -> None:
+    """Remove the checkpoints of paths, and what they have staged. For one rank."""
+    for own in Path(checkpoint.folder).glob(f"paths-{'[0-9a-f]' * 8}"):
+        generations.keep_only(own)
+        generations.remove_superseded(own)
+        shutil.rmtree(own / "files", ignore_errors=True)
+        with contextlib.suppress(OSError):
+            own.rmdir()
 
 
 def _arguments(given: Run) -> dict[str, Any]:

@@ -1,19 +1,17 @@
 """P1 functions in XDMF with HDF5, which ParaView, DOLFINx and meshio open."""
 
-import copy
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from xml.etree import ElementTree
 
 import dolfinx
 import numpy as np
 
+from dolfin_swe.core import files, hdf5
 from dolfin_swe.core.arrays import Array
-from dolfin_swe.core.errors import SolverError
 from dolfin_swe.core.fenicsx import geometry_nodes
-from dolfin_swe.core.parallel import Comm, lasting, on_root
+from dolfin_swe.core.parallel import Comm, lasting, one_by_one
 from dolfin_swe.ensemble.results.fields import Fields
 from dolfin_swe.meshes.loading import create_mesh
 
@@ -21,108 +19,132 @@ if TYPE_CHECKING:
     import h5py
 
 _CHUNK = 2**20
+_TOPOLOGY, _GEOMETRY = "/Mesh/mesh/topology", "/Mesh/mesh/geometry"  # as DOLFINx names them
+_CELL_TYPES = {2: "Polyline", 3: "Triangle", 4: "Tetrahedron"}
+
+
+class _DatasetPart(NamedTuple):
+    """A rank's rows of the dataset at that `address`, which has `total` rows."""
+
+    address: str
+    total: int
+    first: int
+    values: Array
 
 
 def write(path: Path, fields: Fields, times: Sequence[float] | Array) -> None:
-    """As many functions belong to each of the `times`. Collective on the mesh's communicator."""
+    """As many functions belong to each of the `times`. Collective on the mesh's communicator.
+
+    The first rank writes what the others send it in turn. DOLFINx's own writer would crash on a
+    full disk, and would write all of its XML again for each function.
+    """
     mesh = fields.function(0).function_space.mesh
-    per_time = len(fields.names) // len(times)
+    comm, data = lasting(mesh.comm), path.with_suffix(".h5")
+    parts = (part for own in _own_parts(fields, times) for part in one_by_one(comm, own))
+    failure = None
     try:
-        with dolfinx.io.XDMFFile(mesh.comm, path, "w") as file:
-            file.write_mesh(mesh)
-            for column in range(per_time):
-                file.write_function(fields.function(column), times[0])
-        _append(path.with_suffix(".h5"), fields, times)
-    except (RuntimeError, OSError) as error:
-        raise SolverError(f"cannot write {path.name}: {error}") from None
-    on_root(lasting(mesh.comm), lambda: _rewrite(path, mesh.geometry.dim, times))
+        if comm.rank == 0:
+            shapes = _write_data(data, mesh.geometry.dim, parts)
+            with files.replaced(path) as file:
+                document = _document(data.name, shapes, fields.names, times)
+                document.write(file, encoding="utf-8", xml_declaration=True)
+    except files.CannotWrite as error:
+        failure = error
+    for _ in parts:  # the other ranks send all, whatever has become of the file
+        pass
+    if (failure := comm.bcast(failure)) is not None:
+        raise failure
 
 
-def _append(path: Path, fields: Fields, times: Sequence[float] | Array) -> None:
-    """The values at all later times. DOLFINx would write all of its XML again for each function."""
+def _own_parts(fields: Fields, times: Sequence[float] | Array) -> Iterator[_DatasetPart]:
     space = fields.function(0).function_space
-    comm, nodes = lasting(space.mesh.comm), space.mesh.geometry.index_map()
-    dofs = np.empty(len(space.mesh.geometry.x), dtype=np.int64)
-    dofs[geometry_nodes(space.mesh)] = space.dofmap.list
+    mesh, nodes = space.mesh, space.mesh.geometry.index_map()
+    cells, corners = mesh.topology.index_map(mesh.topology.dim), geometry_nodes(mesh)
+    owned = corners[: cells.size_local]
+    numbers = nodes.local_to_global(owned.flatten()).reshape(owned.shape)
+    yield _DatasetPart(_TOPOLOGY, cells.size_global, cells.local_range[0], numbers)
+
+    place = nodes.size_global, nodes.local_range[0]
+    axes = max(2, mesh.geometry.dim)  # XDMF has no geometry with one
+    yield _DatasetPart(_GEOMETRY, *place, mesh.geometry.x[: nodes.size_local, :axes])
+    dofs = np.empty(len(mesh.geometry.x), dtype=np.int64)
+    dofs[corners] = space.dofmap.list
     per_time = len(fields.names) // len(times)
+    for column, name in enumerate(fields.names):
+        values = fields.values(column)[dofs[: nodes.size_local], None]
+        yield _DatasetPart(_dataset(name, times[column // per_time]), *place, values)
 
-    def store(columns: range, parts: list[Array]) -> None:
-        import h5py
 
-        with h5py.File(path, "r+", locking=False) as file:
-            for column, values in zip(columns, np.hstack(parts), strict=True):
-                file[_dataset(fields.names[column], times[column // per_time])] = values[:, None]
-
-    later, together = range(per_time, len(fields.names)), max(1, _CHUNK // nodes.size_global)
-    for start in range(0, len(later), together):
-        columns = later[start : start + together]
-        own = np.array([fields.values(column)[dofs[: nodes.size_local]] for column in columns])
-        on_root(comm, functools.partial(store, columns, comm.gather(own) or []))
+def _write_data(path: Path, axes: int, parts: Iterable[_DatasetPart]) -> dict[str, tuple[int, int]]:
+    """Returns the shape of each dataset."""
+    shapes = {}
+    with hdf5.writing(path) as file:
+        file.attrs["axes"] = axes
+        for address, total, first, values in parts:
+            if address not in shapes:
+                shapes[address] = total, values.shape[1]
+                dataset = file.create_dataset(address, shapes[address], values.dtype)
+            dataset[first : first + len(values)] = values
+    return shapes
 
 
 def _dataset(name: str, t: float) -> str:
     return f"/Function/{name}/" + f"{t:.17g}".replace(".", "_")
 
 
-def _rewrite(path: Path, axes: int, times: Sequence[float] | Array) -> None:
-    """Arrange what DOLFINx has written so that every reader takes it with its defaults.
+def _document(
+    data: str, shapes: dict[str, tuple[int, int]], names: list[str], times: Sequence[float] | Array
+) -> ElementTree.ElementTree:
+    """The XML for the HDF5 file named `data`, arranged so that every reader takes it.
 
-    DOLFINx gives each function a grid of its own; with one for each time, ParaView lists all of
-    them as arrays of the same data set. Its own reader wants a grid "mesh" at the top, and
-    `meshio.read` wants no other grid there and no time.
+    With one grid for each time, ParaView lists all functions as arrays of the same data set.
+    DOLFINx wants a grid "mesh" at the top, and `meshio.read` no other grid there and no time.
     """
-    import h5py
 
-    document = ElementTree.parse(path)
-    domain = _child(document.getroot(), "Domain")
-    mesh, *collections = list(domain)
-    mesh.set("Name", "mesh")
-    topology = _child(mesh, "Topology")
-    if topology.attrib["TopologyType"].lower() == "polyline":
-        topology.set("TopologyType", "Polyline")
-    domain[:] = [mesh]
-    first = [_child(collection, "Grid/Attribute") for collection in collections]
-    with h5py.File(path.with_suffix(".h5"), "r+", locking=False) as file:
-        file.attrs["axes"] = axes  # XDMF has no geometry with one
-        for item in (item for part in (mesh, *first) for item in part.iter("DataItem")):
-            dtype = file[_address(item)].dtype
-            item.set("NumberType", "Float" if dtype.kind == "f" else "Int")
-            item.set("Precision", str(dtype.itemsize))  # by default a reader rounds to 4 bytes
+    def element(tag: str, address: str, **attributes: str) -> ElementTree.Element:
+        outer = ElementTree.Element(tag, attributes)
+        item = ElementTree.SubElement(outer, "DataItem", Format="HDF", Precision="8")
+        item.set("Dimensions", "{} {}".format(*shapes[address]))
+        item.set("NumberType", "Int" if address == _TOPOLOGY else "Float")
+        item.text = f"{data}:{address}"
+        return outer
 
+    def functions(t: float) -> list[ElementTree.Element]:
+        kind = {"AttributeType": "Scalar", "Center": "Node"}
+        own = names[: len(names) // len(times)]
+        return [element("Attribute", _dataset(name, t), Name=name, **kind) for name in own]
+
+    cells, corners = shapes[_TOPOLOGY]
+    counts = {"NumberOfElements": str(cells), "NodesPerElement": str(corners)}
+    topology = element("Topology", _TOPOLOGY, TopologyType=_CELL_TYPES[corners], **counts)
+    geometry = element("Geometry", _GEOMETRY, GeometryType="XYZ"[: shapes[_GEOMETRY][1]])
+    root = ElementTree.Element("Xdmf", Version="3.0")
+    domain = ElementTree.SubElement(root, "Domain")
+    mesh = ElementTree.SubElement(domain, "Grid", Name="mesh", GridType="Uniform")
+    mesh.extend([topology, geometry])
     if len(times) == 1:
-        mesh.extend(first)
+        mesh.extend(functions(times[0]))
     else:
         kind = {"Name": "fields", "GridType": "Collection", "CollectionType": "Temporal"}
         series = ElementTree.SubElement(domain, "Grid", kind)
-        for number, t in enumerate(times):
+        for t in times:
             frame = ElementTree.SubElement(series, "Grid", Name="frame", GridType="Uniform")
-            frame.extend([*mesh, ElementTree.Element("Time", Value=repr(float(t)))])
-            frame.extend([_moved(attribute, t) for attribute in first] if number else first)
-    ElementTree.indent(document)
-    document.write(path, encoding="utf-8", xml_declaration=True)
-
-
-def _moved(attribute: ElementTree.Element, t: float) -> ElementTree.Element:
-    """That of the same function at a later time."""
-    moved = copy.deepcopy(attribute)
-    item = _child(moved, "DataItem")
-    file_name = (item.text or "").strip().rpartition(":")[0]
-    item.text = f"{file_name}:{_dataset(moved.attrib['Name'], t)}"
-    return moved
+            time = ElementTree.Element("Time", Value=repr(float(t)))
+            frame.extend([topology, geometry, time, *functions(t)])
+    ElementTree.indent(root)
+    return ElementTree.ElementTree(root)
 
 
 def read(path: Path, comm: Comm) -> Fields:
     """The functions that `write` wrote, in their order, on a new mesh on `comm`. Collective."""
-    import h5py
-
     root = ElementTree.parse(path).getroot()
     frames = root.findall("Domain/Grid/Grid") or [_child(root, "Domain/Grid")]
     attributes = [each for frame in frames for each in frame.findall("Attribute")]
-    with h5py.File(path.with_suffix(".h5"), "r", locking=False) as file:
+    with hdf5.reading(path.with_suffix(".h5")) as file:
         earlier = root.find("Domain/Information")  # where format 1 kept the number of axes
         axes = int(file.attrs["axes"] if earlier is None else earlier.attrib["Value"])
 
-        def stored(element: ElementTree.Element) -> h5py.Dataset:
+        def stored(element: ElementTree.Element) -> "h5py.Dataset":
             return file[_address(_child(element, "DataItem"))]
 
         def own_share(part: str) -> Array:

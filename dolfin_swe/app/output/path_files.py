@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from dolfin_swe.app.output.field_files import on_new_mesh
-from dolfin_swe.core import files
+from dolfin_swe.core import files, hdf5
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.ensemble.results.result import SamplePath
 from dolfin_swe.ensemble.results.stored_paths import Paths
@@ -16,14 +16,13 @@ from dolfin_swe.ensemble.results.stored_paths import Paths
 
 def opened(path: Path) -> Paths:
     """The description alone is read."""
-    import h5py
-
-    with h5py.File(path, "r", locking=False) as file:
+    with hdf5.reading(path) as file:
         content = json.loads(file.attrs["description"])
         if (written_in := content.pop("format")) > files.FORMAT:
             raise InputError(f"{path} has format {written_in}, which this release cannot read")
         samples, times = file["samples"][()], file["times"][()]
-    return Paths(file=str(path.absolute()), samples=samples, times=times, **content)
+        token = file.attrs["token"]
+    return Paths(file=str(path.absolute()), token=token, samples=samples, times=times, **content)
 
 
 def single(paths: Paths, position: int) -> SamplePath:

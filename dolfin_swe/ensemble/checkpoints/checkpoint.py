@@ -4,7 +4,6 @@ import contextlib
 import copy
 import math
 import os
-import shutil
 import time
 import zlib
 from collections.abc import Iterator, Mapping
@@ -13,18 +12,16 @@ from pathlib import Path
 
 import numpy as np
 
-from dolfin_swe.core import checks, files
+from dolfin_swe.core import checks, files, locks
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.files import Json
 from dolfin_swe.core.layout import Layout
-from dolfin_swe.core.parallel import on_root, together
+from dolfin_swe.core.parallel import Comm, on_root, together
 from dolfin_swe.core.shards import Shard, Stored, nested
-from dolfin_swe.ensemble.checkpoints import format1
+from dolfin_swe.ensemble.checkpoints import format1, generations
+from dolfin_swe.ensemble.checkpoints.generations import MANIFEST, manifests
 from dolfin_swe.ensemble.checkpoints.identity import Identity
-
-_MANIFEST = "manifest.json"
-_NUMBERED = "[0-9]" * 8
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,8 @@ class Checkpoint:
     """Write a checkpoint to `folder` every `seconds`, when stopped, and at the end.
 
     With `resume`, continue from the one that is there, on any number and layout of ranks. With
-    `overwrite`, start again; the old one stays until the first new one is written.
+    `overwrite`, start again; the old one stays until the first new one is written, and `resume`
+    finishes what `overwrite` has begun. One job at a time may use the folder.
 
     SIGUSR1, SIGTERM and Ctrl-C stop the job, and so does the time limit `wall_seconds`, counted
     from the making of this object. The job then writes a checkpoint and raises `Interrupted`.
@@ -73,9 +71,33 @@ class Manifest:
     checksums: list[int]
 
 
-def manifests(folder: Path) -> list[Path]:
-    """Those of the finished checkpoints in `folder`, the oldest first."""
-    return sorted(folder.glob(f"{_NUMBERED}/{_MANIFEST}"))
+@contextlib.contextmanager
+def in_use(checkpoint: Checkpoint | None, comm: Comm) -> Iterator[None]:
+    """Hold the checkpoint's folder for a job, and for all its parts. Collective.
+
+    With `overwrite`, all that is there is marked as superseded at once, so that a later `resume`
+    passes it over. If the job fails before it has saved anything, the marks are taken back.
+    """
+    if not isinstance(checkpoint, Checkpoint | None):
+        raise InputError("checkpoint must be a Checkpoint(folder), or None", "checkpoint")
+    if checkpoint is None:
+        yield
+        return
+    folder = Path(checkpoint.folder)
+    with locks.claimed(comm, folder) as is_outermost:
+        starts_again = is_outermost and checkpoint.overwrite and not checkpoint.resume
+        marks = on_root(comm, lambda: generations.supersede(folder)) if starts_again else []
+        try:
+            yield
+        except files.CannotWrite:
+            raise  # no fault of the job's, which goes on once there is room
+        except BaseException:
+            if comm.rank == 0 and marks and not manifests(folder, with_parts=True):
+                for mark in marks:
+                    mark.unlink(missing_ok=True)
+            raise
+        if is_outermost:
+            on_root(comm, lambda: generations.remove_superseded(folder))
 
 
 class Store:
@@ -88,7 +110,6 @@ class Store:
         self._layout = layout
         self._world = layout.world
         self._latest: Path | None = None
-        self.require_room(0)
         complete = on_root(self._world, lambda: manifests(self.folder))
         if complete and options.resume:
             self._open_newest_intact(complete)
@@ -102,7 +123,12 @@ class Store:
 
     def require_room(self, size: float) -> None:
         """Raise unless the folder can be written, and has room for `size` bytes."""
-        on_root(self._world, lambda: files.require_writable(self.folder, size + 2**20))
+
+        def require() -> None:
+            taken = files.occupied(self.folder) if self.resumed else 0  # a part of the `size`
+            files.require_writable(self.folder, size - taken)
+
+        on_root(self._world, require)
 
     def require_same(self, identity: Identity) -> list[str]:
         """Raise if the resumed checkpoint belongs to another job. Returns what is in doubt."""
@@ -137,26 +163,26 @@ class Store:
         self, states: Mapping[str, Shard], identity: Identity, plan: Json, last: bool
     ) -> None:
         """Add a checkpoint. Unless it is the `last`, the one before stays as a fallback."""
-        folder = on_root(self._world, self._new_folder)
+        on_root(self._world, locks.require_held)
+        folder = on_root(self._world, lambda: generations.add(self.folder))
         arrays: dict[str, Array] = {}
         for name, state in states.items():
             arrays |= nested(name, state)
         path = _shard(folder, self._world.rank)
-        with together(self._world):
-            with files.replaced(path) as file:
-                np.savez(file, allow_pickle=False, **arrays)
-            checksum = _checksum(path)
-        checksums = self._world.allgather(checksum)
-        manifest = Manifest(files.FORMAT, identity.stored(), plan, self._layout.groups, checksums)
-
-        def publish() -> None:
-            files.write_json(folder / _MANIFEST, asdict(manifest))
-            for other in self._numbered():
-                if other != folder and (last or other != self._latest):
-                    (other / _MANIFEST).unlink(missing_ok=True)
-                    shutil.rmtree(other, ignore_errors=True)
-
-        on_root(self._world, publish)
+        try:
+            with together(self._world):
+                with files.replaced(path) as file:
+                    np.savez(file, allow_pickle=False, **arrays)
+                checksum = _checksum(path)
+            checksums = self._world.allgather(checksum)
+            stored, groups = identity.stored(), self._layout.groups
+            manifest = asdict(Manifest(files.FORMAT, stored, plan, groups, checksums))
+            on_root(self._world, lambda: files.write_json(folder / MANIFEST, manifest))
+        except files.CannotWrite:
+            on_root(self._world, lambda: generations.remove(folder))  # it only takes room
+            raise
+        fallback = None if last else self._latest
+        on_root(self._world, lambda: generations.keep_only(self.folder, folder, fallback))
         self._latest = folder
         self.resumed = None  # all of it has been taken over, and its files may be gone
 
@@ -188,15 +214,6 @@ class Store:
             except (OSError, ValueError, TypeError):
                 intact = False
         return manifest if all(world.allgather(intact)) else None
-
-    def _numbered(self) -> list[Path]:
-        return sorted(self.folder.glob(_NUMBERED))
-
-    def _new_folder(self) -> Path:
-        number = max((int(path.name) for path in self._numbered()), default=0) + 1
-        folder = self.folder / f"{number:08d}"
-        folder.mkdir(parents=True)
-        return folder
 
 
 def _shown(value: Json) -> str:

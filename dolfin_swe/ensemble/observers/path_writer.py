@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dolfin_swe.core import files
+from dolfin_swe.core import files, hdf5
 from dolfin_swe.core.arrays import Array
-from dolfin_swe.core.errors import InputError, SolverError
+from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.files import Json
 from dolfin_swe.core.parallel import lasting
 from dolfin_swe.ensemble.ensemble import Observer
@@ -21,11 +21,35 @@ from dolfin_swe.ensemble.observers.field_moments import state_at_vertices
 from dolfin_swe.ensemble.results.fields import whole_mesh
 from dolfin_swe.ensemble.results.result import path_names
 from dolfin_swe.ensemble.schedule import Schedule
+from dolfin_swe.model.discretisation.loads import SOURCES
+from dolfin_swe.model.noise import joint
+from dolfin_swe.model.problem import Problem
 from dolfin_swe.stepping.time_loop import Batch, TimeLoop
 
 _BUFFERED_VALUES = 2**22
+_SPARE_BYTES = 2**14
 _OTHER_ARRAYS = ("samples", "times", "points", "cells")
 _NUMBER = np.dtype("<f8")
+
+
+def array_names(problem: Problem, noise: bool) -> tuple[list[str], list[str], list[str]]:
+    """Those of the fields and their velocities, of W, and of the sources' Brownian motions."""
+    system = problem.unknowns.fields
+    suffixes = ([f"_{name}" for name in system] or [""]) if noise else []
+    has_motions = any(source.g.constant != 0 for source in problem.sources)
+    of_noise = [f"W{suffix}" for suffix in suffixes]
+    of_sources = [f"beta{suffix}" for suffix in suffixes if has_motions]
+    for name in sorted({*of_noise, *of_sources, *_OTHER_ARRAYS} & set(system)):
+        raise InputError(f"the file of paths needs the name {name}; rename that field")
+    return path_names(system), of_noise, of_sources
+
+
+def file_size(problem: Problem, samples: int, times: int, noise: bool) -> float:
+    """The bytes of the arrays."""
+    of_state, of_noise, of_sources = array_names(problem, noise)
+    vertices = problem.mesh.geometry.index_map().size_global
+    columns = len(of_state + of_noise) * vertices + len(of_sources) * len(problem.sources)
+    return _NUMBER.itemsize * (float(samples) * times * columns + samples)
 
 
 class PathWriter(Observer):
@@ -43,11 +67,8 @@ class PathWriter(Observer):
         self.ticks = schedule.ticks_of_looks()
         self._noise = noise
         level = loop.finest
-        system = level.problem.unknowns.fields
-        self.noise_names = ([f"W_{name}" for name in system] or ["W"]) if noise else []
-        self.names = path_names(system) + self.noise_names
-        for name in sorted({*self.noise_names, *_OTHER_ARRAYS} & set(system)):
-            raise InputError(f"the file of paths needs the name {name}; rename that field")
+        of_state, self.noise_names, self.source_names = array_names(level.problem, noise)
+        self.names = of_state + self.noise_names
         if noise:
             loop.noise_watchers.append(self._add_noise)
 
@@ -57,7 +78,8 @@ class PathWriter(Observer):
         self._order = np.argsort(np.concatenate(self._comm.allgather(vertices[: self._owned])))
         assert loop.chosen is not None
         self._samples = loop.chosen
-        self._shape = (len(self._samples), schedule.looks, len(self._mesh.points))
+        self._columns = dict.fromkeys(self.names, len(self._mesh.points))
+        self._columns |= dict.fromkeys(self.source_names, len(level.problem.sources))
         self._waiting: list[list[Array]] = []  # for each look and name: (vertices, samples)
         self._next_look = 0
 
@@ -65,49 +87,42 @@ class PathWriter(Observer):
         """Lay the file out, and mark it with a `token`. For one rank."""
         import h5py
 
-        size = _NUMBER.itemsize * len(self.names) * float(np.prod(self._shape, dtype=float))
+        samples, times = len(self._samples), self._schedule.looks
+        size = file_size(self._loop.finest.problem, samples, times, self._noise)
         files.require_writable(self.file.parent, size)
-        with h5py.File(self.file, "w", locking=False) as file:
+        with hdf5.writing(self.file) as file:
             file.attrs["token"] = token
             file["samples"], file["times"] = self._samples, self._schedule.times()
             file["points"], file["cells"] = self._mesh.points, self._mesh.cells
-            for name in self.names:
+            for name, columns in self._columns.items():
                 layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
                 layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
                 layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-                space = h5py.h5s.create_simple(self._shape)
+                space = h5py.h5s.create_simple((samples, times, columns))
                 h5py.h5d.create(file.id, name.encode(), h5py.h5t.IEEE_F64LE, space, layout)
 
-    @staticmethod
-    def is_marked(path: Path, token: str) -> bool:
-        """Whether there is a file that was created with that `token`. For one rank."""
-        import h5py
-
-        try:
-            with h5py.File(path, "r", locking=False) as file:
-                return bool(file.attrs["token"] == token)
-        except (OSError, KeyError):
-            return False
-
     def find_offsets(self) -> dict[str, int]:
-        """Where the arrays begin. For one rank."""
-        import h5py
-
-        with h5py.File(self.file, "r", locking=False) as file:
-            return {name: file[name].id.get_offset() for name in self.names}
+        """Where the arrays begin. A file that an earlier release began lacks some. For one rank."""
+        with hdf5.reading(self.file) as file:
+            return {name: file[name].id.get_offset() for name in self._columns if name in file}
 
     def describe(self, document: Mapping[str, Json]) -> None:
         """Add what the paths are those of, as JSON. For one rank, once all have been written."""
-        import h5py
-
         content = {"format": files.FORMAT, **document}
         content |= {"names": self.names, "noise_names": self.noise_names}
-        with h5py.File(self.file, "r+", locking=False) as file:
-            file.attrs["description"] = json.dumps(files.plain(content))
+        content |= {"source_names": self.source_names} if self.source_names else {}
+        text = json.dumps(files.plain(content))
+        # A failure in the midst of the change would spoil the file, so the room is tried first.
+        files.require_growth(self.file, _SPARE_BYTES + len(text))
+        with hdf5.writing(self.file, "r+") as file:
+            file.attrs["description"] = text
 
     def observe(self, batch: Batch) -> None:
         if batch.tick == 0 and self._noise:
             batch.blocks["noise"] = np.zeros_like(self._loop.state(batch)[0])
+            if self.source_names:
+                rows = sum(self._columns[name] for name in self.source_names)
+                batch.history["motions"] = np.zeros((rows, len(batch.samples)))
         look = self._schedule.look(batch)
         if look is None:
             return
@@ -118,9 +133,13 @@ class PathWriter(Observer):
             loads = level.system.split(batch.blocks["noise"])
             projected = np.vstack([level.pencil.solve_mass(load) for load in loads])
             frames += list(level.vertex_values(projected, None))
-        self._waiting.append([self._whole(frame[:, : batch.count]) for frame in frames])
+        frames = [self._whole(frame[:, : batch.count]) for frame in frames]
+        for field in range(len(self.source_names)):
+            motions = batch.history["motions"][field :: len(self.source_names)]
+            frames.append(motions[:, : batch.count].copy())
+        self._waiting.append(frames)
         self._next_look = look + 1
-        values = len(self._waiting) * len(frames) * self._shape[2] * batch.count
+        values = len(self._waiting) * sum(self._columns.values()) * batch.count
         if batch.tick == self._loop.ticks or values >= _BUFFERED_VALUES:
             self._write(batch)
 
@@ -130,36 +149,32 @@ class PathWriter(Observer):
 
     def sync(self) -> None:
         if self._comm.rank == 0:
-            with open(self.file, "r+b") as file:
+            with files.writing(self.file), open(self.file, "r+b") as file:
                 os.fsync(file.fileno())
 
     def _add_noise(self, batch: Batch, increment: Array) -> None:
-        load = self._loop.finest.noise_load(increment)
-        if "stopped" in batch.history:
-            load[:, batch.history["stopped"]] = 0
-        batch.blocks["noise"] += load
+        level = self._loop.finest
+        is_running = ~batch.history["stopped"] if "stopped" in batch.history else True
+        batch.blocks["noise"] += is_running * level.noise_load(increment)
+        if self.source_names:
+            assert level.wiener is not None
+            batch.history["motions"] += is_running * joint.split(level.wiener, increment)[SOURCES]
 
     def _whole(self, frame: Array) -> Array:
-        if self._comm.size == 1:
-            return frame
+        """On the first rank, the values at all vertices in the file's order."""
         parts = self._comm.gather(frame[: self._owned])
-        return frame if parts is None else np.concatenate(parts)
+        return frame if parts is None else np.concatenate(parts)[self._order]
 
     def _write(self, batch: Batch) -> None:
         waiting, self._waiting = self._waiting, []
         if self._comm.rank:
             return
-        _, looks, vertices = self._shape
         first_look = self._next_look - len(waiting)
-        try:
-            with open(self.file, "r+b") as file:
-                for name, frames in zip(self.names, zip(*waiting, strict=True), strict=True):
-                    paths = np.empty((batch.count, len(frames), vertices), _NUMBER)
-                    for look, frame in enumerate(frames):
-                        paths[:, look] = frame[self._order].T
-                    for position, path in enumerate(paths, batch.span[0]):
-                        before = (position * looks + first_look) * vertices
-                        file.seek(self.offsets[name] + _NUMBER.itemsize * before)
-                        file.write(path.data)
-        except OSError as error:
-            raise SolverError(f"cannot write {self.file}: {error.strerror}") from None
+        names = [*self.names, *self.source_names]
+        with files.writing(self.file), open(self.file, "r+b") as file:
+            for name, frames in zip(names, zip(*waiting, strict=True), strict=True):
+                paths = np.ascontiguousarray(np.transpose(frames, (2, 0, 1)), _NUMBER)
+                for position, path in enumerate(paths, batch.span[0]):
+                    before = (position * self._schedule.looks + first_look) * self._columns[name]
+                    file.seek(self.offsets[name] + _NUMBER.itemsize * before)
+                    file.write(path.data)

@@ -1,10 +1,20 @@
 """What `sample_paths` returns."""
 
-from dataclasses import dataclass
+import contextlib
+import json
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
 
+from dolfin_swe.core import files, hdf5
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.ensemble.results.report import Report
+
+if TYPE_CHECKING:
+    import h5py
 
 MESH_PARTS = ("points", "cells")
 
@@ -14,7 +24,10 @@ class Paths(Report):
     """The paths of the `samples` with these numbers, which lie in an HDF5 `file`.
 
     Its arrays with these `names` have the shape (samples, times, vertices). They are read when
-    they are asked for: `paths["u"]` reads all of u, and `paths["u", 3, -1]` one frame.
+    they are asked for: `paths["u"]` reads all of u, and `paths["u", 3, -1]` one frame. The arrays
+    with the `source_names` have the shape (samples, times, sources).
+
+    Reading raises `InputError` once another run has replaced the file.
     """
 
     file: str
@@ -22,16 +35,46 @@ class Paths(Report):
     times: Array
     names: list[str]
     noise_names: list[str]  # those among them that hold W
+    source_names: Sequence[str] = ()
+    token: str | None = field(default=None, compare=False)  # tells the file from any other
 
     def __getitem__(self, key: str | tuple[str, *tuple[int | slice, ...]]) -> Array:
-        import h5py
-
         name, *part = (key,) if isinstance(key, str) else key
-        if name not in (*self.names, *MESH_PARTS):
+        held = [*self.names, *self.source_names]
+        if name not in (*held, *MESH_PARTS):
             hint = "; ask for it with noise=True" if name == "W" else ""
-            raise InputError(f"{self.file} holds {', '.join(self.names)}, and no {name}{hint}")
-        with h5py.File(self.file, "r", locking=False) as file:
+            raise InputError(f"{self.file} holds {', '.join(held)}, and no {name}{hint}")
+        with self._opened() as file:
             return file[name][tuple(part)]
+
+    def lies_at(self, path: Path) -> bool:
+        """Whether `path` is this object's file. Not collective."""
+        with self._opened():
+            return path.exists() and path.samefile(self.file)
+
+    def copy_to(self, path: Path) -> None:
+        """Copy the file. Not collective."""
+        files.require_room(path.parent, Path(self.file).stat().st_size)
+        with self._opened(), open(self.file, "rb") as source, files.replaced(path) as copy:
+            shutil.copyfileobj(source, copy)
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator["h5py.File"]:
+        with contextlib.ExitStack() as scope:
+            try:
+                file = scope.enter_context(hdf5.reading(self.file))
+            except OSError as error:
+                raise InputError(f"cannot read {self.file}: {error.strerror or error}") from None
+            if self.token is None:  # in a released pickle; no two runs take the same time
+                is_own = json.loads(file.attrs["description"])["seconds"] == self.seconds
+            else:
+                is_own = file.attrs.get("token") == self.token
+            if not is_own:
+                raise InputError(
+                    f"another run has replaced {self.file}, so these paths are gone; give each "
+                    "run a file of its own"
+                )
+            yield file
 
     @property
     def points(self) -> Array:
@@ -57,3 +100,12 @@ class Paths(Report):
     def W(self) -> Array:
         """P_h W(t), the noise that has driven each sample up to each time."""
         return self["W"]
+
+
+def token_of(path: Path) -> str | None:
+    """What tells one file of paths from all others. None if there is no such file at `path`."""
+    try:
+        with hdf5.reading(path) as file:
+            return str(file.attrs["token"]) if "samples" in file and "times" in file else None
+    except (OSError, KeyError):
+        return None

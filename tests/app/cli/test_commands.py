@@ -27,7 +27,9 @@ def test_run_writes_the_contracts_results(case, tmp_path):
     assert summary["mesh"] == {"dimension": 2, "cells": 60, "measure": pytest.approx(1)}
     assert summary["times"] == [0, 3 / 16, 6 / 16, 0.5]
     assert list(summary["observables"]) == ["u_norm2", "v_norm2", "energy", "probe_0", name]
-    assert set(summary["seconds"]) == {"setup", "stepping"} and summary["warnings"] == []
+    assert set(summary["seconds"]) == {"setup", "stepping"}
+    (warning,) = summary["warnings"]
+    assert warning.startswith(f"all samples end with the same {name}")
     assert summary["case"]["time"] == {"end": 0.5, "step": 0.0625, "scheme": "trigonometric"}
     assert summary["versions"]["dolfinx"] and summary["noise_trace"] > 0
     assert summary["propagator"] in output and "fields.png" in output

@@ -1,0 +1,136 @@
+"""Knows which files in a folder are ours, and replaces those and no others."""
+
+import contextlib
+import itertools
+import os
+import shutil
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path, PurePosixPath
+
+from dolfin_swe.app.output import file_names
+from dolfin_swe.core import files, locks
+from dolfin_swe.core.errors import InputError
+from dolfin_swe.core.parallel import Comm, on_root, together, warn
+
+LEDGER = ".dolfin-swe.json"
+_CHECKED_BYTES = 2**22  # at each end of a file
+
+
+class Ledger:
+    """The files that this package has written to `folder`. All calls are for one rank.
+
+    `written` has the fingerprints that each has had while it was ours, by its relative path. An
+    earlier release kept no ledger; its files are known from their result, without fingerprints.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.written: dict[str, list[str]] = {}
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            listed = dict(files.read_json(folder / LEDGER)["files"])
+            self.written = {name: own for name, own in listed.items() if _is_inside(name)}
+        for document in set(file_names.DOCUMENTS.values()) - set(self.written):
+            self.adopt(file_names.of_stored(folder, document))
+        self.written = {name: own for name, own in self.written.items() if self._is_file(name)}
+
+    def adopt(self, names: Iterable[str]) -> None:
+        """Take these files to be ours, as they are."""
+        self.written = {name: [] for name in names if self._is_file(name)} | self.written
+
+    def require_free(self, names: Iterable[str]) -> None:
+        """Raise if anything that is not ours stands where these files would go."""
+        for name in names:
+            if name in self.written:
+                continue
+            parents = (self.folder / parent for parent in PurePosixPath(name).parents)
+            for path in [self.folder / name, *(each for each in parents if not each.is_dir())]:
+                if os.path.lexists(path):
+                    raise InputError(
+                        f"{path} is in the way, and is no part of a result in {self.folder}, so "
+                        "not even overwrite replaces it; move it, or take another folder"
+                    )
+
+    def publish(self, draft: Path, keep: Callable[[str], bool]) -> None:
+        """Move all files of `draft` here, and remove the earlier ones but for those to `keep`.
+
+        A result's JSON file goes first and comes last, so a folder that has one is complete. After
+        a kill in between, the ledger lists both the earlier files and the new ones.
+        """
+        locks.require_held()
+        paths = sorted(path for path in draft.rglob("*") if path.is_file())
+        new = {path.relative_to(draft).as_posix(): [_fingerprint(path)] for path in paths}
+        self.require_free(new)
+        kept = {name: own for name, own in self.written.items() if keep(name) and name not in new}
+        earlier = {name: own for name, own in self.written.items() if name not in kept}
+        changed = {name for name, own in earlier.items() if own and self._now(name) not in own}
+        both = {name: [*(earlier.get(name) or []), *own] for name, own in new.items()}
+        files.write_json(draft / LEDGER, {"files": kept | new})
+        files.write_json(self.folder / LEDGER, {"files": self.written | both})
+        with files.writing(self.folder):
+            for name in sorted(earlier, key=file_names.completeness, reverse=True):
+                self._set_aside(name) if name in changed else self._remove(name)
+            for name in [*sorted(new, key=file_names.completeness), LEDGER]:
+                (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.move(draft / name, self.folder / name)
+
+    def _is_file(self, name: str) -> bool:
+        return (self.folder / name).is_file()
+
+    def _now(self, name: str) -> str:
+        return _fingerprint(self.folder / name)
+
+    def _remove(self, name: str) -> None:
+        (self.folder / name).unlink()
+        with contextlib.suppress(OSError):  # it holds more
+            for parent in PurePosixPath(name).parents[:-1]:
+                (self.folder / parent).rmdir()
+
+    def _set_aside(self, name: str) -> None:
+        path = self.folder / name
+        numbers = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+        places = (path.with_stem(f"{path.stem}.edited{number}") for number in numbers)
+        aside = path.rename(next(place for place in places if not os.path.lexists(place)))
+        warn([f"{path} was changed after it was written, so it is kept as {aside.name}"])
+
+
+@contextlib.contextmanager
+def drafted(
+    folder: Path, comm: Comm, keep: Callable[[str], bool], judge: Callable[[Ledger], None]
+) -> Iterator[Path]:
+    """A folder whose files replace ours in `folder`, if the block ends well. Collective.
+
+    `judge` sees the ledger first, and may refuse. Earlier files to `keep` stay, unless the draft
+    has one of the same name.
+    """
+    draft = folder / files.DRAFT
+
+    def prepare() -> Ledger:
+        ledger = Ledger(folder)
+        judge(ledger)
+        shutil.rmtree(draft, ignore_errors=True)  # that of a job that was killed
+        files.make_folder(draft)
+        return ledger
+
+    with locks.claimed(comm, folder):
+        ledger = on_root(comm, prepare)
+        try:
+            with together(comm):
+                yield draft
+            on_root(comm, lambda: ledger.publish(draft, keep))
+        finally:
+            if comm.rank == 0:
+                shutil.rmtree(draft, ignore_errors=True)
+
+
+def _is_inside(name: str) -> bool:
+    path = PurePosixPath(name)
+    return not path.is_absolute() and ".." not in path.parts
+
+
+def _fingerprint(path: Path) -> str:
+    with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        checksum = zlib.crc32(file.read(_CHECKED_BYTES))
+        file.seek(max(_CHECKED_BYTES, size - _CHECKED_BYTES))
+        return f"{size}-{zlib.crc32(file.read(), checksum):08x}"
