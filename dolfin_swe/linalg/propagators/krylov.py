@@ -89,7 +89,7 @@ class _Column:
 
     def __call__(self, x: Array) -> Array:
         space = self.pencil.space
-        norms = np.sqrt(space.norm2(x))
+        norms = np.sqrt(self.pencil.norm2(x))
         usable = np.isfinite(norms) & (norms > 0)  # a blow-up is for the time loop to report
         start = np.where(usable, x, 0) / np.where(usable, norms, 1)
         # The same on all ranks, since a second pass is collective.
@@ -123,7 +123,7 @@ class _Column:
             alpha = space.dots(vector, load)
             rest = pencil.solve_mass(load, pencil.tolerance / 100)
             rest -= alpha * vector + beta * previous
-            beta = np.sqrt(space.norm2(rest))
+            beta = np.sqrt(pencil.norm2(rest))
             beta[beta <= _BREAKDOWN * np.abs(alpha)] = 0
             yield vector, alpha, beta
             previous, vector = vector, rest / np.where(beta > 0, beta, np.inf)

@@ -20,7 +20,7 @@ class Spectral(Route):
         super().__init__(pencil)
         comm = pencil.comm
         parts = comm.gather((pencil.stiffness.rows, pencil.mass.rows))
-        has_zero_mode = pencil.space.has_zero_mode
+        has_zero_mode = pencil.has_zero_mode
         shares: list[tuple[Array, Array, int]] = []
         with together(comm):
             if parts is not None:

@@ -8,8 +8,6 @@ they are from eigenvectors, and that is all that the law of a quasi-random sampl
 
 from typing import NamedTuple
 
-from mpi4py import MPI
-
 import numpy as np
 
 from dolfin_swe.core.arrays import Array, scrambled
@@ -45,10 +43,9 @@ def lowest_modes(pencil: Pencil) -> LowestModes:
 
 def smoothing_solver(pencil: Pencil) -> LinearSolver:
     """K⁻¹, or without one (K + σM)⁻¹ for a σ near the lowest eigenvalues. Collective."""
-    if not pencil.space.has_zero_mode:
+    if not pencil.has_zero_mode:
         return pencil.solver(0.0, 1.0)
-    slowest = reduced(pencil.comm, np.min(pencil.conductivity, initial=np.inf), MPI.MIN)
-    return pencil.solver(float(slowest) / pencil.space.cells.extent**2, 1.0)
+    return pencil.solver(pencil.slowest, 1.0)
 
 
 def _orthonormal(pencil: Pencil, vectors: Array, count: int) -> Array:

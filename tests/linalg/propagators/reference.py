@@ -35,7 +35,7 @@ class Modes:
 
     def __init__(self, pencil):
         stiffness, self.mass = dense(pencil)
-        is_singular = pencil.space.has_zero_mode
+        is_singular = pencil.has_zero_mode
         quotients = np.diag(stiffness) / np.diag(self.mass)
         shift = is_singular * quotients.min() / len(quotients)
         order = np.argsort(quotients)
