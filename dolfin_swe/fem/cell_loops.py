@@ -1,7 +1,8 @@
 """Writes the C loops over cells: the fused load, and the integral of a formula.
 
 Quadrature is unrolled into straight-line code, and the innermost loop runs over the samples.
-A formula without a tree is evaluated by NumPy and passed in as a table.
+A formula without a tree is evaluated by NumPy and passed in as a table. An input that differs
+between the samples is passed in as a row, with one number for each.
 """
 
 from collections.abc import Callable, Iterable
@@ -18,11 +19,11 @@ from dolfin_swe.formulas.unknowns import Quantity
 _INTERLEAVE = ("-fschedule-insns", "-fsched-pressure")
 
 _LOOP = """
-EXPORT void cell_loop(long cells, long width, const int32_t *rows, const double *volumes,
+EXPORT void {name}(long cells, long width, const int32_t *rows, const double *volumes,
                       const double *root_volumes, const double *slopes, const double *points,
                       long vertices, const double *numbers, double t, double duration,
                       const double *u, const double *v, const double *noise,
-                      const double *f_table, const double *g_table, double *out) {{
+                      const double *f_table, const double *g_table, double *out{rows}) {{
   FLUSH_SUBNORMALS;
   double c[{constants} + 1];
   memcpy(c, numbers, {constants} * sizeof(double));
@@ -39,9 +40,15 @@ EXPORT void cell_loop(long cells, long width, const int32_t *rows, const double 
 
 
 class CellLoop:
-    """A compiled loop, with the numbers that its formulas read."""
+    """A loop over the cells that evaluates `formulas` at these points of each.
 
-    def __init__(self, barycentric: Array, formulas: dict[str, Formula | None]) -> None:
+    Its compiled `function` takes a last argument for each name in `by_sample`: the unbound inputs
+    of the formulas, and t if each sample has its `own_times`.
+    """
+
+    def __init__(
+        self, barycentric: Array, formulas: dict[str, Formula | None], own_times: bool = False
+    ) -> None:
         self.barycentric = barycentric
         self.formulas = {name: f for name, f in formulas.items() if f is not None}
         self.vertices = range(barycentric.shape[1])
@@ -55,6 +62,8 @@ class CellLoop:
                 self._per_cell.append(f"const double {name}{q} = {position};")
         self._per_sample: list[str] = []
         compiled = [f for f in self.formulas.values() if f.root is not None]
+        self.by_sample = sorted({name for f in compiled for name in f.unbound}) + ["t"] * own_times
+        self._inputs = {"t": "t"} | {name: f"row{n}[l]" for n, name in enumerate(self.by_sample)}
         quantities = sorted({f.unknowns.quantities[name] for f in compiled for name in f.reads})
         self.needs_slopes = any(part in "xyz" for _, part in quantities)
         for block, field in sorted({("v" if part == "v" else "u", n) for n, part in quantities}):
@@ -73,7 +82,7 @@ class CellLoop:
             self.add(f"const double {name}{j} = {block}[r{j} * width + l];")
 
     def interpolated(self, name: str, q: int) -> str:
-        """A gathered block at point q. The differences along the edges serve all points."""
+        """The C expression for a gathered block at point q, from the rises along the edges."""
         weights = self.barycentric[q]
         if np.count_nonzero(weights) == 1:
             return f"{name}{weights.argmax()}"
@@ -81,27 +90,32 @@ class CellLoop:
         return _dot(np.append(1, weights[1:]), [f"{name}0", *rises])
 
     def value(self, name: str, q: int) -> str:
-        """A formula at point q."""
+        """The C expression for the formula of that name at point q."""
         formula = self.formulas[name]
         if formula.root is None:
             return f"{name}_table[(cell * {len(self.barycentric)} + {q}) * width + l]"
         read = [self._quantity(formula.unknowns.quantities[each], q) for each in formula.reads]
-        return f"{name}({', '.join([*read, f'x{q}, y{q}, z{q}, t, c'])})"
+        given = [self._inputs[each] for each in ("t", *formula.unbound)]
+        return f"{name}({', '.join([*read, f'x{q}, y{q}, z{q}', *given, 'c'])})"
 
     def compile(self) -> "CellLoop":
-        """Make `function` and `numbers`."""
+        """Build the C `function`, and the array of `numbers` that its formulas read."""
         functions = [
-            c_function(name, formula.root, [*formula.reads, *"xyzt"], self._constants)
-            for name, formula in self.formulas.items()
-            if formula.root is not None
+            c_function(name, f.root, [*f.reads, *"xyzt", *f.unbound], self._constants)
+            for name, f in self.formulas.items()
+            if f.root is not None
         ]
+        count = len(self.by_sample)
+        name = f"cell_loop{count}"  # cffi knows one signature for each name
         loop = _LOOP.format(
+            name=name,
+            rows="".join(f", const double *row{n}" for n in range(count)),
             constants=len(self._constants),
             per_cell="\n    ".join(self._per_cell),
             per_sample="\n      ".join(self._per_sample),
         )
         code = source("functions.h", __file__) + "\n".join([*functions, loop])
-        self.function: Callable[..., None] = library(code, *_INTERLEAVE).cell_loop
+        self.function: Callable[..., None] = getattr(library(code, *_INTERLEAVE), name)
         self.numbers = pointer(np.array([*self._constants, 0.0]))
         return self
 
@@ -148,10 +162,8 @@ def load_loop(
 def integral_loop(
     barycentric: Array, weights: Array, integrand: Formula, own_times: bool = False
 ) -> CellLoop:
-    """out += ∫ integrand for each sample. With `own_times`, `noise` holds the time of each."""
-    loop = CellLoop(barycentric, {"f": integrand})
-    if own_times:
-        loop.add("const double t = noise[l];")
+    """out += ∫ integrand for each sample. With `own_times`, each has a time of its own."""
+    loop = CellLoop(barycentric, {"f": integrand}, own_times)
     values = (loop.value("f", q) for q in range(len(weights)))
     loop.add(f"out[l] += volume * {_dot(weights, values)};")
     return loop.compile()

@@ -1,6 +1,7 @@
 """Integrals of formulas in the solution over the mesh, for a block of samples."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -17,19 +18,36 @@ _ONE_POINT = Rule(np.ones((1, 1)), np.ones(1))
 
 
 class Solution(NamedTuple):
-    """u and v at all local vertices, as (fields, vertices, samples); None if nothing reads it."""
+    """All that formulas read of a block of `width` samples at the time t.
+
+    u and v are given at all local vertices, as (fields, vertices, samples), or are None if nothing
+    reads them. `bound` has the values of the formulas' unbound inputs: for each, one number, or a
+    row with one for each sample.
+    """
 
     u: Array | None
     v: Array | None
     t: float
     width: int
+    bound: Mapping[str, Array | float] = MappingProxyType({})
+
+    def rows(self, names: Iterable[str]) -> list[Pointer]:
+        """The values of these `bound` inputs for each sample, as a compiled loop takes them."""
+        rows = []
+        for name in names:
+            given = self.bound[name]
+            row = np.full(self.width, given) if isinstance(given, float | int) else given
+            if row.shape not in ((self.width,), (1, self.width)):
+                raise ValueError(f"{name} has the shape {row.shape}, for {self.width} samples")
+            rows.append(pointer(as_block(row)))
+        return rows
 
     def inputs(
         self, space: Space, formulas: Iterable[Formula], cells: slice | Array, barycentric: Array
     ) -> dict[str, Array | float]:
         """What the formulas read at these points of the cells, as (cells, points, samples)."""
         rows = space.cell_rows[cells]
-        inputs: dict[str, Array | float] = {"t": self.t}
+        inputs: dict[str, Array | float] = {"t": self.t, **self.bound}
         quantities = {name: f.unknowns.quantities[name] for f in formulas for name in f.reads}
         for name, (field, part) in quantities.items():
             block = self.v if part == "v" else self.u
@@ -81,14 +99,14 @@ class Integral:
         self._integrand = integrand
         self._runners: dict[bool, _Runner] = {}
 
-    def __call__(self, solution: Solution, times: Array | None = None) -> Array:
-        """A formula with a tree may be given `times`, one for each sample. Collective."""
-        own_times = times is not None and self._integrand.may_depend_on("t")
+    def __call__(self, solution: Solution) -> Array:
+        """The integrals. If the integrand has a tree, t may be `bound` by sample. Collective."""
+        own_times = "t" in solution.bound and self._integrand.may_depend_on("t")
         if own_times not in self._runners:
             loop = integral_loop(*self.space.rule, self._integrand, own_times)
             self._runners[own_times] = _Runner(self.space, loop, 0)
         out = np.zeros(solution.width)
-        self._runners[own_times](solution, times if own_times else None, 0.0, out)
+        self._runners[own_times](solution, None, 0.0, out)
         return reduced(self.space.comm, out)
 
 
@@ -111,7 +129,7 @@ class PointValues:
         if self._run:
             self._run(solution, None, 1.0, out)
             return out
-        inputs: dict[str, Array | float] = {"t": solution.t}
+        inputs: dict[str, Array | float] = {"t": solution.t, **solution.bound}
         for name in formula.reads:
             field, part = formula.unknowns.quantities[name]
             block = solution.v if part == "v" else solution.u
@@ -140,12 +158,15 @@ class _VertexRunner:
     def __call__(
         self, solution: Solution, noise: Array | None, duration: float, out: Array
     ) -> None:
-        u, v, t, width = solution
+        u, v, t, width, _ = solution
         blocks = (pointer(u), pointer(v), pointer(noise), NULL, NULL, pointer(out))
-        self.loop.function(self.count, width, *self.geometry, t, duration, *blocks)
+        rows = solution.rows(self.loop.by_sample)
+        self.loop.function(self.count, width, *self.geometry, t, duration, *blocks, *rows)
 
 
 class _Runner:
+    """Runs a loop over the cells, and tabulates those of its formulas that have no tree."""
+
     def __init__(self, space: Space, loop: CellLoop, slots: int) -> None:
         self.space = space
         self.loop = loop
@@ -165,11 +186,11 @@ class _Runner:
         self, solution: Solution, noise: Array | None, duration: float, out: Array
     ) -> None:
         cells = self.space.cells
-        u, v, t, width = solution
-        barycentric = self.loop.barycentric
+        u, v, t, width, _ = solution
+        barycentric, rows = self.loop.barycentric, solution.rows(self.loop.by_sample)
         if not self.tabulated:
             blocks = (pointer(u), pointer(v), pointer(noise), NULL, NULL, pointer(out))
-            self.loop.function(cells.count, width, *self.everywhere, t, duration, *blocks)
+            self.loop.function(cells.count, width, *self.everywhere, t, duration, *blocks, *rows)
             return
         for chunk in cells.chunks(4 * width * len(barycentric)):
             x = self.space.basis.points(chunk, barycentric)[..., None]
@@ -181,4 +202,4 @@ class _Runner:
             }
             part = None if noise is None else noise[chunk.start * self.slots :]
             arrays = map(pointer, (u, v, part, tables.get("f"), tables.get("g"), out))
-            self.loop.function(shape[0], width, *self._geometry(chunk), t, duration, *arrays)
+            self.loop.function(shape[0], width, *self._geometry(chunk), t, duration, *arrays, *rows)

@@ -111,7 +111,9 @@ def bind(
     )
 
 
-def require_said(function: Callable[..., object], rival: str) -> tuple[str, ...]:
+def require_said(
+    function: Callable[..., object], rival: str, inputs: Collection[str]
+) -> tuple[str, ...]:
     """Refuse a function of one argument that could be t as well as the `rival`, "x" or "u".
 
     A lone argument of the user's own function has always stood for u, so it only raises a doubt.
@@ -121,7 +123,7 @@ def require_said(function: Callable[..., object], rival: str) -> tuple[str, ...]
     if len(required) > 1 or (arguments is not None and not required):
         return ()
     name = None if arguments is None else required[0]
-    if name in ("t", *COORDINATES, *(_POSITIONS if rival == "x" else MEANINGS)):
+    if name in (*inputs, *COORDINATES, *(_POSITIONS if rival == "x" else MEANINGS)):
         return ()
     advice = f"write `lambda t: given(t)` or `lambda {rival}: given({rival.replace('x', 'x[0]')})`"
     if name and rival == "u":

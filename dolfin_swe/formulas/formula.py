@@ -22,7 +22,10 @@ type FormulaLike = str | float | Callable[..., Any] | Expr | Formula
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """A function of the position and of further inputs. With a `root` it can be compiled."""
+    """A function of the position and of further inputs, however the user gave it.
+
+    Its `root` is its expression tree, if it has one; only then can it be compiled.
+    """
 
     name: str
     text: str  # for results to record
@@ -36,11 +39,13 @@ class Formula:
     fields: Mapping[str, from_ufl.Field] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what the user should know of how it was read
     unknowns: Unknowns = SINGLE
+    unbound: tuple[str, ...] = ()  # its named inputs that get their values only at each evaluation
 
     def __call__(self, x: Array, cells: Array | None = None, /, **inputs: Any) -> Array:
         """The values at points `x` of shape (coordinates, ...), broadcast against `inputs`.
 
-        DOLFINx functions in the formula need the `cells` of their mesh that hold the points.
+        Each `unbound` input is one number, or one for each sample along the last axis. DOLFINx
+        functions in the formula need the `cells` of their mesh that hold the points.
         """
         shape = np.broadcast_shapes(x.shape[1:], *(np.shape(value) for value in inputs.values()))
         if self.root is None:
@@ -76,8 +81,9 @@ class Formula:
 
     @functools.cached_property
     def reads(self) -> list[str]:
-        """Those among them that are quantities of the solution."""
-        return [name for name in self.unknowns.quantities if name in self.inputs]
+        """The `inputs` that are quantities of the solution, such as u, v or u_x."""
+        read = self.inputs.difference(self.unbound)
+        return [name for name in self.unknowns.quantities if name in read]
 
     def may_depend_on(self, name: str) -> bool:
         """False only if the formula is known to be free of `name`.
@@ -167,6 +173,7 @@ class PerField(Formula):
             given,
             derived=first.derived,
             unknowns=first.unknowns,
+            unbound=tuple(sorted({name for part in each for name in part.unbound})),
             each=tuple(each),
         )
 

@@ -63,10 +63,20 @@ class Held:
     constants: list[dolfinx.fem.Constant] = field(default_factory=list)
     fields: dict[str, Field] = field(default_factory=dict)  # by their variables in the tree
 
-    def constant(self, constant: dolfinx.fem.Constant) -> None:
-        """Note a constant, once."""
+    def constant(self, constant: dolfinx.fem.Constant, component: tuple[int, ...] = ()) -> Node:
+        """Note a constant, once, and give the variable that stands for a component of it."""
         if not any(constant is known for known in self.constants):
             self.constants.append(constant)
+        index = next(index for index, known in enumerate(self.constants) if known is constant)
+        return tree.variable(f"constant {index} {component}")
+
+    def values(self) -> dict[str, float]:
+        """The present value of each component of the constants, by its variable."""
+        return {
+            f"constant {index} {component}": float(value)
+            for index, constant in enumerate(self.constants)
+            for component, value in np.ndenumerate(constant.value)
+        }
 
     def variable(self, function: dolfinx.fem.Function, component: tuple[int, ...]) -> Node:
         """The variable that stands for a component of `function`."""
@@ -130,7 +140,10 @@ def is_expression(value: object) -> bool:
 
 
 def converted(expression: Expr, held: Held) -> Node:
-    """The tree of a scalar expression in the stand-ins, coordinates and DOLFINx objects."""
+    """The tree of a scalar expression in the stand-ins, coordinates and DOLFINx objects.
+
+    The constants are bound to the values that they have now.
+    """
     if expression.ufl_shape not in ((), (1,)):
         raise InputError(f"it has shape {expression.ufl_shape}, and must be a scalar")
 
@@ -141,8 +154,7 @@ def converted(expression: Expr, held: Held) -> Node:
         if isinstance(node, _Uniform | _Varying):
             return tree.variable(node.variable)
         if isinstance(node, dolfinx.fem.Constant):
-            held.constant(node)
-            return tree.number(float(node.value[component]))
+            return held.constant(node, tuple(map(int, component)))
         if isinstance(node, dolfinx.fem.Function):
             return held.variable(node, component)
         match kind:
@@ -180,4 +192,5 @@ def converted(expression: Expr, held: Held) -> Node:
     lowered = expression
     if expression.ufl_operands:
         lowered = apply_derivatives(apply_algebra_lowering(expression))
-    return read(lowered, (0,) * len(expression.ufl_shape), {})
+    root = read(lowered, (0,) * len(expression.ufl_shape), {})
+    return tree.bound(root, held.values())

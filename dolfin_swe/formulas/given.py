@@ -1,18 +1,17 @@
 """Turns what the user gives into a `Formula`."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from numbers import Real
 
 import dolfinx
-import numpy as np
 
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.formulas import captured, from_ufl, tree
 from dolfin_swe.formulas.arguments import Binding, bind, bind_by_name, require_said
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.formulas.opaque import ArrayFunction
-from dolfin_swe.formulas.parser import is_hidden, parse
+from dolfin_swe.formulas.parser import Parameters, is_hidden, normalised, parse
 from dolfin_swe.formulas.tracing import traced
 from dolfin_swe.formulas.unknowns import SINGLE, Unknowns
 from dolfin_swe.formulas.variables import COORDINATES, GRADIENT
@@ -23,7 +22,7 @@ def formula(
     given: object,
     inputs: Collection[str],
     dimension: int,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Parameters | None = None,
     fields: bool = False,
     unknowns: Unknowns = SINGLE,
 ) -> Formula:
@@ -32,14 +31,18 @@ def formula(
     The inputs are among "t", "rng", and "u", "v" and "gradient" of the `unknowns`; "ut" stands for
     u and t. With "u_t" in place of "v", a function's lone argument v still stands for u. With
     "signal", a function of t is as likely as one of u. With `fields`, the formula may hold DOLFINx
-    functions.
+    functions. Any of the `parameters` that has no number stays an input, which a function takes by
+    its name.
     """
     if isinstance(given, Formula):
         read = formula(name, given.given, inputs, dimension, parameters, fields, unknowns)
         return read.force() if given.derived else read
     try:
-        offer = _Offer.of(list(inputs), unknowns)
-        read = replace(_read(name, given, offer, dimension, parameters or {}), unknowns=unknowns)
+        parameters = parameters or {}
+        late = [normalised(key) for key, value in parameters.items() if value is None]
+        offer = _Offer.of(list(inputs), unknowns, late)
+        read = _read(name, given, offer, dimension, parameters)
+        read = replace(read, unknowns=unknowns, unbound=tuple(sorted(read.inputs & set(late))))
         if strange := read.inputs - {*offer.names, *COORDINATES, *read.fields}:
             raise InputError(f"the derivative {min(strange)} is not supported here")
         if read.fields and not fields:
@@ -67,7 +70,7 @@ class _Offer:
     rival: str | None
 
     @classmethod
-    def of(cls, inputs: list[str], unknowns: Unknowns) -> "_Offer":
+    def of(cls, inputs: list[str], unknowns: Unknowns, late: list[str]) -> "_Offer":
         parts = {"u": "u", "v": "v", "u_t": "v", "gradient": "xyz"}
         names = unknowns.of_parts("".join(parts.get(each, "") for each in inputs))
         is_system = bool(unknowns.fields and names)
@@ -76,7 +79,8 @@ class _Offer:
             names += [GRADIENT + name for name in unknowns.names]
         further = [name for name in names if name not in inputs or name == "u_t"]
         rival = "u" if "signal" in inputs else "x" if inputs == ["t"] else None
-        return cls(names, [] if is_system else further, is_system, rival)
+        further = [] if is_system else [name for name in further if name not in late]
+        return cls([*names, *late], further, is_system, rival)
 
     def in_text(self, parameters: Collection[str]) -> list[str]:
         """A parameter wins over any name that it is allowed to have."""
@@ -87,7 +91,7 @@ class _Offer:
         if self.is_system:
             return bind_by_name(function, self.names)
         plain = [name for name in self.names if name not in self.further]
-        doubts = require_said(function, self.rival) if self.rival else ()
+        doubts = require_said(function, self.rival, self.names) if self.rival else ()
         binding = bind(function, plain, self.further)
         return replace(binding, doubts=binding.doubts or doubts)
 
@@ -103,7 +107,7 @@ def _read(
     given: object,
     offer: _Offer,
     dimension: int,
-    parameters: Mapping[str, float],
+    parameters: Parameters,
 ) -> Formula:
     if isinstance(given, str):
         return Formula(name, given, parse(given, offer.in_text(parameters), parameters), given)
@@ -113,7 +117,9 @@ def _read(
         held = from_ufl.Held()
         root = from_ufl.converted(given, held)
         text = "<Function>" if isinstance(given, dolfinx.fem.Function) else "<UFL>"
-        return Formula(name, text, root, given, constants=_values(held), fields=held.fields)
+        return Formula(
+            name, text, root, given, constants=tuple(held.values().values()), fields=held.fields
+        )
     if callable(given):
         return _read_function(name, given, offer, dimension)
     raise InputError(f"it must be text, a number or a function, not {given!r:.60}")
@@ -138,7 +144,7 @@ def _read_function(
         for each in captured.objects(given):
             if isinstance(each, dolfinx.fem.Constant):
                 held.constant(each)
-    return replace(read, constants=_values(held), fields=held.fields)
+    return replace(read, constants=tuple(held.values().values()), fields=held.fields)
 
 
 def _require_repeatable(binding: Binding, dimension: int, root: tree.Node) -> None:
@@ -147,7 +153,3 @@ def _require_repeatable(binding: Binding, dimension: int, root: tree.Node) -> No
     is_same = again is not None and tree.same(root, again)
     if not is_same or states != captured.generator_states(binding.function):
         raise captured.hidden_state()
-
-
-def _values(held: from_ufl.Held) -> tuple[float, ...]:
-    return tuple(float(value) for each in held.constants for value in np.ravel(each.value))

@@ -74,16 +74,18 @@ _HINTS = (
     (r"\w\s+\w", _PRODUCT),
 )
 
+# Named inputs, each with its number, or with None if it is bound only when a formula is evaluated.
+type Parameters = Mapping[str, float | None]
 type Special = Mapping[str, Callable[[str], Node]]
 
 
 def parse(
     text: str,
     names: Collection[str],
-    parameters: Mapping[str, float] | None = None,
+    parameters: Parameters | None = None,
     special: Special | None = None,
 ) -> Node:
-    """The tree of `text` in the variables `names`.
+    """The tree of `text` in the variables `names`, and in the `parameters` that have no number.
 
     `special` maps further one-argument functions to a handler of their argument's text.
     """
@@ -100,7 +102,9 @@ def parse(
             raise InputError(f"it is nested deeper than the limit of {MAX_DEPTH}") from None
         raise _not_understood(source) from None
     known = {normalised(name): value for name, value in (parameters or {}).items()}
-    return _TreeBuilder(source, names, known, special or {}).read(syntax, 0)
+    root = _TreeBuilder(source, names, known, special or {}).read(syntax, 0)
+    symbols = tree.variables(root).intersection(known).difference(names)
+    return tree.bound(root, {name: value for name in symbols if (value := known[name]) is not None})
 
 
 def checked_parameters(parameters: Mapping[str, object]) -> dict[str, float]:
@@ -149,7 +153,7 @@ def _not_understood(source: str) -> InputError:
 
 class _TreeBuilder:
     def __init__(
-        self, source: str, names: Collection[str], parameters: dict[str, float], special: Special
+        self, source: str, names: Collection[str], parameters: Collection[str], special: Special
     ) -> None:
         self.source, self.names, self.parameters, self.special = source, names, parameters, special
 
@@ -209,11 +213,13 @@ class _TreeBuilder:
     def _name(self, name: str) -> Node:
         if name in self.names:
             return tree.variable(name)
-        constants = CONSTANTS | self.parameters
+        constants = dict.fromkeys([*CONSTANTS, *self.parameters])
         # T or E is rarely meant as t or e, so only longer names are read in any letter case.
         alike = [key for key in constants if len(key) > 1 and key.lower() == name.lower()]
+        alike = [key for key in alike if key not in self.names]
         if name in constants or len(alike) == 1:
-            return tree.number(constants[name if name in constants else alike[0]])
+            name = name if name in constants else alike[0]
+            return tree.variable(name) if name in self.parameters else tree.number(CONSTANTS[name])
         valid = [*self.names, *constants]
         raise InputError(unknown("name", name, valid, meaning=MEANINGS.get(name)))
 

@@ -163,6 +163,17 @@ def replaced(root: Node, values: Mapping[str, Node]) -> Node:
     return fold(root, combine)
 
 
+def bound(root: Node, values: Mapping[str, float]) -> Node:
+    """The tree with these variables bound to numbers, and simplified as far as they allow."""
+
+    def combine(node: Node, inner: list[Node]) -> Node:
+        if node.op == "variable" and node.value in values:
+            return number(values[node.value])
+        return apply(node.op, *inner) if inner else node
+
+    return fold(root, combine) if values else root
+
+
 def same(first: Node, second: Node) -> bool:
     """Whether two trees are written alike."""
     labels: dict[tuple[object, ...], int] = {}

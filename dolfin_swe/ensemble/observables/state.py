@@ -46,7 +46,6 @@ class State:
         self.t = float(t[0]) if isinstance(t, np.ndarray) else t
         # Built-in observables measure states of many times at once, with a `t` for each column.
         self._t = t
-        self._times = t if isinstance(t, np.ndarray) else None
 
     def with_borders(self) -> "State":
         """The same state for a user's function, whose arithmetic on blocks reaches the boundary."""
@@ -115,14 +114,14 @@ class State:
         total /= 2
         if level.problem.potential is not None:
             potential = level.problem.potential
-            total += self._instruments.integral(potential)(self._solution(potential), self._times)
+            total += self._instruments.integral(potential)(self._solution(potential))
         return total
 
     def integral(self, integrand: FormulaLike) -> Array:
         """The integral over the domain of a formula in u, v, the gradient, the position and t."""
         read = self._instruments.formula(integrand, self._solution)
         self._instruments.reading.note(read, is_integral=True)
-        return self._instruments.integral(read)(self._solution(read), self._times)
+        return self._instruments.integral(read)(self._solution(read))
 
     def max(self, values: FormulaLike) -> Array:
         """The largest value of a formula at the vertices."""
@@ -215,7 +214,10 @@ class State:
             if of not in self._extended and read.may_depend_on(of):
                 offsets = self._instruments.offsets(self._t, of)
                 self._extended[of] = self._system.extended(np.asarray(block), offsets)
-        return Solution(self._extended.get("u"), self._extended.get("v"), self.t, self.u.shape[1])
+        # A function without a tree takes one time only, and is measured only at one.
+        has_times = isinstance(self._t, np.ndarray) and read.root is not None
+        u, v = self._extended.get("u"), self._extended.get("v")
+        return Solution(u, v, self.t, self.u.shape[1], {"t": self._t} if has_times else {})
 
     def _largest(self, given: FormulaLike, sign: float) -> Array:
         space = self._space
