@@ -191,7 +191,7 @@ class Modes(Scaled):
         return [self.mode(j, name, dimension) for j in range(len(self.functions))]
 
     def mode(self, index: int, name: str, dimension: int) -> Formula:
-        """One of the functions, if this is the argument `name` of a problem."""
+        """The function of that `index` as a formula; `name` is the argument of the problem."""
         return formula(f"{name}.functions[{index}]", self.functions[index], "", dimension)
 
     def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
