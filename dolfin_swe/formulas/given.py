@@ -47,8 +47,8 @@ def formula(
             raise InputError(f"the derivative {min(strange)} is not supported here")
         if read.fields and not fields:
             raise InputError(
-                "a DOLFINx function is not supported here, but only in u0, v0, speed and damping; "
-                "give a function of x, such as a SciPy interpolant"
+                "a DOLFINx function is not supported here, but only in u0, v0 and speed, and in "
+                "damping; give a function of x, such as a SciPy interpolant"
             )
     except InputError as error:
         raise InputError(f"{_shown(name, given)}: {error}", name) from None
