@@ -1,6 +1,6 @@
 """What the package raises and warns."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
@@ -54,27 +54,21 @@ class ModelWarning(UserWarning):
     """The run goes on, but its result may not mean what was intended."""
 
 
-def unknown(
-    kind: str,
-    name: object,
-    valid: Iterable[object],
-    meaning: str | None = None,
-    otherwise: str = "",
-) -> str:
+def unknown(kind: str, name: object, valid: Iterable[object], meaning: str | None = None) -> str:
     """A message for a name that is not among the valid ones.
 
     A slip of the pen gets the name that was meant. Any other name is called not supported, as is
-    one that has a `meaning` of its own, unless `otherwise` says what is wrong with it.
+    one that has a `meaning` of its own.
     """
     choices = [str(choice) for choice in valid]
-    meant = None if meaning else _meant(str(name).lower(), choices)
-    otherwise = otherwise or f"{meaning or 'it'} is not supported here"
-    hint = f"did you mean '{meant}'?" if meant else otherwise
+    nearest = None if meaning else meant(str(name), choices)
+    hint = f"did you mean '{nearest}'?" if nearest else f"{meaning or 'it'} is not supported here"
     return f"unknown {kind} '{name}'; {hint} (valid: {', '.join(choices) or 'none'})"
 
 
-def _meant(name: str, choices: list[str]) -> str | None:
+def meant(name: str, choices: Collection[str]) -> str | None:
     """The choice that `name` misspells, or the only one that it abbreviates."""
+    name = name.lower()
     allowed = 0 if len(name) < 3 or name.isdigit() else 1 if len(name) < 8 else 2
     slips = {choice: _slips(name, choice.lower()) for choice in choices}
     nearest = min(sorted(slips, key=len), key=slips.__getitem__, default=None)

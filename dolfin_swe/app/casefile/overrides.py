@@ -1,9 +1,9 @@
 """Finds the `--set` options that change nothing."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
-from dolfin_swe.core.errors import InputError, unknown
+from dolfin_swe.core.errors import InputError, meant, unknown
 from dolfin_swe.core.files import Json
 from dolfin_swe.formulas.parser import normalised
 
@@ -20,17 +20,14 @@ _IGNORED = {
 }
 
 
-def refuse_unknown_parameter(tables: dict[str, Json], before: Iterable[str], key: Key) -> None:
-    """Raise if `key` is a parameter that the case had not `before`, and that no formula uses."""
+def refuse_unknown_parameter(tables: dict[str, Json], before: Collection[str], key: Key) -> None:
+    """Raise if `key` is a parameter that no formula uses, and misspells one from `before`."""
     if key[0] != "parameters" or len(key) != 2 or key[1] in before:
         return
     parameters = tables.get("parameters")
-    if (
-        isinstance(parameters, dict)
-        and key[1] in parameters
-        and key[1] not in _used_parameters(tables, ())
-    ):
-        cause = unknown("parameter", key[1], before, otherwise="no formula uses it")
+    is_slip = isinstance(parameters, dict) and key[1] in parameters and meant(key[1], before)
+    if is_slip and key[1] not in _used_parameters(tables, ()):
+        cause = unknown("parameter", key[1], before)
         raise InputError(f"parameters.{key[1]} cannot be set: {cause}")
 
 

@@ -101,6 +101,7 @@ def test_a_misspelt_parameter_is_refused(case):
         ("sampling.samples=3", "estimate", "converge"),
         ("output.every=2", "converge", "sweep"),
         ("estimate.max_levels=3", "run", "check"),
+        ("parameters.bb=5", "run", None),
         ("u0_noise.amplitude=", "run", None),
     ],
 )
