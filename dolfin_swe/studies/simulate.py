@@ -154,7 +154,7 @@ def run(given: Run, paired: bool = False, label: str = "simulating") -> Outcome:
         case.free["sampling.samples"] = samples
         if paired:
             case.fixed["sweep.paired"] = True
-        job.begin(case)
+        job.begin(case, recording.footprint.checkpoint, recording.footprint.files)
         job.note(*prepared.observables.instruments.notes)
         if prepared.design.mirror and samples % 2 and is_random(job.problem):
             job.note(

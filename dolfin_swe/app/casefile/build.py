@@ -35,7 +35,8 @@ class Setup:
         self._latest_domain: dict[str, Domain] = {}  # shared with the cases that `at` makes
         tables, keys = on_root(MPI.COMM_WORLD, lambda: read_tables(path, overrides))
         self._adopt(tables)
-        warn(without_effect(command, tables, keys))
+        self.notes = without_effect(command, tables, keys)
+        warn(self.notes)
 
     def _adopt(self, tables: dict[str, Json]) -> None:
         self._tables = {name: table for name, table in tables.items() if name != "sweep"}
