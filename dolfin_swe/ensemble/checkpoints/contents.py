@@ -5,6 +5,9 @@ a hash of the code, and the values of the defaults, captured variables and globa
 names, each described in turn. Code from an installed library is described by its name alone.
 Comments, docstrings, line numbers and memory addresses never enter, so the same script gives the
 same description in every process.
+
+The hash is taken of the bytecode, since a function from a notebook or from `exec` may have no
+source. Checkpoints hold it, and nothing else in them shows a change to an observable or a scheme.
 """
 
 import dataclasses
@@ -19,6 +22,8 @@ import types
 from collections.abc import Iterable, Mapping
 from numbers import Number
 
+from mpi4py import MPI
+
 import dolfinx
 import numpy as np
 import ufl
@@ -27,55 +32,25 @@ from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.files import Json
 from dolfin_swe.core.parallel import reduced
 
+# Marks an object of this package, such as a problem that a function refers to. Releases add and
+# drop attributes of these, so two descriptions are compared by those that both have.
+OF_THE_PACKAGE = "(of the package)"
 _DEEPEST = 40
 _LONGEST_TEXT = 60
 _MOST_ITEMS = 32  # a larger container is one leaf
 _PACKAGE = __name__.partition(".")[0]
 # Objects of these libraries are tools, such as logs, figures and communicators, and not data.
-_TOOLS = frozenset(
-    [
-        "_io",
-        "io",
-        "logging",
-        "threading",
-        "_thread",
-        "multiprocessing",
-        "concurrent",
-        "asyncio",
-        "weakref",
-        "tempfile",
-        "os",
-        "matplotlib",
-        "tqdm",
-        "rich",
-        "IPython",
-        "ipykernel",
-        "ipywidgets",
-        "_pytest",
-        "mpi4py",
-        "petsc4py",
-        "dolfinx",
-        "basix",
-        "h5py",
-    ]
-)
-_CLASS_BOOKKEEPING = frozenset(
-    [
-        "__doc__",
-        "__module__",
-        "__dict__",
-        "__weakref__",
-        "__annotations__",
-        "__firstlineno__",
-        "__abstractmethods__",
-        "__static_attributes__",
-        "__dataclass_fields__",
-        "__dataclass_params__",
-        "__slotnames__",
-        "__repr__",
-        "_abc_impl",
-    ]
-)
+_TOOLS = {
+    *("_io", "io", "logging", "threading", "_thread", "multiprocessing", "concurrent"),
+    *("asyncio", "weakref", "tempfile", "os", "matplotlib", "tqdm", "rich", "IPython"),
+    *("ipykernel", "ipywidgets", "_pytest", "mpi4py", "petsc4py", "dolfinx", "basix", "h5py"),
+}
+_CLASS_BOOKKEEPING = {
+    *("__doc__", "__module__", "__dict__", "__weakref__", "__annotations__"),
+    *("__firstlineno__", "__abstractmethods__", "__static_attributes__"),
+    *("__dataclass_fields__", "__dataclass_params__", "__slotnames__", "__repr__"),
+    *("_abc_impl",),
+}
 
 
 def described(value: object) -> Json:
@@ -188,8 +163,10 @@ class _Describer:
         kind = type(value)
         attributes: dict[str, object] = dict(getattr(value, "__dict__", {}))
         if kind.__module__.startswith(_PACKAGE):  # its private parts follow from the public ones
-            attributes = {name: item for name, item in attributes.items() if name[0] != "_"}
-        elif dataclasses.is_dataclass(value):
+            public = {name: item for name, item in attributes.items() if name[0] != "_"}
+            data = {name: item for name, item in public.items() if not isinstance(item, MPI.Comm)}
+            return {OF_THE_PACKAGE: True} | self._each(data)
+        if dataclasses.is_dataclass(value):
             attributes |= {f.name: getattr(value, f.name, None) for f in dataclasses.fields(value)}
         elif not attributes:
             attributes = {"(state)": _pickled_state(value)}

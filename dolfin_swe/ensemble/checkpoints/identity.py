@@ -15,7 +15,7 @@ from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.files import Json
 from dolfin_swe.core.parallel import Comm
 from dolfin_swe.ensemble.case import COVARIANCES, Case
-from dolfin_swe.ensemble.checkpoints.contents import described, digest
+from dolfin_swe.ensemble.checkpoints.contents import OF_THE_PACKAGE, described, digest
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
@@ -178,7 +178,10 @@ def _differing(name: str, then: Json, now: Json, tolerance: float) -> Iterator[D
     if then == _CHANGING:
         return
     if isinstance(then, dict) and isinstance(now, dict):
-        for key in then if _CHANGING in then else then | now:
+        keys = list(then if _CHANGING in then else then | now)
+        if OF_THE_PACKAGE in now:
+            keys = [key for key in then if key in now]
+        for key in keys:
             inner = f"{name} → {key}" if name else key
             yield from _differing(inner, then.get(key), now.get(key), tolerance)
     elif not _alike(then, now, tolerance):

@@ -201,3 +201,23 @@ def test_a_law_of_scipy_is_the_same_whatever_numpys_global_generator_has_drawn(t
     law = scipy.stats.gamma(4)
     with pytest.raises(swe.InputError, match="another case"):
         swe.simulate(problem, 1, 1, 3, checkpoint=checkpoint)
+
+
+def test_a_problem_that_a_function_refers_to_counts_by_the_attributes_that_stay(tmp_path):
+    other = swe.Problem(grid(1, 2), parameters={"a": 1})
+
+    def run():
+        observables = {"scaled": lambda state: other.parameters["a"] * state.at(0.5)}
+        checkpoint = swe.Checkpoint(tmp_path, resume=True)
+        swe.simulate(
+            swe.Problem(grid(1, 4)), 1, 1, 2, observables=observables, checkpoint=checkpoint
+        )
+
+    other.of_an_earlier_release = 1
+    run()
+    del other.of_an_earlier_release
+    other.of_a_later_release = 1
+    run()
+    other.parameters["a"] = 2
+    with pytest.raises(swe.InputError, match="other → parameters → a was"):
+        run()
