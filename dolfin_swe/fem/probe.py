@@ -1,9 +1,11 @@
 """The values and the gradient of a block at given points."""
 
+import weakref
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse
+from dolfinx import geometry
 from numpy.typing import ArrayLike
 
 from dolfin_swe.core.arrays import Array
@@ -14,7 +16,9 @@ from dolfin_swe.meshes.cells import Cells
 
 _OUTSIDE = 1e-9  # in barycentric coordinates
 _OFF_SURFACE = 0.25  # in cell sizes: flat cells miss the curved surface that they stand for
-_FEW_POINTS = 4  # which are found faster than a search tree is imported
+_FEW_POINTS = 4  # for which a dense product is faster
+
+_trees = weakref.WeakKeyDictionary[Cells, geometry.BoundingBoxTree]()
 
 
 class Probes:
@@ -135,23 +139,12 @@ def _located(cells: Cells, points: Array, what: str) -> tuple[Array, Array, Arra
 
 
 def _near_pairs(cells: Cells, points: Array) -> tuple[Array, Array]:
-    """Pairs of a point and a cell whose bounding cube, a little enlarged, holds it."""
-    if len(points) > _FEW_POINTS:
-        from scipy.spatial import KDTree
-
-        tree = KDTree(points)
-    margin = 0.5 + (_OFF_SURFACE if cells.dimension < points.shape[1] else 1e-6)
-    pairs = [np.empty((2, 0), dtype=np.int64)]
-    for chunk in cells.chunks():
-        corners = cells.corners(chunk)
-        lower, upper = corners.min(axis=1), corners.max(axis=1)
-        centres, reach = (lower + upper) / 2, margin * (upper - lower).max(axis=1)
-        if len(points) <= _FEW_POINTS:
-            point, cell = np.nonzero(np.abs(points[:, None] - centres).max(axis=2) <= reach)
-        else:
-            near = tree.query_ball_point(centres, reach, p=np.inf)
-            point = np.array([index for listed in near for index in listed], dtype=np.int64)
-            cell = np.repeat(np.arange(len(near)), list(map(len, near)))
-        pairs.append(np.stack([point, chunk.start + cell]))
-    point, cell = np.concatenate(pairs, axis=1)
-    return point, cell
+    """Pairs of a point and a cell whose bounding box, a little enlarged, holds it. Collective."""
+    if cells not in _trees:
+        is_surface = cells.dimension < points.shape[1]
+        margin = _OFF_SURFACE * cells.diameter if is_surface else 10 * _OUTSIDE * cells.extent
+        own = np.arange(cells.count, dtype=np.int32)
+        _trees[cells] = geometry.bb_tree(cells.mesh, cells.dimension, entities=own, padding=margin)
+    in_space = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    near = geometry.compute_collisions_points(_trees[cells], np.ascontiguousarray(in_space, float))
+    return np.repeat(np.arange(len(points)), np.diff(near.offsets)), near.array.copy()
