@@ -142,7 +142,7 @@ def _is_from_library(function: object) -> bool:
 
 
 def bind_by_name(function: Callable[..., object], inputs: Collection[str]) -> Binding:
-    """As `bind`, for a system: with several fields, no argument can stand for the main input."""
+    """Match each argument with the input of its name, as the formulas of a system require."""
     valid = [*inputs, *COORDINATES]
     if _arguments(function) is None or set(required_names(function)) - set(valid):
         raise InputError(f"in a system, its arguments must be named {', '.join(valid)}")
@@ -180,7 +180,7 @@ def _is_required(argument: Parameter) -> bool:
 
 
 def _leads(argument: Parameter) -> bool:
-    """Whether it goes by position, which also suits a decorator that passes on only *args."""
+    """Whether an argument goes by position, which also suits a decorator with only *args."""
     return argument.kind == Parameter.POSITIONAL_OR_KEYWORD and _is_required(argument)
 
 

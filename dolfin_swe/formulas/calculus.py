@@ -1,10 +1,9 @@
 """The derivative of a tree with respect to one of its variables."""
 
 import functools
-from collections.abc import Sequence
 
 from dolfin_swe.formulas import tree
-from dolfin_swe.formulas.parser import parse
+from dolfin_swe.formulas.parser import substituted
 from dolfin_swe.formulas.tree import Node, apply
 
 # The partial derivatives of each operation in its arguments a and b. The others are piecewise
@@ -46,7 +45,7 @@ _PARTIALS = {
 
 
 def derivative(root: Node, variable: str = "u") -> Node:
-    """Its partial derivative, by the chain rule."""
+    """The tree of ∂root/∂variable, by the chain rule."""
 
     def chain(node: Node, inner: list[Node]) -> Node:
         if node.op == "where":
@@ -60,16 +59,6 @@ def derivative(root: Node, variable: str = "u") -> Node:
         return functools.reduce(functools.partial(apply, "+"), terms, start)
 
     return tree.fold(root, chain)
-
-
-def substituted(text: str, args: Sequence[Node]) -> Node:
-    """The tree of a formula in a and b, with `args` in their places."""
-    return tree.replaced(_template(text), dict(zip("ab", args, strict=False)))
-
-
-@functools.cache
-def _template(text: str) -> Node:
-    return parse(text, ("a", "b"))
 
 
 def _product(node: Node, partial: Node, slope: Node) -> Node:

@@ -29,7 +29,7 @@ def names(function: object) -> dict[str, object]:
 
 
 def objects(function: object, depth: int = 3) -> list[object]:
-    """Those, with defaults, bound arguments and attributes, also of the functions among them."""
+    """The values in a function's reach: its `names`, defaults, bound arguments and attributes."""
     if isinstance(function, functools.partial):
         found = [function.func, *function.args, *function.keywords.values()]
     elif inspect.ismethod(function):

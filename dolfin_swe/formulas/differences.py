@@ -126,7 +126,7 @@ class _Stencils:
         return self._from(step, which, np.full(len(u), 6))
 
     def _from(self, step: float, which: Array, behind: Array) -> _Estimate:
-        """With `behind` of the seven nodes below each argument."""
+        """The slopes from seven nodes, of which `behind` lie below each argument."""
         node = behind.astype(int)
         u, points = self.u[which], self.points[which]
         values = np.stack([self.function(u + (j - node) * step, points) for j in range(7)], axis=1)

@@ -89,7 +89,7 @@ def _operation(node: Node, args: list[Bounds]) -> Bounds:
 
 
 def _at_corners(op: str, a: Bounds, b: Bounds | None = None) -> Bounds:
-    """For an operation that is monotone in each argument."""
+    """The bounds of an operation that is monotone in each argument."""
     function = tree.OPERATIONS[op].numpy
     if b is None:
         return _hull(*map(function, a))
@@ -114,7 +114,7 @@ def _holds_whole(a: Bounds, offset: float) -> Array:
 
 
 def _nonzero(a: Bounds) -> tuple[Array, Array]:
-    """Whether it is surely not 0, and whether it may not be."""
+    """Whether a value within the bounds is surely not 0, and whether it may be other than 0."""
     return (a.lower > 0) | (a.upper < 0), (a.lower != 0) | (a.upper != 0)
 
 

@@ -68,7 +68,7 @@ class Formula:
 
     @property
     def random(self) -> bool:
-        """Whether it takes a sample's generator as `rng`."""
+        """Whether the user's function takes a sample's generator as `rng`."""
         return self.binding is not None and "rng" in self.binding.inputs
 
     @functools.cached_property
@@ -161,7 +161,7 @@ class PerField(Formula):
 
     @classmethod
     def of(cls, name: str, each: Sequence[Formula], given: object) -> "PerField":
-        """From its parts. Its `root` is their sum, which is as costly as they are together."""
+        """The formula with these parts. Its `root` is their sum, and costs as much as they do."""
         roots = [part.root for part in each if part.root is not None]
         root = tree.Node("+", tuple(roots)) if len(roots) == len(each) else None
         text = f"[{', '.join(part.text for part in each)}]"

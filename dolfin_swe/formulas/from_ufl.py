@@ -96,13 +96,13 @@ class _Valueless:
 
 
 class _Uniform(_Valueless, ufl.Constant):
-    """The same at every point, as t is."""
+    """A stand-in that is the same at every point, as t is."""
 
     variable = "t"
 
 
 class _Varying(_Valueless, ufl.Coefficient):
-    """Of a degree so high that UFL drops none of its derivatives."""
+    """A stand-in that varies in space, of so high a degree that UFL drops no derivative of it."""
 
     variable: str
 
@@ -130,7 +130,7 @@ def symbol(dimension: int, name: str) -> Expr:
 
 
 def is_symbol(terminal: Expr, dimension: int) -> bool:
-    """Whether it is one of those stand-ins."""
+    """Whether a terminal of UFL is a stand-in that `symbol` made."""
     return isinstance(terminal, _Valueless) or terminal is symbol(dimension, "x")
 
 
@@ -193,4 +193,4 @@ def converted(expression: Expr, held: Held) -> Node:
     if expression.ufl_operands:
         lowered = apply_derivatives(apply_algebra_lowering(expression))
     root = read(lowered, (0,) * len(expression.ufl_shape), {})
-    return tree.bound(root, held.values())
+    return tree.replaced(root, held.values())

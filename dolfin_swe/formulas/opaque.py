@@ -51,7 +51,7 @@ class ArrayFunction:
         return values
 
     def unchecked(self, inputs: Inputs) -> Array:
-        """One call."""
+        """The function's values, from a single call that is not repeated to test it."""
         axes, count = inputs["x"].shape
         try:
             with np.errstate(all="ignore"):

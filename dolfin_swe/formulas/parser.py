@@ -7,7 +7,7 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from dolfin_swe.core import checks
 from dolfin_swe.core.errors import InputError, unknown
@@ -104,7 +104,8 @@ def parse(
     known = {normalised(name): value for name, value in (parameters or {}).items()}
     root = _TreeBuilder(source, names, known, special or {}).read(syntax, 0)
     symbols = tree.variables(root).intersection(known).difference(names)
-    return tree.bound(root, {name: value for name in symbols if (value := known[name]) is not None})
+    numbers = {name: value for name in symbols if (value := known[name]) is not None}
+    return tree.replaced(root, numbers)
 
 
 def checked_parameters(parameters: Mapping[str, object]) -> dict[str, float]:
@@ -139,9 +140,14 @@ def is_hidden(name: str, parameters: Collection[str]) -> bool:
     return name in spellings or (len(name) > 1 and name.lower() in map(str.lower, spellings))
 
 
+def substituted(text: str, args: Iterable[Node]) -> Node:
+    """The tree of a formula in a, b and c, with `args` in their places."""
+    return tree.replaced(_template(text), dict(zip("abc", args, strict=False)))
+
+
 @functools.cache
-def _composed(function: str) -> Node:
-    return parse(_COMPOSED[function], ("a", "b", "c"))
+def _template(text: str) -> Node:
+    return parse(text, ("a", "b", "c"))
 
 
 def _not_understood(source: str) -> InputError:
@@ -197,8 +203,7 @@ class _TreeBuilder:
             case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
                 function = self._function(name, len(args))
                 if function in _COMPOSED:
-                    inner = dict(zip("abc", map(read, args), strict=False))
-                    return tree.replaced(_composed(function), inner)
+                    return substituted(_COMPOSED[function], map(read, args))
                 return tree.apply(function, *map(read, args))
             case ast.Tuple():
                 raise InputError(f"it holds a comma outside a function; {_DECIMAL_COMMA}")
@@ -232,7 +237,7 @@ class _TreeBuilder:
             valid = [*FUNCTIONS, *_COMPOSED, *self.special]
             raise InputError(unknown("function", name, valid, meaning))
         if function in _COMPOSED:
-            arity = len(tree.variables(_composed(function)))
+            arity = len(tree.variables(_template(_COMPOSED[function])))
         else:
             arity = FUNCTIONS[function].arity
         if arguments != arity:

@@ -12,7 +12,7 @@ import numpy as np
 
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.formulas import from_ufl, tree
-from dolfin_swe.formulas.calculus import substituted
+from dolfin_swe.formulas.parser import substituted
 from dolfin_swe.formulas.tree import Node
 from dolfin_swe.formulas.variables import COORDINATES, GRADIENT
 
@@ -125,7 +125,7 @@ def _in_place(ufunc: np.ufunc) -> Callable[["StandIn", object], "StandIn"]:
 
 
 class StandIn(np.lib.mixins.NDArrayOperatorsMixin):
-    """One value for each point."""
+    """Stands for an array with one value for each point, and holds the tree of that value."""
 
     def __init__(self, trace: Trace, node: Node, is_boolean: bool = False) -> None:
         self.trace = trace

@@ -111,7 +111,7 @@ def number(value: Any) -> Node:
 
 
 def variable(name: str) -> Node:
-    """A named input."""
+    """The leaf that stands for the input of that name."""
     return Node("variable", value=name)
 
 
@@ -152,26 +152,16 @@ def variables(root: Node) -> frozenset[str]:
     return fold(root, combine)
 
 
-def replaced(root: Node, values: Mapping[str, Node]) -> Node:
-    """The tree with these trees in the places of its variables."""
+def replaced(root: Node, values: Mapping[str, Node | float]) -> Node:
+    """The tree with trees or numbers in the places of some variables, simplified as they allow."""
 
     def combine(node: Node, inner: list[Node]) -> Node:
         if node.op == "variable":
-            return values[node.value]
+            value = values.get(node.value, node)
+            return value if isinstance(value, Node) else number(value)
         return apply(node.op, *inner) if inner else node
 
     return fold(root, combine)
-
-
-def bound(root: Node, values: Mapping[str, float]) -> Node:
-    """The tree with these variables bound to numbers, and simplified as far as they allow."""
-
-    def combine(node: Node, inner: list[Node]) -> Node:
-        if node.op == "variable" and node.value in values:
-            return number(values[node.value])
-        return apply(node.op, *inner) if inner else node
-
-    return fold(root, combine) if values else root
 
 
 def same(first: Node, second: Node) -> bool:

@@ -29,7 +29,7 @@ class Unknowns:
 
     @classmethod
     def named(cls, given: object, parameters: Iterable[str]) -> "Unknowns":
-        """From the argument `fields`."""
+        """The unknowns that a problem's argument `fields` names; no name may be a parameter's."""
         if given is None:
             return cls()
         if not isinstance(given, list | tuple) or not 0 < len(given) <= _MOST_FIELDS:
@@ -49,7 +49,7 @@ class Unknowns:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Those of the fields; u, unless it is a system."""
+        """The names of the fields; u alone, unless it is a system."""
         return self.fields or ("u",)
 
     @cached_property

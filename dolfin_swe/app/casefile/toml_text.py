@@ -96,7 +96,7 @@ def _parsed(text: str, path: Path) -> dict[str, Json]:
 
 
 def _loaded(text: str, source: Path | str) -> dict[str, Json]:
-    """As TOML, but a key such as γ needs no quotes, and a path may be as Windows shows it."""
+    """Parse TOML in which a key such as γ needs no quotes, and a path may have backslashes."""
 
     def mended(token: re.Match[str]) -> str:
         if token["path"]:
@@ -122,7 +122,7 @@ def _too_deep(source: Path | str) -> InputError:
 
 
 def _folded(value: Json, where: str, depth: int = 0) -> Json:
-    """With the keys in their standard spelling. It refuses what no key could take."""
+    """The value with all keys in their standard spelling. It refuses what no key could take."""
     if depth > MAX_DEPTH:
         raise _too_deep(where.partition(".")[0])
     if isinstance(value, list):

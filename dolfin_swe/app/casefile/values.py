@@ -17,7 +17,7 @@ KEY = "{key}"  # stands for the full key in a message, until that is known
 
 
 def constant(value: Json, parameters: dict[str, float]) -> Json:
-    """Any number may be written as a constant formula."""
+    """The value of a text as a constant formula in the parameters; any other value as it is."""
     if not isinstance(value, str):
         return value
     try:
@@ -27,6 +27,8 @@ def constant(value: Json, parameters: dict[str, float]) -> Json:
 
 
 def numeric(check: Callable[..., float], *limits: float) -> PlainValidator:
+    """Validates a number or constant formula with one of `core.checks`, within its `limits`."""
+
     def validate(value: Json, info: ValidationInfo) -> Json:
         return check(KEY, constant(value, info.context or {}), *limits)
 
@@ -34,6 +36,7 @@ def numeric(check: Callable[..., float], *limits: float) -> PlainValidator:
 
 
 def one_of(valid: Iterable[str]) -> PlainValidator:
+    """Validates a choice among these names, in any letter case."""
     return PlainValidator(lambda value: checks.choice(KEY, value, valid))
 
 
@@ -49,6 +52,7 @@ def _nested_numbers(value: Json, info: ValidationInfo) -> Json:
 
 
 def formula_text(value: Json) -> Json:
+    """The value, if it is text or a number. The formula itself is read with the problem."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"{KEY} must be a formula in quotes, or a number")
     return value

@@ -59,7 +59,7 @@ def described(value: object) -> Json:
 
 
 def digest(content: bytes | str) -> str:
-    """A short hash."""
+    """A 64-bit hash of the content, as # and hexadecimal digits."""
     raw = content.encode(errors="replace") if isinstance(content, str) else content
     return "#" + hashlib.blake2b(raw, digest_size=8).hexdigest()
 

@@ -56,7 +56,7 @@ class Identity:
         self._sums = world.bcast(_sums(hierarchy, case))
 
     def stored(self) -> dict[str, Json]:
-        """What a checkpoint holds of it."""
+        """The identity as plain data, for a checkpoint to hold."""
         self._contents = _unchanged(self._contents, self._present_contents())
         return {
             "keys": self.keys,
@@ -67,7 +67,7 @@ class Identity:
         }
 
     def differences(self, stored: dict[str, Json]) -> Iterator[Difference]:
-        """From what was `stored`; the plainest come first. Not collective."""
+        """How this job differs from a `stored` identity, the plainest first. Not collective."""
         yield from differing_keys(stored["keys"], self.keys)
         extent = self.hierarchy.levels[0].space.cells.extent
         if not np.allclose(stored["corners"], self._corners, rtol=0, atol=1e-11 * extent):
@@ -81,7 +81,7 @@ class Identity:
         self._contents = _unchanged(self._contents, stored["contents"])
 
     def _present_contents(self) -> Json:
-        """As rank 0 sees them, since a function may hold its own rank."""
+        """All functions as rank 0 describes them, since one may hold its own rank."""
         case, problem = self.case, self.case.problem
         contents: dict[str, Json] = {}
         for formula in problem.formulas():
@@ -135,7 +135,7 @@ def _of_formula(given: Formula) -> Json:
 
 
 def _of_covariance(covariance: object) -> Json:
-    """Of a built-in one only the functions count: its numbers are among the keys."""
+    """The description of a covariance. A built-in one has its numbers among the keys."""
     if not type(covariance).__module__.startswith(("dolfin_swe.", "builtins")):
         return described(covariance)
     return described([getattr(covariance, name, None) for name in ("covariance", "functions")])

@@ -31,7 +31,7 @@ class ExactSolution:
             self.gradient = [[_derived(part, axis) for axis in axes] for part in self.u.parts]
 
     def at_dofs(self, level: Discretisation, t: float, of: str) -> Array:
-        """One column with the values of "u" or "v"."""
+        """The solution's "u" or "v" at the free dofs of a level, as one column."""
         space = level.space
         x = space.points[: space.size].T[: space.cells.x.shape[1], :, None]
         with together(space.comm):

@@ -47,7 +47,7 @@ class Reading:
     points: dict[tuple[float, ...], None] = dataclasses.field(default_factory=dict)  # likewise
 
     def note(self, read: Formula, is_integral: bool) -> None:
-        """That of an integral of the formula, or else of its largest value."""
+        """Record that a formula was integrated, or else that its largest value was taken."""
         self.jumps |= is_integral and may_jump(read)
         self.extremes |= not is_integral
         if is_integral and len(self.integrands) < _REMEMBERED:
@@ -59,13 +59,13 @@ class Reading:
             )
 
     def note_points(self, rows: Array) -> None:
-        """That of values at these points."""
+        """Record that the solution was evaluated at the points in these rows."""
         if len(self.points) < _REMEMBERED and len(rows) <= _REMEMBERED:
             self.points |= dict.fromkeys(map(tuple, rows.tolist()))
 
 
 class Instruments:
-    """The integrals and probes on one level, each set up when it is first needed. Collective."""
+    """A cache of the integrals and probes that the observables of one level use. Collective."""
 
     def __init__(self, level: Discretisation) -> None:
         self.level = level
@@ -81,7 +81,7 @@ class Instruments:
 
     @functools.cached_property
     def cell_gradients(self) -> Array:
-        """Those of the basis functions, as (axes, cells, vertices)."""
+        """The gradients of the basis functions on each cell, as (axes, cells, vertices)."""
         return np.moveaxis(self.level.space.cells.gradients(slice(None)), -1, 0).copy()
 
     def offsets(self, t: float | Array, of: str) -> Array | None:

@@ -77,7 +77,7 @@ class ErrorNorms:
     def squares(
         self, level: int, state: Blocks, reference: Blocks | None, t: float
     ) -> dict[str, Array]:
-        """Of all norms but "max_time", for a state of that level."""
+        """The squares of all norms but "max_time", by name, for a state of that level."""
         if reference is None:
             squares, errors = self._against_exact(level, state, t)
         else:

@@ -70,7 +70,7 @@ class Observables:
     def at_times(
         self, u: Array, v: Array, times: Array, one_by_one: Callable[[str], Array]
     ) -> Mapping[str, Array]:
-        """The same, where each column has its own time.
+        """The values by name, for blocks in which each column has its own time.
 
         An observable that cannot be measured like that is taken from `one_by_one`, by its name.
         """
@@ -89,14 +89,14 @@ class Observables:
         return name not in self._with_functions
 
     def define(self, name: str, given: Observable) -> None:
-        """Add one to the `names`."""
+        """Add an observable that is recorded, and so is listed in `names`."""
         self._measure(name, given)
         self.names.append(name)
         if isinstance(given, Spatial):
             self._axes[name] = given.axes
 
     def define_aside(self, name: str, given: Observable) -> str:
-        """Make one readable that is not to be recorded, and give the name to read it by."""
+        """Add an observable that can be read but is not recorded; return the name to read it by."""
         if isinstance(given, str) and given.strip() in self.names:
             return given.strip()
         self._measure(name, given)
@@ -196,7 +196,7 @@ def is_finite(values: Array) -> bool:
 
 
 def finite_columns(values: Array) -> Array:
-    """The same for each sample."""
+    """For each sample, whether all its values can enter the statistics."""
     return (np.abs(values, dtype=float) < _LARGEST).reshape(-1, values.shape[-1]).all(axis=0)
 
 

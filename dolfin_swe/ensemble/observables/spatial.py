@@ -52,7 +52,7 @@ class Line:
             self._axes = {"distance": np.linalg.norm(self._points - start, axis=1)}
 
     def values(self, field: str | None) -> Spatial:
-        """Those of u, or of one `field` of a system."""
+        """The observable that gives u, or one `field` of a system, at the line's points."""
         return Spatial(lambda state: state.at_points(self._points, field), self._axes)
 
 
@@ -93,7 +93,7 @@ class PeriodicGrid:
             self.distances[f"r_{'xyz'[axis]}"] = length * numbers / count
 
     def observables(self) -> dict[str, Spatial]:
-        """Both functions, by their names."""
+        """The structure factor and the spatial correlation, by their names."""
         return {
             "structure_factor": Spatial(self.structure_factor, self.wavenumbers),
             "spatial_correlation": Spatial(self.correlation, self.distances),

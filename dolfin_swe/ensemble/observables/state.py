@@ -55,7 +55,7 @@ class State:
 
     @property
     def v(self) -> Array:
-        """The velocity."""
+        """The block of the velocity, with the rows and columns of `u`."""
         self._instruments.reading.velocity = True
         return self._v
 
@@ -66,7 +66,7 @@ class State:
 
     @property
     def cell_centres(self) -> Array:
-        """Those of this rank's cells, as (axes, cells)."""
+        """The centroids of this rank's cells, as (axes, cells)."""
         return self._space.cells.corners(slice(None)).mean(axis=1).T
 
     @property
@@ -209,7 +209,7 @@ class State:
         return np.pad(added, ((space.size, 0), (0, 0)))
 
     def _solution(self, read: Formula) -> Solution:
-        """With the extended blocks that this formula needs."""
+        """The state as the formula `read` takes it, with only the extended blocks that it needs."""
         for of, block in (("u", self.u), ("v", self._v)):
             if of not in self._extended and read.may_depend_on(of):
                 offsets = self._instruments.offsets(self._t, of)

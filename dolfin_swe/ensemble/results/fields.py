@@ -63,7 +63,7 @@ class Fields:
             self._hold(mesh)
 
     def function(self, column: int) -> dolfinx.fem.Function:
-        """One of the functions."""
+        """The DOLFINx function of that column, which is built when it is first asked for."""
         if column not in self._functions:
             mesh = self._mesh() if self._mesh else None
             mesh = mesh or self._rebuilt_mesh()
@@ -74,17 +74,17 @@ class Fields:
         return self._functions[column]
 
     def values(self, column: int) -> Array:
-        """Those of one function at this rank's dofs, without building it."""
+        """The values of one function at this rank's dofs, without building it."""
         if column in self._functions:
             return self._functions[column].x.array
         return self._values[self._rows, column]
 
     def functions(self, name: str) -> list[dolfinx.fem.Function]:
-        """All that have this name, in their order."""
+        """The DOLFINx functions of all columns with this name, in their order."""
         return [self.function(column) for column, own in enumerate(self.names) if own == name]
 
     def columns(self, name: str) -> Array:
-        """Their values at the vertices of the `whole` mesh, one function in each row."""
+        """A row for each function of this name: its values at the `whole` mesh's vertices."""
         self._require_whole()
         self._write_back()
         return self._values[:, [own == name for own in self.names]].T

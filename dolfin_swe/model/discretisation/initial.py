@@ -51,7 +51,7 @@ class InitialField:
             self._fixed = self._projected(None)
 
     def block(self, stream: Stream) -> Array:
-        """The field for each sample of the stream."""
+        """The projected field, with a column for each sample of the stream. Collective."""
         out = empty_block(self.space.size, stream.width)
         out[:] = self._projected(stream) if self.random else self._fixed
         return out

@@ -34,6 +34,7 @@ class Covariance:
         raise NotImplementedError(f"{type(self).__name__} must define regularity(dimension)")
 
     def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
+        """What draws this noise on one mesh; `multiplicative` if g is no constant. Collective."""
         return Filtered(laplacian.space, self.amplitude, self.root(laplacian))
 
     def laplacian_power(self, dimension: int) -> float:
@@ -49,7 +50,7 @@ class Covariance:
         return []
 
     def case_table(self) -> dict[str, object]:
-        """Its settings, as a case file has them."""
+        """The kind and the settings of the covariance, as the keys of a case file."""
         plain = (bool, int, float, str)
         settings = {k: v for k, v in vars(self).items() if isinstance(v, plain) and k[0] != "_"}
         if self.correlation_time:

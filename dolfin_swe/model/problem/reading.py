@@ -92,7 +92,7 @@ class Reader:
     def table[K](
         self, name: str, given: Mapping[K, object], inputs: Sequence[str] = ()
     ) -> dict[K, Formula]:
-        """For each key, a formula for each field."""
+        """A mapping with the same keys, whose values are read as `per_field` reads them."""
         return {key: self.per_field(f"{name}.{key}", own, inputs) for key, own in given.items()}
 
     def number(self, name: str, given: object) -> Formula:

@@ -35,7 +35,7 @@ class TraceCheck:
     def formula(
         self, read: Formula, states: Sequence[Inputs] = ({},), x: Array | None = None
     ) -> Formula:
-        """The formula, with or without its trees."""
+        """The formula, without the tree of any part that its function contradicts in `states`."""
         if isinstance(read, PerField):
             parts = [self.formula(part, states, x) for part in read.parts]
             return PerField.of(read.name, parts, read.given)
@@ -46,11 +46,11 @@ class TraceCheck:
         return read.untraced() if reduced(self._domain.cells.comm, is_wrong) else read
 
     def place(self, read: Place) -> Place:
-        """Likewise."""
+        """A part of the boundary, with its condition checked as `formula` does."""
         return self.formula(read) if isinstance(read, Formula) else read
 
     def by_cell_tag(self, read: ByTag, kind: str) -> ByTag:
-        """Likewise, each formula of a table on its own cells."""
+        """A formula or a table of them, each checked on the cells of its tag as `formula` does."""
         if isinstance(read, Formula):
             return self.formula(read)
         return {tag: self.formula(own, x=self._within(tag, kind)) for tag, own in read.items()}
