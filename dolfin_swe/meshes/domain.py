@@ -82,7 +82,8 @@ class Domain:
         self.mesh = mesh
         self.cells = cells = Cells(mesh)
         self.notes: list[str] = []
-        # The mesh that this one was refined from, and each cell's ancestor in it.
+        self.coarser: Domain | None = None  # the domain whose edges were halved to make this one
+        # The cells from which all refinement began, and each cell's ancestor among them.
         self.coarsest = cells
         self.ancestors = np.arange(cells.count, dtype=np.int32)
 

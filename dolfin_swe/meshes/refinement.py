@@ -69,6 +69,7 @@ def refine(coarse: Domain) -> Refinement:
     fine.names = coarse.names
     fine.pairs = coarse.pairs
     fine.sides = coarse.sides
+    fine.coarser = coarse
     fine.coarsest = coarse.coarsest
     fine.notes = coarse.notes
     fine.ancestors = coarse.ancestors[parents]

@@ -61,7 +61,7 @@ class Sine(Scaled):
                 "sine noise needs an interval, rectangle or box along the axes, whose eigenpairs "
                 "are known; laplacian noise works on any mesh"
             )
-        _refuse_too_many(space, self.modes)
+        refuse_too_many_modes(space, self.modes)
         fixed = fixed_sides(space)
         if self.s > 0 and not fixed.any():
             raise InputError(
@@ -128,6 +128,12 @@ class Kernel(Scaled):
             values = self._of_distance(x, y) if self.is_radial else self._of_points(x, y)
         return self.variance * np.broadcast_to(values, shape)
 
+    def on(self, space: Space) -> karhunen_loeve.CovarianceFunction:
+        """`between`, summed over the periodic images if the space has seams and C is radial."""
+        if space.seams and self.is_radial:
+            return periodic.Periodised(space, lambda r: self.between(r[None], np.zeros(1)))
+        return self.between
+
     def _of_distance(self, x: Array, y: Array) -> Array:
         r = np.sqrt(sum((a - b) ** 2 for a, b in zip(x, y, strict=True))) / self.length
         if np.isfinite(self._shape(np.zeros(1))).all():
@@ -151,17 +157,15 @@ class Kernel(Scaled):
     def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
         space = laplacian.space
         coarsest = space.domain.coarsest
-        between: karhunen_loeve.CovarianceFunction = self.between
-        slack = karhunen_loeve.ROUNDING
-        if space.seams and self.is_radial:
-            between = periodic.Periodised(space, lambda r: self.between(r[None], np.zeros(1)))
-            slack = 100 * periodic.TAIL
+        between = self.on(space)
+        is_summed = isinstance(between, periodic.Periodised)
+        slack = 100 * periodic.TAIL if is_summed else karhunen_loeve.ROUNDING
         if coarsest not in self._expansions:
             self._expansions[coarsest] = karhunen_loeve.Expansion(
                 coarsest, between, self.keep, self.modes, slack
             )
         expansion = self._expansions[coarsest]
-        _refuse_too_many(space, expansion.coefficients.shape[1])
+        refuse_too_many_modes(space, expansion.coefficients.shape[1])
         x = space.points.T[: space.cells.x.shape[1]]
         with together(space.comm):
             modes = expansion(x, between)
@@ -196,7 +200,7 @@ class Modes(Scaled):
 
     def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
         space = laplacian.space
-        _refuse_too_many(space, len(self.functions))
+        refuse_too_many_modes(space, len(self.functions))
         x = space.points.T[: space.cells.x.shape[1]]
         with together(space.comm):
             read = self.formulas("noise", len(x))
@@ -246,7 +250,8 @@ def _covariance_shape(given: object) -> Callable[..., Array]:
     return lambda r: tree.evaluate(root, {"r": r})
 
 
-def _refuse_too_many(space: Space, modes: int) -> None:
+def refuse_too_many_modes(space: Space, modes: int) -> None:
+    """Raise if so many modes on this space do not fit in memory. Collective."""
     needed = 40.0 * modes * float(reduced(space.comm, len(space.points), MPI.MAX))
     if needed > resources.memory_per_rank():
         raise InputError(

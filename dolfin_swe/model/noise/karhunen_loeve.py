@@ -37,7 +37,7 @@ class Expansion:
         most: int,
         slack: float = ROUNDING,
     ) -> None:
-        self.points, weights = _quadrature(cells, POINTS[cells.dimension - 1])
+        self.points, weights = spread_points(cells, POINTS[cells.dimension - 1])
 
         def solve() -> Array:
             root = np.sqrt(weights)[:, None]
@@ -62,11 +62,7 @@ class Expansion:
 
 def _coefficients(matrix: Array, root: Array, keep: float, most: int, slack: float) -> Array:
     """Of each mode in the covariances with the points, whose weights have the square `root`."""
-    if not np.isfinite(matrix).all() or matrix.trace() <= 0:
-        raise InputError("the covariance function must be finite, and positive at distance 0")
-    if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
-        raise InputError("the covariance function is not symmetric")
-    values, vectors = np.linalg.eigh(matrix)
+    values, vectors = np.linalg.eigh(checked_matrix(matrix))
     if values[0] < -slack * values[-1]:
         raise InputError("the covariance function is not positive semidefinite on this domain")
     values, vectors = values[::-1], vectors[:, ::-1]
@@ -75,25 +71,39 @@ def _coefficients(matrix: Array, root: Array, keep: float, most: int, slack: flo
     values, vectors = values[:count], vectors[:, :count]
     # Turning the modes towards a fixed matrix leaves their law, and removes the signs and
     # rotations that the eigensolver happened to pick.
-    fixed = _uniform(np.arange(vectors.size, dtype=np.uint64) + 1).reshape(vectors.shape) - 0.5
+    fixed = uniform(np.arange(vectors.size, dtype=np.uint64) + 1).reshape(vectors.shape) - 0.5
     left, _, right = np.linalg.svd(vectors.T @ fixed)
     return root * vectors / np.sqrt(values) @ (left @ right)
 
 
-def _uniform(keys: Array) -> Array:
+def checked_matrix(matrix: Array) -> Array:
+    """This matrix of covariances, unless it is not finite, not symmetric or without variance."""
+    if not np.isfinite(matrix).all() or matrix.trace() <= 0:
+        raise InputError("the covariance function must be finite, and positive at distance 0")
+    if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
+        raise InputError("the covariance function is not symmetric")
+    return matrix
+
+
+def uniform(keys: Array) -> Array:
+    """A number in (0, 1) for each 64-bit key, evenly spread and always the same."""
     return (scrambled(keys) / 2.0**64).clip(1e-300)
 
 
-def _quadrature(cells: Cells, count: int) -> tuple[Array, Array]:
-    """About `count` points spread by volume, and weights. They depend on the cells' keys alone."""
+def spread_points(cells: Cells, count: int, salt: int = 0) -> tuple[Array, Array]:
+    """About `count` points spread by volume, as (axes, points), and their weights. Collective.
+
+    They depend on the cells' keys alone. Another `salt` gives other points.
+    """
+    cell_keys = cells.keys + np.uint64(salt << 32)
     expected = count * cells.volumes / cells.measure
-    numbers = np.floor(expected + _uniform(cells.keys)).astype(int)
+    numbers = np.floor(expected + uniform(cell_keys)).astype(int)
     owners = np.repeat(np.arange(cells.count), numbers)
     within = np.arange(len(owners)) - np.repeat(np.cumsum(numbers) - numbers, numbers)
     # In each cell, a shifted Kronecker sequence; sorted coordinates map the cube to the simplex.
     strides = np.array([0.6180339887498949, 0.4142135623730951, 0.7320508075688772])
     axes = np.arange(1, cells.dimension + 1, dtype=np.uint64)
-    shifts = _uniform(cells.keys[owners, None] + axes)
+    shifts = uniform(cell_keys[owners, None] + axes)
     cube = np.sort((shifts + within[:, None] * strides[: cells.dimension]) % 1, axis=1)
     barycentric = np.diff(cube, axis=1, prepend=0, append=1)
     own = np.einsum("pj,pja->pa", barycentric, cells.corners(owners))
