@@ -49,7 +49,7 @@ def compiled_alone(form: ufl.Form, folder: Path) -> dolfinx.fem.Form:
 
 
 def adjacency(table: Array) -> dolfinx.cpp.graph.AdjacencyList_int32:
-    """What a partitioner returns."""
+    """A table with a row of ranks for each cell, as the graph that a partitioner returns."""
     links = dolfinx.graph.adjacencylist(table)
     return links._cpp_object if _RELEASE >= (0, 10) else links
 
@@ -62,7 +62,7 @@ def prepare_p1_functions(space: dolfinx.fem.FunctionSpace) -> None:
 
 
 def p1_function(mesh: dolfinx.mesh.Mesh, name: str) -> dolfinx.fem.Function:
-    """A new function. Unlike DOLFINx's constructor, this is not collective."""
+    """A new P1 function on the mesh. Unlike DOLFINx's constructor, this is not collective."""
     element, space, vector = _p1_parts[mesh]
     copy = dolfinx.la.Vector(type(vector)(vector))
     return dolfinx.fem.Function(dolfinx.fem.FunctionSpace(mesh, element, space), copy, name)

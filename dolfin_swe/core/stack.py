@@ -17,7 +17,7 @@ _ADVICE = (
 
 
 def release(version: str) -> tuple[int, ...]:
-    """(0, 10) for "0.10.0.post5"."""
+    """The major and minor numbers of a version: (0, 10) for "0.10.0.post5"."""
     return tuple(int(number) for number in re.findall(r"\d+", version)[:2])
 
 

@@ -93,7 +93,7 @@ class Cells:
         return np.take_along_axis(by_vertex[: self.count], self.order, axis=1)
 
     def in_mesh_order(self, by_sorted_vertex: Array) -> Array:
-        """The inverse of `in_order`."""
+        """Values for each cell and vertex, from the sorted order back into DOLFINx's."""
         return np.take_along_axis(by_sorted_vertex, np.argsort(self.order, axis=1), axis=1)
 
     def have_moved(self) -> bool:
@@ -107,7 +107,7 @@ class Cells:
         return (slice(start, min(start + size, self.count)) for start in range(0, self.count, size))
 
     def corners(self, cells: slice | Array) -> Array:
-        """Coordinates of shape (cells, vertices, axes)."""
+        """The coordinates of these cells' vertices, as (cells, vertices, axes)."""
         return self.x[self.nodes[cells]]
 
     def points(self, cells: slice | Array, barycentric: Array) -> Array:

@@ -54,7 +54,11 @@ def read(
 
 
 def read_domain(path: PathLike, size: float | None = None, comm: Comm = MPI.COMM_SELF) -> Domain:
-    """As `read`, but notes on the file go to `notes`, and on to the results. Collective."""
+    """The mesh in a file together with its tags. Collective.
+
+    The arguments are those of `read`. What it would give as warnings goes to the domain's `notes`,
+    and from there to the results.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"file must be a path, not {path!r:.60}", key="file")
     file = Path(path)
@@ -76,7 +80,7 @@ def polygon(vertices: ArrayLike, size: float, comm: Comm = MPI.COMM_SELF) -> dol
 
 
 def polygon_domain(vertices: ArrayLike | None, size: float, comm: Comm) -> Domain:
-    """The domain of `polygon`. Collective."""
+    """The mesh that `polygon` makes, together with the tags of its sides. Collective."""
     corners = polygons.corners_of(vertices)
     size = checks.positive("size", size)
     squares = polygons.area(corners) / size / size

@@ -25,7 +25,7 @@ class Seam:
     motion: Motion
 
     def moved(self, points: Array) -> Array:
-        """Where it carries these points."""
+        """The images of these points under the `motion`."""
         return points @ self.motion.linear + self.motion.shift
 
     def translation(self, extent: float) -> Array | None:
@@ -44,7 +44,7 @@ class _Side(NamedTuple):
 
 
 def along_axes(domain: Domain, axes: Sequence[str]) -> list[Seam]:
-    """From the lower side of the bounding box to the upper, for each axis. Collective."""
+    """For each axis, the seam from the lower side of the bounding box to the upper. Collective."""
     cells = domain.cells
     sides, identity = box_sides(cells), np.eye(cells.x.shape[1])
     seams = []
@@ -61,7 +61,7 @@ def along_axes(domain: Domain, axes: Sequence[str]) -> list[Seam]:
 
 
 def declared(domain: Domain) -> list[Seam]:
-    """Those that the mesh's file declares. Collective."""
+    """The seams that the mesh's file declares as periodic pairs. Collective."""
     if not domain.pairs:
         raise InputError(
             'periodic = "mesh" needs a gmsh file that declares periodic pairs, and this mesh has '

@@ -67,7 +67,7 @@ class View:
         self._far = far if is_hidden.any() else None
 
     def raster(self, functions: Sequence[dolfinx.fem.Function]) -> Raster:
-        """Of functions in the space."""
+        """The images of these functions, which lie in the view's space. Collective."""
         ends = zip(self._lower, self._lower + self._spans, self._counts, strict=False)
         return Raster(
             coordinates=[np.linspace(*each) for each in ends],
@@ -122,7 +122,7 @@ class View:
 
 
 def rasterised(functions: Sequence[dolfinx.fem.Function]) -> Raster:
-    """Of functions in one space. Collective."""
+    """The images of functions that share one space. Collective."""
     return View(functions[0].function_space).raster(functions)
 
 

@@ -20,7 +20,7 @@ _OSCILLATING = 6.0  # radians in a step, from which closed forms do not cancel
 def coefficients(
     step: float, damping: float, with_integral: bool, eigenvalues: Array, viscosity: float = 0.0
 ) -> Array:
-    """Of shape (2, 4, …): for u/k and for v, those of the four increments in their order."""
+    """The factors of the four increments in u/k and in v, as an array of shape (2, 4, …)."""
     flat = np.ravel(eigenvalues) * step**2
     decay = damping * step + viscosity / step * flat
     frequency2 = flat - decay**2 / 4

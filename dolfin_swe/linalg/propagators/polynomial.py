@@ -30,11 +30,11 @@ class Polynomial:
 
     @property
     def degree(self) -> int:
-        """The highest among the outputs."""
+        """The highest degree among the outputs' series."""
         return max(map(len, self.coefficients)) - 1
 
     def operator(self, pencil: Pencil) -> BlockOperator:
-        """The polynomial in 2Λ_h/λ_max − 1."""
+        """The operator Σ_j c_j T_j(2Λ_h/λ_max − 1) on blocks. Applying it is collective."""
         outputs = zip(self.coefficients, self.weights, strict=True)
         rows = [_Series(pencil, series, weights, self.nodes) for series, weights in outputs]
 
@@ -70,7 +70,7 @@ def checked(symbol: Symbol, pencil: Pencil, most_degree: int) -> Polynomial | No
 
 
 def chebyshev_angles(points: int) -> Array:
-    """The θ of Chebyshev's nodes cos θ."""
+    """The angles θ_j = π(j + ½)/points, whose cosines are Chebyshev's nodes."""
     return np.pi * (np.arange(points) + 0.5) / points
 
 

@@ -32,16 +32,16 @@ class Resolvent:
 
     @classmethod
     def onto_unit_interval(cls, shift: float, wanted: Target) -> "Resolvent":
-        """The one that is 1 at the target's lowest eigenvalue, and −1 at its highest."""
+        """The variable that is 1 at the target's lowest eigenvalue, and −1 at its highest."""
         most, least = 1 / (shift + wanted.eigenvalues[[0, -1]])
         return cls(shift, 2 / (most - least), -(most + least) / (most - least))
 
     def variable(self, eigenvalues: Array) -> Array:
-        """x at λ."""
+        """The values of x at these eigenvalues λ."""
         return self.slope / (self.shift + eigenvalues) + self.offset
 
     def eigenvalues(self, x: Array) -> Array:
-        """λ at x."""
+        """The eigenvalues λ = slope/(x − offset) − shift at which the variable is x."""
         return self.slope / (x - self.offset) - self.shift
 
 

@@ -38,7 +38,7 @@ class Symbol:
 
 @dataclass(frozen=True)
 class Flow(Symbol):
-    """The symbol of a `rotation`."""
+    """The 2 × 2 symbol that carries (u, u′) of a damped wave over one `step`; see `rotation`."""
 
     step: float
     damping: float
@@ -63,7 +63,7 @@ class Flow(Symbol):
 
 
 def scalar(function: Callable[[Array], Array]) -> Symbol:
-    """The symbol of one function."""
+    """The 1 × 1 symbol F(λ) = `function`(λ)."""
 
     def entries(eigenvalues: Array) -> Array:
         values = np.asarray(function(eigenvalues))

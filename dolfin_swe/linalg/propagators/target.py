@@ -38,12 +38,12 @@ class Target:
 
 
 def from_zero(symbol: Symbol, pencil: Pencil) -> Target:
-    """A target on [0, λ_max]. It is stricter than `on_spectrum`, but needs no solve."""
+    """The symbol's values on [0, λ_max]: stricter than `on_spectrum`, but without a solve."""
     return _target(symbol, pencil, lowest=0.0, sized_from=pencil.above_smallest)
 
 
 def on_spectrum(symbol: Symbol, pencil: Pencil) -> Target:
-    """The target on [λ_min, λ_max]. Collective."""
+    """The symbol's values on [λ_min, λ_max], for checking an approximation. Collective."""
     return _target(symbol, pencil, lowest=pencil.smallest, sized_from=0.0)
 
 

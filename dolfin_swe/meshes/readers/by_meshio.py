@@ -57,7 +57,7 @@ def read(path: Path, file_format: str | None = None) -> RawMesh:
 
 
 def read_su2(path: Path) -> RawMesh:
-    """With the names of the markers, which meshio replaces by counting on from the last number."""
+    """An SU2 mesh with its markers' names, for which meshio counts on from the last number."""
     mesh = read(path)
     mesh["notes"] = [note for note in mesh["notes"] if "tags of string type" not in note]
     number = 0
@@ -70,7 +70,7 @@ def read_su2(path: Path) -> RawMesh:
 
 
 def read_tecplot(text: str) -> RawMesh:
-    """All zones, where meshio stops after the first. Each is also tagged with its title."""
+    """A Tecplot mesh of all zones, each tagged with its title. meshio stops after the first."""
     header, *zones = re.split(r"^(?=[ \t]*ZONE\b)", text, flags=re.MULTILINE | re.IGNORECASE)
     if not zones:
         raise Unreadable("it has no ZONE, and so is no mesh in Tecplot's format")

@@ -44,7 +44,7 @@ class Pivots:
         return modes
 
     def extended(self, x: Array, function: CovarianceFunction, tolerance: float) -> "Pivots":
-        """With pivots from x, until no point of x lacks more than that share of its variance."""
+        """These pivots and more from x, until no point lacks the share `tolerance` of variance."""
         from scipy.linalg.lapack import dpstrf
 
         count = len(self.lower)
