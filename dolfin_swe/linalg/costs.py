@@ -87,15 +87,12 @@ class CostTable:
     dofs: int
     ranks: int
     lumped: bool
+    mass_bounds: tuple[float, float]  # on the eigenvalues of diag(M)⁻¹M
     tolerance: float
     width: int = 32
     uses: float = 1e6
     functions: float = 0.0  # in a step: those that have no rational form, each on two blocks
-
-    @property
-    def mass_bounds(self) -> tuple[float, float]:
-        """Bounds on the eigenvalues of diag(M)⁻¹M, which hold on any simplex mesh (Wathen)."""
-        return (1.0, 1.0) if self.lumped else (0.5, (self.dimension + 2) / 2)
+    is_auto: bool = False  # whether the user has left the route open
 
     @property
     def local(self) -> float:
@@ -243,6 +240,13 @@ class CostTable:
         """Whether all eigenpairs fit in memory, and take no more than minutes."""
         cost = self.spectral(transforms=1)
         return cost.setup <= _PATIENCE and cost.memory <= resources.memory_per_rank()
+
+    def terms_worth_eigenpairs(self) -> float:
+        """The length of a series in every step, beyond which `auto` had better take eigenpairs."""
+        if not (self.is_auto and self.affords_eigenpairs()):
+            return math.inf
+        term = self.polynomial(1.0).each / (2 * polynomial_degree(1.0, self.tolerance))
+        return self.spectral(transforms=1).total(self.uses) / (self.uses * term)
 
     def route(self, route: str, phase: float, rotations: float, exponent: float) -> Cost:
         """A step's `rotations` by k·ω_max = `phase`, and the noise's power Λ_h^-exponent."""

@@ -62,9 +62,10 @@ def cost_model(problem: Problem, space: Space, solver: Solver, demand: Demand) -
             f"this run needs about {resources.gib(needed)} on each rank, which has "
             f"{resources.gib(memory)}; share the mesh among more nodes"
         )
-    sizes = space.cells.dimension, space.dofs, space.comm.size
+    sizes = space.cells.dimension, space.dofs, space.comm.size, space.lumped, space.basis.mass_bounds
     uses = demand.steps * max(samples, width)
-    return CostTable(*sizes, space.lumped, solver.tolerance, width, uses, demand.functions)
+    is_auto = solver.propagator == "auto"
+    return CostTable(*sizes, solver.tolerance, width, uses, demand.functions, is_auto)
 
 
 def plan(

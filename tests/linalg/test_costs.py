@@ -25,7 +25,7 @@ def test_auto_follows_the_work():
 @pytest.mark.parametrize(("dimension", "dofs"), [(1, 10**9), (2, 4 * 10**8), (3, 2 * 10**8)])
 def test_no_factor_is_chosen_beyond_32_bit_indices(dimension, dofs, monkeypatch):
     monkeypatch.setenv("DOLFIN_SWE_MEMORY_GIB", "1e12")
-    beyond = CostTable(dimension, dofs, 1, False, 1e-10, uses=1e12)
+    beyond = CostTable(dimension, dofs, 1, False, (0.5, (dimension + 2) / 2), 1e-10, uses=1e12)
     for model, is_offered in ((beyond, False), (dataclasses.replace(beyond, dofs=10**8), True)):
         assert (model.rational(5) is not None) == is_offered
         assert ("factor" in model.solvers(model.mass_bounds, True)) == is_offered

@@ -14,6 +14,7 @@ from dolfin_swe.linalg.solvers.pencil import Pencil
 _MODERATE_DEGREE = 2**13  # beyond it, shifted solves are tried
 _MOST_DEGREE = 2**16  # for waves, which shifted solves follow no better
 _NO_WAVES_LEFT = 70  # damping · step, at which all that oscillates has decayed to rounding
+_FEWEST_SOLVES = 20  # a series in resolvents is seldom shorter, and takes long to find
 
 
 class Chebyshev(Route):
@@ -56,6 +57,17 @@ class Chebyshev(Route):
             pencil.space, pencil.stiffness, layers, build, plain, scales, tolerance
         )
         return found or plain
+
+    def operator_for_every_step(self, symbol: Symbol) -> BlockOperator:
+        """Under `auto`, by the eigenpairs if the series that it needs would take longer."""
+        most = self.pencil.costs.terms_worth_eigenpairs()
+        if most >= _MODERATE_DEGREE:
+            return self.operator(symbol)
+        found = polynomial.checked(symbol, self.pencil, int(most))
+        if found is not None and not found.is_blurred:
+            return found.operator(self.pencil)
+        by_solves = self._fallback.by_solves(symbol, most) if most >= _FEWEST_SOLVES else None
+        return by_solves or self._fallback.by_eigenpairs(symbol)
 
     def operator(self, symbol: Symbol) -> BlockOperator:
         oscillates = (

@@ -1,5 +1,7 @@
 """What the polynomial routes do with a symbol that no polynomial of moderate degree matches."""
 
+import math
+
 import numpy as np
 
 from dolfin_swe.core.arrays import BlockOperator
@@ -27,8 +29,7 @@ class Fallback:
         if found := self.by_solves(symbol):
             return found
         if pencil.costs.affords_eigenpairs():
-            self._spectral = self._spectral or Spectral(pencil)
-            return self._spectral.operator(symbol)
+            return self.by_eigenpairs(symbol)
         wanted = target.on_spectrum(symbol, pencil)
         require_finite(wanted.values, wanted.eigenvalues)
         if not wanted.values.any():
@@ -40,8 +41,13 @@ class Fallback:
             cause = "this function of the Laplacian jumps or varies too fast; take a smoother one"
         raise SolverError(f"{cause}, or a mesh small enough for the spectral route")
 
-    def by_solves(self, symbol: Symbol) -> BlockOperator | None:
-        """The map by series in resolvents, if any meet the tolerance."""
+    def by_eigenpairs(self, symbol: Symbol) -> BlockOperator:
+        """The map by all eigenpairs, which are computed once."""
+        self._spectral = self._spectral or Spectral(self.pencil)
+        return self._spectral.operator(symbol)
+
+    def by_solves(self, symbol: Symbol, most_terms: float = math.inf) -> BlockOperator | None:
+        """The map by series in resolvents, if any meet the tolerance within so many terms."""
         comm = self.pencil.comm
         wanted = target.on_spectrum(symbol, self.pencil)
         parts = None
@@ -49,7 +55,9 @@ class Fallback:
             if comm.rank == 0 and wanted.is_usable:  # ranks might round differently
                 parts = self._series(wanted)
         parts = comm.bcast(parts)
-        return None if parts is None else resolvent.operator(self.pencil, parts)
+        if parts is None or sum(len(series) for _, series in parts) > most_terms:
+            return None
+        return resolvent.operator(self.pencil, parts)
 
     def _series(self, wanted: target.Target) -> list[resolvent.Series] | None:
         tolerance = self.pencil.tolerance

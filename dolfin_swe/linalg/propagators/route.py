@@ -22,6 +22,10 @@ class Route(ABC):
     def operator(self, symbol: Symbol) -> BlockOperator:
         """The map from the blocks x_j to the blocks Σ_j entries[i, j](Λ_h) x_j."""
 
+    def operator_for_every_step(self, symbol: Symbol) -> BlockOperator:
+        """The same map for a symbol that the plan has not foreseen, and that each step applies."""
+        return self.operator(symbol)
+
     def rotation(
         self, step: float, damping: float, uses: float, viscosity: float = 0.0
     ) -> BlockOperator:

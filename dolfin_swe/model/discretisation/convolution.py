@@ -28,7 +28,7 @@ def obstacle(level: Discretisation) -> str | None:
             "noise that is given by modes or by a kernel does not drive the modes of Λ_h "
             "independently, as white, laplacian and matern noise do"
         )
-    if not all(isinstance(part.pencil.conductivity, float) for part in level.parts):
+    if not all(part.laplacian_factor for part in level.parts):
         return "where the speed varies, only white noise drives the modes of Λ_h independently"
     return None
 

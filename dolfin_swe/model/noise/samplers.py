@@ -132,8 +132,7 @@ class CellWhite(Sampler):
 
     def __init__(self, space: Space, amplitude: float, quadratic: bool) -> None:
         super().__init__(space, amplitude)
-        vertices = space.cells.dimension + 1
-        self.slots = math.comb(vertices + 1, 2) if quadratic and not space.lumped else vertices
+        self.slots = space.basis.noise_slots(quadratic)
 
     @property
     def rows(self) -> int:
