@@ -62,17 +62,22 @@ def cost_model(problem: Problem, space: Space, solver: Solver, demand: Demand) -
             f"this run needs about {resources.gib(needed)} on each rank, which has "
             f"{resources.gib(memory)}; share the mesh among more nodes"
         )
-    sizes = space.cells.dimension, space.dofs, space.comm.size, space.lumped, space.basis.mass_bounds
+    sizes = (
+        space.cells.dimension,
+        space.dofs,
+        space.comm.size,
+        space.lumped,
+        space.basis.mass_bounds,
+    )
     uses = demand.steps * max(samples, width)
     is_auto = solver.propagator == "auto"
     return CostTable(*sizes, solver.tolerance, width, uses, demand.functions, is_auto)
 
 
 def plan(
-    problem: Problem, pencil: Pencil, model: CostTable, solver: Solver, demand: Demand
+    problem: Problem, space: Space, pencil: Pencil, model: CostTable, solver: Solver, demand: Demand
 ) -> Plan:
-    """The plan for a wave on the pencil's space. Collective."""
-    space = pencil.space
+    """The plan for a wave with that `pencil` on the `space`. Collective."""
     exponent, modes, slots = _noise_size(problem, model.dimension)
     phase = demand.step * math.sqrt(pencil.largest)
     route, cost = model.choose(solver.propagator, phase, demand.rotations, exponent)

@@ -22,10 +22,10 @@ from dolfin_swe.core.shards import Stored, nested
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
 from dolfin_swe.model.discretisation.loads import SOURCES
 from dolfin_swe.model.noise import joint
-from dolfin_swe.model.noise.ornstein_uhlenbeck import OrnsteinUhlenbeck
-from dolfin_swe.model.noise.process import Process, WhiteInTime
+from dolfin_swe.model.noise.process import Process
 from dolfin_swe.model.noise.samplers import Sampler
 from dolfin_swe.model.problem import Problem
+from dolfin_swe.model.processes import process_of
 from dolfin_swe.stepping.design import INDEPENDENT, Design
 from dolfin_swe.stepping.steering import LeadingDirections, Steering
 
@@ -36,13 +36,6 @@ def is_random(problem: Problem) -> bool:
     """Whether samples can differ."""
     random_start = any(getattr(given, "random", False) for given in (problem.u0, problem.v0))
     return bool(problem.is_noisy or problem.u0_noise or problem.v0_noise or random_start)
-
-
-def process_of(problem: Problem) -> Process:
-    """The law in time of the noise that g multiplies."""
-    if problem.noise.correlation_time and problem.g.constant != 0:
-        return OrnsteinUhlenbeck(problem.noise.correlation_time)
-    return WhiteInTime()
 
 
 def keeps_law(design: Design, process: Process) -> bool:
@@ -162,7 +155,7 @@ class Draws:
         if WIENER not in randomness.samplers:
             return {}
         wiener = self._coupled(WIENER, self._source_stream, self._steering, tick, duration)
-        if isinstance(process, WhiteInTime):  # on a small mesh the rest would count
+        if process.is_white:  # on a small mesh the rest would count
             return wiener
         drivers = [wiener, *(self.further(n, tick, duration) for n in range(1, process.drivers))]
         integrals = {}

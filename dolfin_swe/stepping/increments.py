@@ -9,9 +9,9 @@ from dolfin_swe.core.errors import InputError
 from dolfin_swe.model.discretisation import convolution
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
 from dolfin_swe.model.discretisation.wave import Wave
-from dolfin_swe.model.noise.process import WhiteInTime
+from dolfin_swe.model.processes import process_of
 from dolfin_swe.stepping.batch import Path
-from dolfin_swe.stepping.draws import Draws, process_of
+from dolfin_swe.stepping.draws import Draws
 from dolfin_swe.stepping.schemes.scheme import TAKES, Noise
 
 type Slot = tuple[int, int]  # a level, and a length in ticks
@@ -174,7 +174,7 @@ def _require_possible(hierarchy: Hierarchy, path: Path) -> None:
     if takes not in TAKES:
         raise InputError(f"{name}.takes must be one of {TAKES}, not {takes!r}")
     reason = convolution.obstacle(hierarchy.levels[path.level]) if takes == "convolution" else None
-    if takes != "increment" and not isinstance(process_of(hierarchy.problem), WhiteInTime):
+    if takes != "increment" and not process_of(hierarchy.problem).is_white:
         reason = "it needs noise that is white in time, without a correlation_time"
     if reason:
         raise InputError(f"the scheme {name} cannot be used: {reason}; take strang")

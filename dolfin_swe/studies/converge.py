@@ -28,7 +28,7 @@ from dolfin_swe.model.settings import Solver
 from dolfin_swe.stepping.design import INDEPENDENT, NAMES, Design
 from dolfin_swe.stepping.draws import is_random
 from dolfin_swe.stepping.schemes import Scheme, scheme_class
-from dolfin_swe.stepping.schemes.exponential import DriftPreserving, Strang
+from dolfin_swe.stepping.schemes.exponential import DriftPreserving, Gautschi, Strang
 from dolfin_swe.studies.convergence import coupled_paths as study_paths
 from dolfin_swe.studies.convergence import fitting
 from dolfin_swe.studies.convergence.coupled_paths import CoupledPaths, Study
@@ -159,7 +159,7 @@ def _cautions(study: Study, norms: ErrorNorms, weak_in_time: bool) -> list[str]:
             f"{scheme.name} has weak order 2 and the default reference, trigonometric, only 1, so "
             f"these weak errors may be mostly the reference's; give reference = '{scheme.name}'"
             for scheme in study.schemes
-            if scheme in (Strang, DriftPreserving)
+            if scheme in (Strang, Gautschi, DriftPreserving)
         ]
     if study.is_exact and set(norms.names) - {"u", "v", *BUILT_IN}:
         notes.append(

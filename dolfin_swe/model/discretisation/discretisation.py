@@ -58,7 +58,7 @@ class Discretisation:
         self.parts = self._linear_parts(costs)
         self.fastest = max(self.parts, key=lambda part: part.pencil.largest)
         self.pencil = self.fastest.pencil
-        self.plan: Plan = plan(problem, self.pencil, costs, solver, whole)
+        self.plan: Plan = plan(problem, self.space, self.pencil, costs, solver, whole)
         self.loads = Loads(problem, self.system, boundary)
         is_lifted = problem.uses("boundary_value", "jump")
         self.lift = Lift(problem, self.system, boundary, self.parts) if is_lifted else None

@@ -13,6 +13,9 @@ from dolfin_swe.linalg.propagators import symbols
 from dolfin_swe.model.discretisation.discretisation import Discretisation
 from dolfin_swe.model.discretisation.lift import Frame
 from dolfin_swe.model.discretisation.linear import LinearPart
+from dolfin_swe.model.discretisation.loads import SOURCES
+from dolfin_swe.model.noise import joint
+from dolfin_swe.model.processes import process_of
 
 _MAX_ITERATIONS = 200
 _ALIASING = 4.0  # k·ω_max
@@ -56,6 +59,8 @@ class Wave:
             "velocity": level.loads.force_reads_v or level.loads.noise_reads_v,
         }
         self.terms = frozenset(term for term, is_present in present.items() if is_present)
+        is_white = process_of(level.problem).is_white
+        self._noise_feeds_back = not is_white and level.problem.g.may_depend_on("v")
 
     @cached_property
     def max_frequency(self) -> float:
@@ -75,14 +80,42 @@ class Wave:
         """The block P_h (duration · f + g dW), which is M⁻¹ times the load."""
         return self._discretisation.kick(u, t, duration, dW, v, self.frame)
 
-    def impulse(self, u: Array, v: Array, t: float, duration: float, dW: Array | None) -> Array:
+    def midway(self, u: Array, v: Array, t: float, dW: Array | None) -> Array:
+        """The velocity at which g is to be read over a step that starts with v.
+
+        For white noise that is v, by Itô's rule. A force with a correlation time changes v while it
+        acts, and taking half of that change in is right even if it is far shorter than the step.
+        """
+        wiener = self._discretisation.wiener
+        if dW is None or wiener is None or not self._noise_feeds_back:
+            return v
+        coloured = dW.copy()
+        if SOURCES in (parts := joint.split(wiener, coloured)):
+            parts[SOURCES].fill(0)
+        return v + self.kick(u, t, 0.0, coloured, v) / 2
+
+    def impulse(
+        self,
+        u: Array,
+        v: Array,
+        t: float,
+        duration: float,
+        dW: Array | None,
+        smooth: Operator | None = None,
+    ) -> Array:
         """The change of v under all that the rotation leaves out, while u stands still.
 
         That is the `kick`, to second order in the velocity, and with the friction by the
-        trapezoidal rule.
+        trapezoidal rule. With `smooth`, the force at rest F(u) becomes smooth(F(smooth(u))).
         """
-        change = self._pushed(u, v, t, duration, dW)
         loads = self._discretisation.loads
+        if smooth and loads.has_force:
+            filtered = smooth(self._at_rest(smooth(u), t, duration))
+            if not (self.terms - {"viscosity"} or loads.is_concentrated):
+                return filtered + self.kick(u, t, 0.0, dW)
+            extra = filtered - self._at_rest(u, t, duration)
+            return extra + self.impulse(u, v + extra / 2, t, duration, dW)
+        change = self._pushed(u, v, t, duration, dW)
         if loads.is_concentrated and duration * self.max_frequency > _ALIASING:
             force = self._discretisation.solve_mass(loads.concentrated(t))
             change += duration * self._smoothing(duration)(force)
@@ -99,12 +132,13 @@ class Wave:
         dW: Array | None,
     ) -> Array:
         """The change of v that is solve(load + rest), with Heun's rule for an f that reads v."""
+        midway = self.midway(u, v, t, dW)
         if not self._discretisation.loads.force_reads_v:
-            load = self.load(u, t, duration, dW, v)
+            load = self.load(u, t, duration, dW, midway)
             load += rest
             return solve(load)
         half = self.load(u, t, duration / 2, None, v)
-        known = half + rest if dW is None else half + rest + self.load(u, t, 0.0, dW, v)
+        known = half + rest if dW is None else half + rest + self.load(u, t, 0.0, dW, midway)
 
         def ending_at(trial: Array) -> Array:
             return solve(known + self.load(u, t, duration / 2, None, trial))
@@ -203,6 +237,14 @@ class Wave:
             )
         return self._smoothings[step]
 
+    def _at_rest(self, u: Array, t: float, duration: float) -> Array:
+        """The kick of the force at v = 0, without the given loads on points and sides."""
+        level = self._discretisation
+        load = self.load(u, t, duration, None, np.zeros_like(u) if self.terms else None)
+        if level.loads.is_concentrated:
+            load -= duration * level.loads.concentrated(t)
+        return level.solve_mass(load)
+
     def _pushed(self, u: Array, v: Array, t: float, duration: float, dW: Array | None) -> Array:
         if not self.terms - {"viscosity"}:
             return self.kick(u, t, duration, dW)
@@ -215,7 +257,7 @@ class Wave:
     def _function(self, function: Callable[[LinearPart, Array], Array]) -> Operator:
         def build(part: LinearPart) -> Operator:
             route = self._discretisation.route_of(part)
-            operator = route.operator(symbols.scalar(partial(function, part)))
+            operator = route.operator_for_every_step(symbols.scalar(partial(function, part)))
             return lambda x: operator(x)[0]
 
         return self._each(build)

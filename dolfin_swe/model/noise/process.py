@@ -18,6 +18,7 @@ class Process(ABC):
     blocks: tuple[str, ...] = ()  # the names of the blocks of its state
     drivers = 1  # how many Wiener processes it takes
     memory = 0.0  # the time after which its state holds nothing of its past, to rounding
+    is_white = False  # if not, ξ is a function of time, and the ordinary chain rule holds
     is_gaussian = True  # as Sobol points need
     is_symmetric = True  # whether −ξ has the law of ξ, as mirrored pairs need
 
@@ -41,7 +42,9 @@ class Process(ABC):
 
 
 class WhiteInTime(Process):
-    """ξ dt = dW."""
+    """ξ dt = dW, in Itô's sense."""
+
+    is_white = True
 
     def advance(
         self, state: Sequence[Array], dW: Sequence[Array], duration: float

@@ -12,7 +12,7 @@ from dolfin_swe.stepping.schemes.classical import (
     SemiImplicitEuler,
     Verlet,
 )
-from dolfin_swe.stepping.schemes.exponential import DriftPreserving, Strang, Trigonometric
+from dolfin_swe.stepping.schemes.exponential import DriftPreserving, Gautschi, Strang, Trigonometric
 from dolfin_swe.stepping.schemes.lifted import Lifted
 from dolfin_swe.stepping.schemes.scheme import TERMS, Scheme
 
@@ -21,6 +21,7 @@ SCHEMES: dict[str, type[Scheme]] = {
     for scheme in (
         Trigonometric,
         Strang,
+        Gautschi,
         Euler,
         SemiImplicitEuler,
         BackwardEuler,

@@ -24,7 +24,7 @@ class _Theta(Scheme):
 
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave, k, theta = self.wave, self.step, self.theta
-        load = wave.load(u, t, k, dW, v) - k * (wave.stiffness @ u)
+        load = wave.load(u, t, k, dW, wave.midway(u, v, t, dW)) - k * (wave.stiffness @ u)
         w = self.solve(wave.mass @ v + theta * load)
         return u + k * w, v + (w - v) / theta
 
@@ -56,7 +56,8 @@ class BackwardEuler(_Theta):
 
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave, k = self.wave, self.step
-        known = wave.mass @ v + wave.load(u, t, 0, dW, v) - k * (wave.stiffness @ u)
+        noise = wave.load(u, t, 0, dW, wave.midway(u, v, t, dW))
+        known = wave.mass @ v + noise - k * (wave.stiffness @ u)
         free = u + k * self.solve(known)
 
         def update(x: Array) -> Array:
@@ -77,7 +78,8 @@ class Euler(Scheme):
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
         wave, k = self.wave, self.step
         drag = wave.solver(1.0, 0.0)(wave.damped(v)) if wave.terms else wave.damping * v
-        return u + k * v, v - k * (wave.laplacian(u) + drag) + wave.kick(u, t, k, dW, v)
+        kick = wave.kick(u, t, k, dW, wave.midway(u, v, t, dW))
+        return u + k * v, v - k * (wave.laplacian(u) + drag) + kick
 
 
 class Verlet(Scheme):

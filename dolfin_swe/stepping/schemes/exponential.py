@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from dolfin_swe.core.arrays import Array, BlockOperator
+from dolfin_swe.core.arrays import Array, BlockOperator, Operator
 from dolfin_swe.core.errors import NotConverged
 from dolfin_swe.model.discretisation.wave import Wave
 from dolfin_swe.stepping.schemes.scheme import TERMS, Noise, Scheme, StaggeredScheme
@@ -45,6 +45,7 @@ class Strang(StaggeredScheme):
 
     name = "strang"
     supports = TERMS
+    smooth: Operator | None = None  # a filter for the force
 
     def __init__(self, wave: Wave, step: float) -> None:
         super().__init__(wave, step)
@@ -61,12 +62,28 @@ class Strang(StaggeredScheme):
         self, u: Array, v: Array, t: float, dW: Noise, was_lagging: bool
     ) -> tuple[Array, Array]:
         u, v = self.rotate(u, v) if was_lagging else self.rotate_half(u, v)
-        v += self.wave.impulse(u, v, t + self.step / 2, self.step, dW)
+        v += self.wave.impulse(u, v, t + self.step / 2, self.step, dW, self.smooth)
         return u, v
 
     def catch_up(self, u: Array, v: Array) -> tuple[Array, Array]:
         u, v = self.rotate_half(u, v)
         return u, v
+
+
+class Gautschi(Strang):
+    """Strang's scheme with the filtered force Φ P_h f(Φu), where Φ = sinc(kω).
+
+    Φ vanishes at the frequencies with kω = π, 2π, …, which are in tune with the kicks, so no step
+    resonates. The noise and all that depends on the velocity act unfiltered.
+    """
+
+    name = "gautschi"
+    supports = TERMS
+    functions_per_step = 1.0
+
+    def __init__(self, wave: Wave, step: float) -> None:
+        super().__init__(wave, step)
+        self.smooth = wave.function(lambda values: np.sinc(step / np.pi * np.sqrt(values.clip(0))))
 
 
 class DriftPreserving(Trigonometric):
