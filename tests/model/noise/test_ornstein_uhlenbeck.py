@@ -7,6 +7,7 @@ from support import ROUTES, assert_same, command, deviations, grid, sets, strict
 
 import dolfin_swe as swe
 from dolfin_swe.stepping import draws
+from dolfin_swe.stepping.schemes import SCHEMES
 
 
 def coloured(tau, **equation):
@@ -90,6 +91,28 @@ def test_a_checkpoint_spares_the_past_of_the_force(is_shared_alike, tmp_path, mo
         monkeypatch.setattr(draws, "_partition", lambda *_: "another")
     assert_equal(run(checkpoint=swe.Checkpoint(tmp_path, resume=True)), whole, 1e-13)
     assert ticks[-32:].count(1) == (not is_shared_alike)
+
+
+@pytest.mark.parametrize(
+    "scheme", [n for n, s in SCHEMES.items() if n != "accelerated" and "velocity" in s.supports]
+)
+def test_a_g_that_reads_v_obeys_the_chain_rule_at_steps_beyond_the_correlation_time(scheme):
+    # v' = vη has v = exp(∫η), where Itô's rule would keep the mean at 1.
+    noise = swe.noise.Modes(["1"], correlation_time=1e-4)
+    problem = swe.Problem(grid(1, 2), dirichlet="none", v0=1, g="v", noise=noise)
+    options = {"scheme": scheme, "observables": {"p": "integral(v)"}, "every": 64}
+    found = swe.simulate(problem, 1, 1 / 64, 2048, **options).observables["p"]
+    assert deviations(found, np.exp((1 - 1e-4) / 2)) < 4 < deviations(found, 1)
+
+
+def test_a_white_source_beside_it_keeps_itos_rule():
+    noise = swe.noise.Modes(["1e-9"], correlation_time=1e-4)
+    terms = {"dirichlet": "none", "v0": 1, "g": "v", "sources": [swe.Source(0.5, g="v/2")]}
+    problem = swe.Problem(grid(1, 1), noise=noise, **terms)
+    found = swe.simulate(problem, 1, 1 / 64, 2048, observables={"p": "integral(v)"}).observables[
+        "p"
+    ]
+    assert deviations(found, 1) < 4 < deviations(found, np.exp(1 / 8))
 
 
 def test_from_a_case_file(case, tmp_path):
