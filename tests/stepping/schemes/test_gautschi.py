@@ -20,13 +20,12 @@ def test_a_klein_gordon_string_obeys_the_trace_formula():
     assert plain.mean[-1] > 10 * exact
 
 
-@pytest.mark.parametrize("terms", [{}, {"damping": "1e-9*x"}, {"flux": {"right": "1e-9"}}])
+@pytest.mark.parametrize("terms", [{}, {"damping": "1e-9*x"}, {"sources": [swe.Source(0.5, 1e-9)]}])
 def test_a_steady_load_returns_a_string_to_rest(terms):
-    """The period is 2, or 4 with a free end. The terms take the step through its other branches."""
-    ends = {"dirichlet": "left"} if "flux" in terms else {}
-    problem = swe.Problem(grid(1, 256), f="x", g=0, **terms, **ends)
+    """The period is 2. The terms take the step through its other branches."""
+    problem = swe.Problem(grid(1, 256), f="x", g=0, **terms)
     filtered, plain = (
-        swe.simulate(problem, 40, 4 / 31 if ends else 1 / 8, 1, scheme=name).observables["energy"]
+        swe.simulate(problem, 40, 1 / 8, 1, scheme=name).observables["energy"]
         for name in ("gautschi", "strang")
     )
     assert filtered.mean[-1] < 1e-3 * filtered.mean.max() and plain.mean[-1] > filtered.mean.max()
