@@ -30,5 +30,8 @@ class CostModel(Protocol):
     def affords_eigenpairs(self) -> bool:
         """Whether all eigenpairs fit in memory, and take no more than minutes."""
 
+    def terms_worth_eigenpairs(self) -> float:
+        """The length of a series in every step, beyond which `auto` had better take eigenpairs."""
+
     def prefers_rational(self, phase: float, uses: float) -> bool:
         """Whether a rotation by k·ω_max = `phase` is cheaper by factors than by a polynomial."""
