@@ -30,7 +30,7 @@ class Bordered(np.ndarray):
         return view
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
-        result = getattr(ufunc, method)(*_plain(args), **_plain(options))
+        result = getattr(ufunc, method)(*_plain(args), **(options and _plain(options)))
         is_local = method == "__call__" and ufunc.signature is None and ufunc.nout == 1
         border = _border(ufunc, args) if is_local and options.keys() <= {"out"} else None
         if "out" not in options or ufunc.nout > 1:

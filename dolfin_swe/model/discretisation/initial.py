@@ -13,6 +13,7 @@ from dolfin_swe.core.kernels.random import PROBING, Stream
 from dolfin_swe.core.parallel import reduced, together
 from dolfin_swe.fem import projection, quadrature
 from dolfin_swe.fem.projection import Field
+from dolfin_swe.fem.space import Space
 from dolfin_swe.formulas import limits
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.model.discretisation.lift import Lift
@@ -109,32 +110,20 @@ class InitialField:
     def _example(self) -> Stream:
         return Stream(0, np.arange(1), PROBING)
 
-    def _misfits(self, stream: Stream | None) -> tuple[Array, Array, Array]:
-        """For each sample: the misses at the Dirichlet boundary and across seams, and the size."""
-        space, field, columns = self.space, self._field(stream), stream.width if stream else 1
-        cells, centre = space.cells, quadrature.rule(space.cells.dimension, 2).barycentric
-        is_rim = space.row_numbers < 0
-        for seam in space.seams:
-            is_rim |= space.rows_on(seam.source | seam.target)
-        touching = np.flatnonzero(is_rim[space.cell_rows].any(axis=1))
-        values, size = np.zeros((len(space.points), columns)), np.zeros(columns)
-        with together(space.comm):
-            for chunk in cells.chunks(16 * min(columns, 16)):
-                size = np.maximum(size, np.abs(field(chunk, centre)).max(axis=(0, 1)))
-            if len(touching):
-                values[space.cell_rows[touching]] = field(touching, np.eye(cells.dimension + 1))
-        misses = values if self._offsets is None else values - self._offsets
-        rim = np.abs(misses[space.row_numbers < 0]).max(axis=0, initial=0)
-        rim, size = reduced(space.comm, [rim, size], MPI.MAX)
-        gaps = [space.gap_across_seams(own - self._jumps) if space.seams else 0 for own in values.T]
-        return rim, np.array(gaps), size
-
     @cached_property
-    def _example_misfits(self) -> tuple[Array, Array, Array]:
-        return self._misfits(Stream(0, np.arange(_EXAMPLES), PROBING) if self.random else None)
+    def _example_misfit(self) -> "_Misfit":
+        stream = Stream(0, np.arange(_EXAMPLES), PROBING) if self.random else None
+        misfit, cells = self._new_misfit(stream), self.space.cells
+        with together(cells.comm):
+            for chunk in cells.chunks(16 * _EXAMPLES):
+                self._field(stream, misfit)(chunk, np.zeros((0, cells.dimension + 1)))
+        return misfit
+
+    def _new_misfit(self, stream: Stream | None) -> "_Misfit":
+        return _Misfit(self.space, stream.width if stream else 1, self._offsets, self._jumps)
 
     def _why_not_ritz(self) -> list[str]:
-        rim, gap, size = self._example_misfits
+        rim, gap, size = self._example_misfit.measured
         faults = []
         if (rim > _VANISHING * size).any():
             fault = f"does not vanish on the Dirichlet boundary (it reaches {rim.max():.3g} there)"
@@ -151,28 +140,34 @@ class InitialField:
 
     def _projected(self, stream: Stream | None) -> Array:
         """Each sample takes the Ritz projection if it fits the boundary, whatever the others do."""
-        space, pencil, field = self.space, self.pencil, self._field(stream)
+        if not self._is_displacement:
+            return self._by_l2(stream)
+        expects_ritz = self._example_misfit.is_negligible().any()
+        likely, other = (self._by_ritz, self._by_l2)[:: 1 if expects_ritz else -1]
+        if stream is None:
+            return likely(stream)
+        misfit = self._new_misfit(stream)
+        block = likely(stream, misfit)
+        is_right = misfit.is_negligible() == expects_ritz
+        return block if is_right.all() else np.where(is_right, block, other(stream))
+
+    def _by_l2(self, stream: Stream | None, misfit: "_Misfit | None" = None) -> Array:
+        return self._part.solve_l2(self._l2_load(stream, misfit))
+
+    def _l2_load(self, stream: Stream | None, misfit: "_Misfit | None" = None) -> Array:
         columns = stream.width if stream else 1
-        fits = np.zeros(columns, dtype=bool)
-        if self._is_displacement:
-            rim, gap, size = self._misfits(stream) if stream else self._example_misfits
-            fits = np.maximum(rim, gap) <= _VANISHING * size
+        load = projection.l2_load(self.space, self._field(stream, misfit), columns)
+        return load if self._offsets is None else load - self._part.l2.on_offsets(self._offsets)
 
-        def l2_load() -> Array:
-            load = projection.l2_load(space, field, columns)
-            if self._offsets is not None:
-                load -= self._part.l2.on_offsets(self._offsets)
-            return load
-
-        if not fits.any():
-            return self._part.solve_l2(l2_load())
-        load = projection.ritz_load(space, field, columns, self._part.conductivity)
+    def _by_ritz(self, stream: Stream | None, misfit: "_Misfit | None" = None) -> Array:
+        field, columns = self._field(stream, misfit), stream.width if stream else 1
+        load = projection.ritz_load(self.space, field, columns, self._part.conductivity)
         if self._offsets is not None:
             load -= self._part.stiffness.on_offsets(self._offsets)
         if shift := self._shift:
-            load += shift * l2_load()
-        ritz = pencil.solver(shift, 1.0, once=not self.random)(load, pencil.tolerance / 100)
-        return ritz if fits.all() else np.where(fits, ritz, self._part.solve_l2(l2_load()))
+            load += shift * self._l2_load(stream)
+        solve = self.pencil.solver(shift, 1.0, once=not self.random)
+        return solve(load, self.pencil.tolerance / 100)
 
     @cached_property
     def _shift(self) -> float:
@@ -182,7 +177,7 @@ class InitialField:
         fastest = reduced(self.space.comm, np.max(self._part.conductivity, initial=0), MPI.MAX)
         return float(fastest) / self.space.cells.extent**2
 
-    def _field(self, stream: Stream | None) -> Field:
+    def _field(self, stream: Stream | None, misfit: "_Misfit | None" = None) -> Field:
         cells, given = self.space.cells, self.given
         ancestors = self.space.domain.ancestors
 
@@ -192,8 +187,10 @@ class InitialField:
             return given(x, owners)
 
         def field(chunk: slice | Array, barycentric: Array) -> Array:
-            # Rounding may put a point of the boundary outside the table of an interpolant.
             x = cells.points(chunk, barycentric)
+            if misfit:
+                x = np.concatenate([x, misfit.points(chunk)], axis=-1)
+            # Rounding may put a point of the boundary outside the table of an interpolant.
             x = x.clip(cells.lower[:, None, None], cells.upper[:, None, None])
             owners = ancestors[chunk, None]
             columns = range(stream.width if given.random and stream else 1)
@@ -208,6 +205,57 @@ class InitialField:
             if not finite.all():
                 where = x[:, ~finite][:, 0].tolist()
                 raise InputError(f"{given.name} is not finite at {where}", given.name)
-            return values
+            if misfit:
+                misfit.record(chunk, values[:, len(barycentric) :])
+            return values[:, : len(barycentric)]
 
         return field
+
+
+class _Misfit:
+    """By how much each sample of a field misses the Dirichlet values and the periodic sides.
+
+    It takes its values along with those of a load, which saves calls of the user's function.
+    Building it and judging it are collective.
+    """
+
+    def __init__(
+        self, space: Space, columns: int, offsets: Array | None, jumps: Array | float
+    ) -> None:
+        self._space, self._offsets, self._jumps = space, offsets, jumps
+        self._is_boundary = space.row_numbers < 0
+        for seam in space.seams:
+            self._is_boundary |= space.rows_on(seam.source | seam.target)
+        self._at_rows, self._sizes = np.zeros((len(space.points), columns)), np.zeros(columns)
+
+    def points(self, chunk: slice | Array) -> Array:
+        """A few points in each cell, and then its corners, if they are on the boundary."""
+        cells = self._space.cells
+        inside = cells.points(chunk, quadrature.rule(cells.dimension, 2).barycentric)
+        corners = cells.points(chunk, np.eye(cells.dimension + 1))
+        corners = np.where(
+            self._is_boundary[self._space.cell_rows[chunk]], corners, inside[..., :1]
+        )
+        return np.concatenate([inside, corners], axis=-1)
+
+    def record(self, chunk: slice | Array, values: Array) -> None:
+        """Take the field's values at those `points`."""
+        rows = self._space.cell_rows[chunk]
+        inside, corners = np.split(values, [-rows.shape[1]], axis=1)
+        self._sizes = np.maximum(self._sizes, np.abs(inside).max(axis=(0, 1)))
+        self._at_rows[rows[self._is_boundary[rows]]] = corners[self._is_boundary[rows]]
+
+    @cached_property
+    def measured(self) -> tuple[Array, Array, Array]:
+        """For each sample: the miss of the Dirichlet values, that across seams, and its size."""
+        space, values = self._space, self._at_rows
+        misses = values if self._offsets is None else values - self._offsets
+        rim = np.abs(misses[space.row_numbers < 0]).max(axis=0, initial=0)
+        rim, size = reduced(space.comm, [rim, self._sizes], MPI.MAX)
+        gaps = [space.gap_across_seams(own - self._jumps) if space.seams else 0 for own in values.T]
+        return rim, np.array(gaps), size
+
+    def is_negligible(self) -> Array:
+        """For each sample, whether it fits the boundary, so that it has a Ritz projection."""
+        rim, gap, size = self.measured
+        return np.maximum(rim, gap) <= _VANISHING * size
