@@ -4,14 +4,13 @@ import contextlib
 import io
 import re
 import warnings
-from collections import defaultdict
 from pathlib import Path
 
 import meshio
 import numpy as np
 
 from .pieces import shared_points
-from .raw import Block, RawMesh, Unreadable, tags_in
+from .raw import Block, RawMesh, Unreadable, named, tags_in
 from .text import alone
 
 _NAMES_NOT_READ = {"exodus": "blocks and side sets", "mdpa": "sub-model parts"}
@@ -35,15 +34,10 @@ def read(path: Path, file_format: str | None = None) -> RawMesh:
             notes.append(f"its {_NAMES_NOT_READ[kind]}, if it has any, are not read as tags")
     if file_format == "ansys" and all(block.dim < mesh.points.shape[1] for block in mesh.cells):
         raise Unreadable("it gives cells only by their faces, as Fluent does; export it as CGNS")
-    names = defaultdict(list)
-    for name, value in mesh.field_data.items():
-        if np.shape(value) == (2,):
-            names[int(value[0]), int(value[1])].append(name)
     tags = tags_in(mesh.cell_data, len(mesh.cells))
     blocks = []
-    for index, (block, groups) in enumerate(zip(mesh.cells, tags, strict=True)):
-        for number in [tag for tag in groups if isinstance(tag, int)]:
-            groups |= dict.fromkeys(names[number, block.dim], groups[number])
+    for index, (block, numbered) in enumerate(zip(mesh.cells, tags, strict=True)):
+        groups = named(numbered, block.dim, mesh.field_data)
         for name, members in mesh.cell_sets.items():
             if not name.startswith("gmsh:") and index < len(members) and _holds_any(members[index]):
                 groups[name] = np.asarray(members[index], dtype=int)

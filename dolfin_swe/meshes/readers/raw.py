@@ -66,6 +66,13 @@ def by_value(values: ArrayLike) -> Members:
     return {int(number): np.flatnonzero(flat == number) for number in numbers}
 
 
+def named(groups: Members, dimension: int, field_data: Mapping[str, ArrayLike]) -> Members:
+    """The groups, also under the names whose field data is their number and this dimension."""
+    pairs = {name: np.ravel(value).tolist() for name, value in field_data.items()}
+    numbers = {name: pair[0] for name, pair in pairs.items() if pair[1:] == [dimension]}
+    return groups | {name: groups[number] for name, number in numbers.items() if number in groups}
+
+
 def tags_in(cell_data: Mapping[str, Sequence[NDArray]], blocks: int) -> list[Members]:
     """The tags of each block, from cell data with one array for each block.
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .pieces import shared_points
-from .raw import Block, Coordinates, Indices, RawMesh, Unreadable, tags_in
+from .raw import Block, Coordinates, Indices, RawMesh, Unreadable, named, tags_in
 
 # The type of the cells in each list of a polygonal data set, in the order of their cell data.
 POLYDATA_TYPES = {"Verts": 2, "Lines": 4, "Polys": 7, "Strips": 6}
@@ -24,6 +24,7 @@ _FAMILIES = {
     "pyramid": (14, 27, 37, 74, 81),
 }
 _FAMILY_OF = {kind: family for family, kinds in _FAMILIES.items() for kind in kinds}
+_DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2, "polygon": 2}  # or else 3
 _EMPTY, _QUADRATIC_POLYGON = 0, 36
 _CHAINS = {2: 1, 4: 2, 6: 3}  # poly-vertices, poly-lines and strips: the points of each link
 _RINGS = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}  # pixels and voxels count row by row
@@ -40,6 +41,7 @@ class Piece:
     types: Indices
     cell_data: dict[str, NDArray] = field(default_factory=dict)
     point_ids: Indices | None = None
+    field_data: dict[str, NDArray] = field(default_factory=dict)
 
     def flagged(self, bit: int) -> NDArray[np.bool_]:
         """The mask of the cells that have this bit of VTK's ghost array."""
@@ -69,10 +71,11 @@ def mesh_of(pieces: list[Piece], notes: list[str]) -> RawMesh:
             found.append((family, index[nodes]))
             for name in names:
                 cell_data[name].append(piece.cell_data[name][cells])
-    blocks = [
-        Block(type=family, nodes=nodes, groups=groups)
-        for (family, nodes), groups in zip(found, tags_in(cell_data, len(found)), strict=True)
-    ]
+    blocks = []
+    for (family, nodes), numbered in zip(found, tags_in(cell_data, len(found)), strict=True):
+        dimension = _DIMENSIONS.get(family.rstrip("0123456789"), 3)
+        groups = named(numbered, dimension, pieces[0].field_data)
+        blocks.append(Block(type=family, nodes=nodes, groups=groups))
     return RawMesh(points=points, blocks=blocks, node_sets={}, notes=notes)
 
 

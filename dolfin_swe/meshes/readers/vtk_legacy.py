@@ -43,6 +43,7 @@ def read_vtk_legacy(content: bytes) -> RawMesh:
     points, types = np.zeros((0, 3)), np.zeros(0, dtype=np.int64)
     lists: dict[str, tuple[Indices, Indices]] = {}
     cell_data: dict[str, NDArray] = {}
+    field_data: dict[str, NDArray] = {}
     count, is_on_cells = 0, False
     while words := file.line():
         keyword = words[0].upper()
@@ -58,6 +59,8 @@ def read_vtk_legacy(content: bytes) -> RawMesh:
             arrays = file.attributes(keyword, words[1:], count)
             if is_on_cells:
                 cell_data |= {name: array for name, array in arrays.items() if len(array) == count}
+            elif not count:
+                field_data |= arrays
     ordered = [keyword for keyword in ("CELLS", *_CELL_LISTS) if keyword in lists]
     if not ordered:
         raise Unreadable("it holds no cells")
@@ -66,7 +69,8 @@ def read_vtk_legacy(content: bytes) -> RawMesh:
         types = np.concatenate([np.full(len(lists[key][1]), _CELL_LISTS[key]) for key in ordered])
     if len(types) != len(sizes):
         raise Unreadable("it is damaged or cut short: some cells have no type")
-    return mesh_of([Piece(points, connectivity, np.cumsum(sizes), types, cell_data)], [])
+    ends = np.cumsum(sizes)
+    return mesh_of([Piece(points, connectivity, ends, types, cell_data, None, field_data)], [])
 
 
 class _Sections:

@@ -95,17 +95,21 @@ class _File:
                 connectivity.append(self._indices(piece, tag, "connectivity"))
                 same = None if kind is None else np.full(len(ends[-1]), kind)
                 types.append(self._indices(piece, tag, "types") if same is None else same)
-        cell_data = {
-            array.get("Name", ""): self._array(array)
-            for array in piece.iterfind("CellData/DataArray")
-            if (array.get("NumberOfComponents") or "1") == "1"
-            and array.get("type") not in ("String", "Bit")
-        }
+        cell_data = self._scalars(piece.findall("CellData/DataArray"))
+        field_data = self._scalars(self.root.findall("*/FieldData/DataArray"))
         declared = [data.attrib["GlobalIds"] for data in piece.iterfind("PointData[@GlobalIds]")]
         arrays = {array.get("Name"): array for array in piece.iterfind("PointData/DataArray")}
         ids = (self._array(arrays[name]) for name in (*declared, *_POINT_IDS) if name in arrays)
-        lists = [np.concatenate(each) for each in (connectivity, ends, types)]
-        return Piece(points.astype(float), lists[0], lists[1], lists[2], cell_data, next(ids, None))
+        lists = np.concatenate(connectivity), np.concatenate(ends), np.concatenate(types)
+        return Piece(points.astype(float), *lists, cell_data, next(ids, None), field_data)
+
+    def _scalars(self, arrays: list[Element]) -> dict[str, NDArray]:
+        return {
+            array.get("Name", ""): self._array(array)
+            for array in arrays
+            if (array.get("NumberOfComponents") or "1") == "1"
+            and array.get("type") not in ("String", "Bit")
+        }
 
     def _indices(self, piece: Element, tag: str, name: str) -> Indices:
         array = piece.find(f"{tag}/DataArray[@Name='{name}']")

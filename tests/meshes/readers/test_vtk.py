@@ -106,6 +106,18 @@ def test_mixed_cells_keep_their_tags_and_hidden_ones_are_left_out(mesh_in):
     assert mesh.remarks == ["1 of its cells are marked as hidden, and are left out"]
 
 
+def test_field_data_names_a_tag_of_one_dimension(mesh_in):
+    names = f"<FieldData>{array('rock', [5, 2])}{array('rim', [5, 1])}</FieldData>"
+    xml = vtu(names, piece(SQUARE, [range(4)], [9], f"<CellData>{array('tags', [5])}</CellData>"))
+    legacy = (
+        "# vtk DataFile Version 2.0\n\nASCII\nDATASET POLYDATA\nFIELD f 1\nrock 1 2 int\n5 2\n"
+        "POINTS 4 float\n0 0 0 1 0 0 1 1 0 0 1 0\nPOLYGONS 1 5\n4 0 1 2 3\n"
+        "CELL_DATA 1\nSCALARS tags int\n5\n"
+    )
+    for name, text in (("a.vtu", xml), ("a.vtk", legacy)):
+        assert mesh_in(name, text).sizes == {5: 1, "rock": 1}
+
+
 def test_polyhedra_are_refused_and_not_dropped(mesh_in):
     with pytest.raises(Unreadable, match="general polyhedra"):
         mesh_in("a.vtu", vtu(piece(SQUARE, [[0, 1, 2], [0, 1, 2, 3]], [5, 42])))
