@@ -26,7 +26,7 @@ class Recorder(Protocol):
     """Takes the place of memory and of the kernels while a step is recorded."""
 
     def block(self, rows: int, width: int, dtype: type) -> Array:
-        """A `Pending` one."""
+        """A `Pending` block of that shape, in the place of new memory."""
 
     def call(self, kernel: Any, arguments: tuple[object, ...]) -> None:
         """Note the call for later."""

@@ -17,7 +17,7 @@ class Stored:
         self._prefix = prefix
 
     def under(self, name: str) -> "Stored":
-        """What lies one level down."""
+        """The arrays whose names go on with `name` and a slash."""
         return Stored(self._shards, f"{self._prefix}{name}/")
 
     def where(self, name: str, value: int) -> "Stored":

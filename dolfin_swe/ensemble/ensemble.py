@@ -17,7 +17,7 @@ from dolfin_swe.stepping.time_loop import Batch, Stretch, TimeLoop
 
 
 class Observer(ABC):
-    """Looks at batches, and feeds its `statistics`. Their names address them in a checkpoint.
+    """Watches batches, and feeds its `statistics`. Their names address them in a checkpoint.
 
     It needs the states at both ends and at its `ticks`, or else after every period. One that
     `follows_trails` may be called later, and then finds them on the batch's trail.
@@ -71,7 +71,7 @@ class Ensemble:
         return sum(stop - start for start, stop in self.done)
 
     def progress(self) -> float:
-        """As `count`, with the samples that are under way counted in part."""
+        """How many samples are done, with those under way counted in part."""
         return self.count + sum(b.count * b.tick / self.loop.ticks for b in self.batches)
 
     def aim_at(self, samples: int) -> None:

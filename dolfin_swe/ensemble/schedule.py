@@ -1,4 +1,4 @@
-"""The steps of one scheme on the problem's own mesh, and the times at which it is looked at."""
+"""The steps of one scheme on the problem's own mesh, and its output times."""
 
 import math
 
@@ -18,7 +18,10 @@ _DEFAULT_LOOKS = 100
 
 
 class Schedule:
-    """The steps of a `scheme` up to `end`, with a look every `every` steps and at both ends."""
+    """The steps of a `scheme` up to `end`.
+
+    A *look* is an output time: there is one every `every` steps, and one at each end.
+    """
 
     def __init__(
         self, scheme: str | type[Scheme], end: float, step: float, every: int | None
@@ -33,20 +36,20 @@ class Schedule:
         self.looks = math.ceil(self.steps / self.every) + 1
 
     def times(self) -> Array:
-        """When the looks are taken."""
+        """The time of each look."""
         return self.end * self.steps_at_looks() / self.steps
 
     def steps_at_looks(self) -> Array:
-        """After how many steps the looks are taken."""
+        """The number of steps before each look."""
         return np.minimum(np.arange(self.looks) * self.every, self.steps)
 
     def ticks_of(self, first: int, stride: int) -> range:
-        """Those after `first` steps, and after every `stride` more."""
+        """The ticks after `first` steps, and after every `stride` more."""
         parts = self.scheme.increments
         return range(first * parts, self.steps * parts + 1, stride * parts)
 
     def ticks_of_looks(self) -> range:
-        """But for that at the end."""
+        """The ticks of the looks, without that at the end if it breaks their spacing."""
         return self.ticks_of(0, self.every)
 
     def looks_passed(self, batch: Batch) -> tuple[Array, Array]:
@@ -56,7 +59,7 @@ class Schedule:
         return batch.passed[is_due], -(-steps[is_due] // self.every)
 
     def steps_taken(self, batch: Batch) -> int:
-        """By the batch so far."""
+        """How many steps the batch has taken."""
         return batch.tick // self.scheme.increments
 
     def look(self, batch: Batch) -> int | None:
@@ -91,7 +94,10 @@ def discretised(job: Job, schedule: Schedule, samples: int, readings: int = 0) -
 def time_loop(
     job: Job, schedule: Schedule, design: Design = INDEPENDENT, stops: bool = False
 ) -> TimeLoop:
-    """The loop of the one path. This builds the scheme's operators. Collective."""
+    """The loop of the one path. This builds the scheme's operators. Collective.
+
+    If samples can end early, by `stops`, then one that blows up does not end the run.
+    """
     scheme = stepper(schedule.scheme, job.hierarchy.levels[0], schedule.end / schedule.steps)
     paths, ticks = [Path(0, scheme, scheme.increments)], schedule.steps * scheme.increments
     loop = TimeLoop(job.hierarchy, paths, schedule.end, ticks, job.seed, design=design)

@@ -71,11 +71,11 @@ class Cost:
         return Cost(self.setup + other.setup, self.each + other.each, self.memory + other.memory)
 
     def times(self, copies: float, uses: float = 1.0) -> "Cost":
-        """That many copies, each used that many times as often."""
+        """The cost of that many copies, each used that many times as often."""
         return Cost(copies * self.setup, copies * uses * self.each, copies * self.memory)
 
     def total(self, uses: float) -> float:
-        """The seconds in all."""
+        """The seconds for the set-up and so many uses."""
         return self.setup + uses * self.each
 
 
@@ -116,7 +116,7 @@ class CostTable:
         return _PRODUCT_NANOSECONDS[self.dimension - 1] * (1 + self.uncached(1))
 
     def uncached(self, blocks: int) -> float:
-        """From 0, while so many blocks lie well within the cache, to 1."""
+        """How far so many blocks overflow the cache: from 0, well within it, to 1."""
         return min(1, blocks * self.local * self.width / _CACHED_VALUES)
 
     def factor(self, like_mass: bool, complex_: bool = False) -> Cost:
@@ -261,7 +261,7 @@ class CostTable:
 
     @property
     def block_bytes(self) -> float:
-        """Of one block on one rank."""
+        """The bytes of one block on one rank."""
         return 8.0 * self.width * self.local
 
     def spectral(self, transforms: float) -> Cost:

@@ -112,7 +112,7 @@ def _noise_size(problem: Problem, dimension: int) -> tuple[float, int, int]:
 
 
 def _nanoseconds(formula: Formula) -> float:
-    """For one value."""
+    """The time that one value of the formula takes."""
     if formula.root is None:
         return 25.0
     return tree.fold(

@@ -38,7 +38,7 @@ class Design:
 
     @classmethod
     def named(cls, name: str) -> "Design":
-        """From a user's argument."""
+        """The design that a user has named as `variance_reduction`."""
         return cls(checks.choice("variance_reduction", name, NAMES))
 
     @property

@@ -32,7 +32,7 @@ __all__ = ["Batch", "Path", "Stretch", "TimeLoop"]
 _LARGEST = 1e120  # of a sum of squares; the variance of such a number still fits in a double
 _TILE = 32  # columns that take all steps of a stretch together
 _LARGEST_TILE = 2**18  # values; a larger one gains neither from the cache nor from less Python
-_FEWEST_TICKS = 200  # of all batches and for each kind of tick, for which a recording pays
+_FEWEST_TICKS = 100  # of all batches and for each kind of tick, for which a recording pays
 
 
 class TimeLoop:
@@ -128,7 +128,7 @@ class TimeLoop:
             batch.trail = Trail.of(stretch.marks[: len(states)], states, len(batch.samples))
 
     def travel_compiled(self, batch: Batch, stretch: Stretch, whole: bool = False) -> bool:
-        """As `travel`, by recorded steps alone. False if none could be taken.
+        """Take the stretch, or a first part, by recorded steps. False if none could be taken.
 
         With `whole`, the trail gets all blocks of the state.
         """

@@ -49,19 +49,19 @@ def pointer(array: Array | None) -> Pointer:
 
 
 def address(of: Pointer) -> int:
-    """As a whole number."""
+    """The address in a pointer, as a whole number."""
     return int(ffi.cast("uintptr_t", of))
 
 
 class Parameter(NamedTuple):
-    """Its C `type`, which is "void *" for any pointer, and whether the kernel may write there."""
+    """A kernel's parameter: its C `type` ("void *" for any pointer), and whether it is written."""
 
     type: str
     is_written: bool
 
     @classmethod
     def declared(cls, text: str) -> "Parameter":
-        """From C, such as "const double *x"."""
+        """The parameter with that declaration in C, such as "const double *x"."""
         if "*" in text:
             return cls("void *", not text.strip().startswith("const"))
         return cls(text.split()[0], False)
@@ -158,7 +158,7 @@ def _loaded(file: Path, code: str) -> Library:
 
 
 def _accepted(flags: Sequence[str]) -> list[str]:
-    """Those that the compiler takes without complaint. As a rule one trial shows that all are."""
+    """The flags that the compiler takes without complaint. As a rule one trial settles all."""
 
     def takes(*tried: str) -> bool:
         return _compiles(tuple(compiler()), "int probe;", "-Werror", "-S", *tried)

@@ -29,7 +29,7 @@ class Chebyshev(Route):
     def rotation(
         self, step: float, damping: float, uses: float, viscosity: float = 0.0
     ) -> BlockOperator:
-        """By the polynomial, or by a rational interpolant where factors make that cheaper."""
+        """The linear flow, by a polynomial or, where that is cheaper, a rational interpolant."""
         pencil = self.pencil
         tolerance = pencil.tolerance
         phase = step * pencil.largest**0.5
@@ -59,7 +59,7 @@ class Chebyshev(Route):
         return found or plain
 
     def operator_for_every_step(self, symbol: Symbol) -> BlockOperator:
-        """Under `auto`, by the eigenpairs if the series that it needs would take longer."""
+        """The symbol's map; under `auto`, by eigenpairs if its series would take longer."""
         most = self.pencil.costs.terms_worth_eigenpairs()
         if most >= _MODERATE_DEGREE:
             return self.operator(symbol)

@@ -61,7 +61,7 @@ class Convolution:
     def __call__(
         self, dW: Array, behind_integral: Array | None, others: tuple[Array, Array]
     ) -> tuple[Array, Array]:
-        """From independent increments over the step."""
+        """The convolution's u and v, from independent Wiener increments over the step."""
         u, v = self._first(self._projected(dW), self._projected(others[0]))
         last = self._projected(others[1])
         slope = np.zeros_like(last) if behind_integral is None else self._projected(behind_integral)

@@ -1,6 +1,7 @@
-"""The passages of a moving lift, computed for many steps at once and kept in a table.
+"""What moving boundary values do in each step, computed for many steps at once.
 
-A kernel reads a step's row, so that a step can be recorded although its boundary values change.
+A step's `Passage` is what is taken from u and v before it and added after it. They are kept in a
+table. A kernel reads a step's row, so that a step can be recorded although its values change.
 """
 
 import math
@@ -14,11 +15,11 @@ from dolfin_swe.model.discretisation.lift import Frame, Lift, Passage
 
 _VALUES = 2**18  # in a block with a column for each time of a table
 _FEWEST_TIMES, _MOST_TIMES = 4, 1024
-_REMEMBERED_VALUES = 2**20  # likewise, in the tables that are kept for the batches to come
+_REMEMBERED_VALUES = 2**20  # in all the tables that are kept for the batches to come
 
 
 class Passages:
-    """Those of steps of that length, for a block with `dofs` rows in all. Collective."""
+    """The passages of steps of that length, for a block with `dofs` rows in all. Collective."""
 
     def __init__(self, lift: Lift, step: float, dofs: int) -> None:
         self._lift = lift
@@ -49,7 +50,7 @@ class Passages:
         return first + self._length
 
     def __call__(self, t: float) -> Passage:
-        """That of the step from `t`. For a recorded one, `prepare` must come before each play."""
+        """The passage of the step from `t`. Each play of a recorded one needs `prepare` first."""
         if not isinstance(t, Pending):
             self.prepare(math.floor(t / self._step + 0.5))
         assert self._table is not None

@@ -71,7 +71,7 @@ class Periodised:
         self._images = images[np.linalg.norm(images, axis=1) <= reach + periods.sum() / 2]
 
     def __call__(self, x: Array, y: Array) -> Array:
-        """For points whose coordinates run along the first axis."""
+        """The values at points whose coordinates run along the first axis."""
         gap = x - y
         gap -= np.tensordot(self._basis.T, np.rint(np.tensordot(self._dual.T, gap, 1)), 1)
         total = np.zeros(gap.shape[1:])

@@ -34,11 +34,11 @@ class DiscreteLaplacian:
         self.dimension = space.cells.dimension
 
     def power(self, shift: float, exponent: float) -> Operator:
-        """F(λ) = (shift + λ)^-exponent."""
+        """The operator for F(λ) = (shift + λ)^-exponent."""
         return self._route().power(shift, exponent)
 
     def function(self, function: Callable[[Array], Array]) -> Operator:
-        """F = `function`, which must be smooth for λ ≥ 0."""
+        """The operator for F = `function`, which must be smooth for λ ≥ 0."""
         route = self._route()
         operator = route.operator(symbols.scalar(function))
         return lambda load: operator(route.pencil.solve_mass(load))[0]
@@ -75,11 +75,11 @@ class Sampler(ABC):
     @property
     @abstractmethod
     def rows(self) -> int:
-        """Those of an increment on this rank."""
+        """The number of an increment's rows on this rank."""
 
     @abstractmethod
     def source_rows(self, space: Space) -> int:
-        """Those of a source on this rank, for this space or a refinement."""
+        """The number of a source's rows on this rank, for this space or a refinement."""
 
     @abstractmethod
     def source(self, stream: Stream, tick: int, duration: float) -> Array:
@@ -91,7 +91,7 @@ class Sampler(ABC):
 
     @abstractmethod
     def from_source(self, source: Array) -> Array:
-        """The increment."""
+        """The increment that these normals give."""
 
     @abstractmethod
     def directions(self, modes: Array) -> Directions:
@@ -110,7 +110,7 @@ class Sampler(ABC):
         return increment
 
     def load(self, increment: Array) -> Array:
-        """∫ increment φ_i."""
+        """The load vector ∫ increment φ_i."""
         width = increment.shape[1]
         out = self.space.zero_extended(width)
         self._unit_load.add(Solution(None, None, 0.0, width), 0.0, self.for_load(increment), out)
@@ -165,7 +165,7 @@ class CellWhite(Sampler):
 
     @cached_property
     def _root_of_mass(self) -> Array:
-        """On a cell of measure 1 it is own · I + shared · (a matrix of ones)."""
+        """The root of a unit cell's mass matrix, which is own · I + shared · (a matrix of ones)."""
         vertices = self.space.cells.dimension + 1
         own = 1 / math.sqrt(vertices * (1 if self.space.lumped else vertices + 1))
         shared = (1 / math.sqrt(vertices) - own) / vertices

@@ -126,11 +126,11 @@ class DriftPreserving(Trigonometric):
         return new, free_v + self.accelerate(force) + wave.kick(new, t + self.step, 0, dW[1])
 
     def _rounding2(self, u: Array, t: float) -> Array:
-        """Of a force that the step resolves. At an equilibrium the force is nothing but that."""
+        """The squared rounding error of a force. At an equilibrium the force is nothing else."""
         return (_ROUNDING / self.step**2) ** 2 * self.wave.norm2(self.wave.solution(u, t))
 
     def _force(self, u: Array, new: Array, t: float, rule: int | None = None) -> Array:
-        """F, by Gauss's rule in θ."""
+        """The mean force F between u and `new`, by Gauss's rule in θ."""
         points = _gauss(_GAUSS_POINTS[self.rule if rule is None else rule])
         change, wave = new - u, self.wave
         loads = [wave.load(u + theta * change, t + theta * self.step, w) for theta, w in points]

@@ -35,7 +35,7 @@ class Study:
 
     @property
     def steps(self) -> int:
-        """Of the reference."""
+        """How many steps the reference takes."""
         return checks.step_count(self.end, self.step)
 
 
@@ -121,7 +121,7 @@ def in_space(job: Job, study: Study, refinements: int) -> CoupledPaths:
 
 
 def _ratios(study: Study, steps: Sequence[float]) -> list[int]:
-    """Of the steps to the reference's, falling."""
+    """The ratios of the steps to that of the reference, falling."""
     ratios = {checks.step_count(k, study.step, ("steps", "step")) for k in np.ravel(steps).tolist()}
     if not ratios:
         raise InputError("steps must hold at least one step", "steps")

@@ -21,7 +21,7 @@ def diverged(squares: dict[str, Means], size2: float, knows_v: bool) -> Array:
 
 
 def strong(sizes: Array, squares: Means, lost: Array) -> Errors:
-    """The root mean squares."""
+    """The strong errors, as root mean squares, with their fitted rate."""
     means = np.where(lost, np.nan, squares.values)
     with np.errstate(all="ignore"):
         covariance = squares.covariance / np.outer(means, means) / 4
@@ -31,7 +31,7 @@ def strong(sizes: Array, squares: Means, lost: Array) -> Errors:
 
 
 def weak(sizes: Array, differences: Means, lost: Array, is_random: bool) -> Errors:
-    """The signed means. Those within their sampling error are not fitted."""
+    """The weak errors, as signed means. Those within their sampling error are not fitted."""
     errors = np.where(lost, np.nan, differences.values)
     spread = differences.covariance if is_random else np.nan_to_num(differences.covariance)
     stderr = np.where(lost, np.nan, np.sqrt(np.diag(spread).clip(0)))
