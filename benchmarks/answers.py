@@ -20,6 +20,7 @@ import dolfin_swe as swe
 from benchmarks import cases, experts
 from benchmarks.experts import Equation
 from dolfin_swe.app.output import figures
+from dolfin_swe.ensemble.views.panels import panels, title
 from dolfin_swe.meshes.loading import create_mesh
 from dolfin_swe.meshes.refinement import refine
 
@@ -124,12 +125,12 @@ def compare(name: str, axes: Axes) -> None:
     axes.axhline(question.tolerance / question.value, color="0.6", lw=1, ls=":", label="tolerance")
     axes.set(xlabel="seconds on one core", ylabel="relative error")
     axes.set(xlim=(0.05, 5000), ylim=(2e-4, 3e-2))
-    figures.title(axes, name)
+    title(axes, name)
 
 
 def main() -> None:
     """All questions."""
-    figure, all_axes = figures.panels(len(QUESTIONS))
+    figure, all_axes = panels(len(QUESTIONS))
     for name, axes in zip(QUESTIONS, all_axes, strict=True):
         compare(name, axes)
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc=(0.73, 0.2))

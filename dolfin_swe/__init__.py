@@ -6,7 +6,6 @@ _stack.require()
 
 from dolfin_swe import meshes
 from dolfin_swe import released_names as _released_names
-from dolfin_swe.app.output import views as _views
 from dolfin_swe.app.output.storage import load, save
 from dolfin_swe.core.errors import BlowUp, InputError, Interrupted, ModelWarning, SolverError
 from dolfin_swe.core.parallel import mesh_comm
@@ -28,7 +27,6 @@ from dolfin_swe.studies.sample_paths import sample_paths
 from dolfin_swe.studies.simulate import simulate
 from dolfin_swe.studies.sweep import sweep
 
-_views.register()
 _released_names.register()
 
 __all__ = [

@@ -1,119 +1,86 @@
 """What an ensemble is asked to record, checked and spelled as in a case file."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
-import numpy as np
-
-from dolfin_swe.core import checks
 from dolfin_swe.core.errors import InputError, unknown
 from dolfin_swe.core.files import Json
-from dolfin_swe.ensemble.case import label
 from dolfin_swe.ensemble.observables.observables import Observable, Wanted
 from dolfin_swe.ensemble.observables.spatial import Line, LineTable
 from dolfin_swe.ensemble.observables.state import Point
+from dolfin_swe.ensemble.records.record import Record
+from dolfin_swe.ensemble.records.survival import FirstTimesRecord
+from dolfin_swe.ensemble.results.result import RECORDS
 from dolfin_swe.stepping.schemes import Scheme
 
-type Correlate = Sequence[str | Sequence[str]]
-type Histograms = str | Sequence[str] | Mapping[str, Sequence[float] | None]
+_OfRecords: Any = dataclasses.make_dataclass(
+    "_OfRecords",
+    [(own.name, own.type, own.default) for kind in RECORDS for own in dataclasses.fields(kind)],
+    frozen=True,
+    kw_only=True,
+)
 
-BINS = 50
-_MOST_BINS = 10_000
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Request(_OfRecords):
+    """The options of `simulate`: those of each of the `RECORDS`, and these, which they share.
 
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """The arguments of `simulate` that say how to sample and what to record."""
+    Args:
+        scheme: A name, or a subclass of `Scheme`. "strang" suits nearly everything.
+        every: Record the observables every that many steps, and at both ends. By default about
+            100 times in all.
+        probes: Points at which u is recorded, as `probe_0`, `probe_1`, ….
+        observables: Further ones by name: text such as "integral(u^4)" or "max(abs(u)) > 1", or
+            functions of a `State`. A function may return an array whose last axis is the samples.
+        keep_values: Keep each sample's observables, and not only their statistics.
+        lines: Lines along which u is recorded, as {"cut": {"start": …, "end": …, "points": 101}}.
+        structure_factor: On a periodic grid, add the observables `structure_factor` and
+            `spatial_correlation`.
+        after: Average all observables over time, from this time on, at every `stride`-th step.
+        variance_reduction: "sobol" takes quasi-random numbers for the leading directions of the
+            noise, "mirror" pairs each path W with −W, and "sobol-mirror" does both. The law of
+            each sample stays exact, and the error bars come from 32 independent replicates.
+    """
 
     scheme: str | type[Scheme] = "trigonometric"
-    variance_reduction: str = "none"
     every: int | None = None
     probes: Sequence[Point] = ()
     observables: Mapping[str, Observable] | None = None
     keep_values: bool = False
     lines: Mapping[str, LineTable] | None = None
-    field_series: bool = False
     structure_factor: bool = False
     after: float | None = None
     stride: int = 1
-    correlate: Correlate = ()
-    max_lag: float | None = None
-    first_time: Mapping[str, Observable] | None = None
-    stop: str | Sequence[str] = ()
-    histograms: Histograms = ()
-    bins: int = BINS
-    quantiles: float | Sequence[float] = ()
+    variance_reduction: str = "none"
 
     def __post_init__(self) -> None:
-        pairs = self.pairs()
-        for key, is_given in (("correlate", pairs), ("stride", self.stride != 1)):
-            if is_given and self.after is None:
-                raise InputError(f"{key} needs `after`, the time at which averaging begins", key)
-        if bool(pairs) != (self.max_lag is not None):
-            raise InputError("correlate and max_lag need each other", "correlate")
-        if self.stops() and self.after is not None:
-            raise InputError(
-                "stop cannot be used with `after`: a sample that has ended has no time average",
-                "stop",
-            )
+        if self.stride != 1 and self.after is None:
+            raise InputError("stride needs `after`, the time at which averaging begins", "stride")
+        for kind in RECORDS:
+            self.record(kind).check(is_averaged=self.after is not None)
+
+    def record[Kind: Record](self, kind: type[Kind]) -> Kind:
+        """The options of one statistic."""
+        return kind(**{own.name: getattr(self, own.name) for own in dataclasses.fields(kind)})
 
     @property
     def wanted(self) -> Wanted:
         """The probes and the user's observables."""
         return Wanted(self.observables or {}, self.probes)
 
-    def pairs(self) -> list[tuple[str, str]]:
-        """The observables to correlate. A single name stands for its autocorrelation."""
-        pairs = []
-        for given in _listed(self.correlate):
-            names = _listed(given)
-            if len(names) not in (1, 2) or not all(isinstance(name, str) for name in names):
-                message = f"correlate must list names, or pairs of names, not {given!r:.60}"
-                raise InputError(message, "correlate")
-            pairs.append((names[0], names[-1]))
-        return list(dict.fromkeys(pairs))
-
     def conditions(self) -> dict[str, Observable]:
-        """Those whose first times are wanted."""
-        if not isinstance(self.first_time, Mapping | None):
-            message = 'first_time must give conditions by name, as in {"escape": "max(u) > 1"}'
-            raise InputError(message, "first_time")
-        return dict(self.first_time or {})
+        """The conditions that are looked at after every step."""
+        return self.record(FirstTimesRecord).conditions()
 
     def stops(self) -> list[str]:
         """The names of the conditions at which a sample ends."""
-        names, conditions = _listed(self.stop), self.conditions()
-        for name in names:
-            if not isinstance(name, str) or name not in conditions:
-                raise InputError(f"stop: {unknown('first_time', name, conditions)}", "stop")
-        return names
-
-    def ranges(self) -> dict[str, list[float] | None]:
-        """The lower and upper end of each histogram, where they are given."""
-        if not isinstance(self.histograms, Mapping):
-            return dict.fromkeys(map(str, _listed(self.histograms)))
-        ranges: dict[str, list[float] | None] = {}
-        for name, given in self.histograms.items():
-            ends = [checks.number(f"histograms.{name}", end) for end in _listed(given)]
-            if ends and (len(ends) != 2 or ends[0] >= ends[1]):
-                message = f"histograms.{name} must be [lower, upper], or [] for all values"
-                raise InputError(message, "histograms")
-            ranges[name] = ends or None
-        return ranges
-
-    def bin_count(self) -> int:
-        """Of each histogram."""
-        return checks.count("bins", self.bins, most=_MOST_BINS)
-
-    def levels(self) -> list[float]:
-        """The probabilities of the quantiles."""
-        levels = [checks.number("quantiles", level) for level in _listed(self.quantiles)]
-        if not all(0 < level < 1 for level in levels):
-            raise InputError(f"quantiles must lie between 0 and 1, not {levels}", "quantiles")
-        return levels
+        return self.record(FirstTimesRecord).stops()
 
     def read_lines(self) -> dict[str, Line]:
-        """By their names."""
+        """The checked `lines`, by their names."""
         if not isinstance(self.lines, Mapping | None):
             raise InputError("lines must give a start and an end for each name", "lines")
         return {name: Line(name, given) for name, given in (self.lines or {}).items()}
@@ -122,23 +89,43 @@ class Request:
         """The statistics that are asked for. Those that are not have no key."""
         keys: dict[str, Json] = {
             "output.lines": {name: line.table for name, line in self.read_lines().items()},
-            "output.field_series": bool(self.field_series),
             "statistics.structure_factor": bool(self.structure_factor),
-            "statistics.correlate": self.pairs(),
-            "statistics.max_lag": self.max_lag,
-            "statistics.first_time": {k: label(each) for k, each in self.conditions().items()},
-            "statistics.stop": self.stops(),
-            "statistics.histograms": {name: ends or [] for name, ends in self.ranges().items()},
-            "statistics.bins": self.bin_count() if self.ranges() else None,
-            "statistics.quantiles": self.levels(),
         }
+        for kind in RECORDS:
+            keys |= self.record(kind).case_keys()
         keys = {key: value for key, value in keys.items() if value}
         if self.after is not None:
             keys |= {"statistics.after": self.after, "statistics.stride": self.stride}
         return keys
 
 
-def _listed(given: object) -> list[Json]:
-    if given is None:
-        return []
-    return list(given) if isinstance(given, list | tuple | range | np.ndarray) else [given]
+def taking_options[Outcome](function: Callable[..., Outcome]) -> Callable[..., Outcome]:
+    """Spell a function's `**options` out as those of `Request`, in its signature and its help.
+
+    They are described where its docstring has the line "options: Those of `Request`."
+    """
+    signature = inspect.signature(function)
+    own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    shared = inspect.get_annotations(Request)
+    options = sorted(
+        inspect.signature(Request).parameters.values(), key=lambda p: p.name not in shared
+    )
+    first = next(number for number, each in enumerate(own) if each.kind is each.KEYWORD_ONLY)
+    signature = signature.replace(parameters=[*own[:first], *options, *own[first:]])
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Outcome:
+        for name in sorted(keywords.keys() - signature.parameters.keys()):
+            raise TypeError(
+                f"{function.__name__}(): {unknown('argument', name, signature.parameters)}"
+            )
+        return function(*arguments, **keywords)
+
+    described = (
+        (inspect.getdoc(kind) or "").partition("Args:\n")[2] for kind in (Request, *RECORDS)
+    )
+    checked.__doc__ = (inspect.getdoc(function) or "").replace(
+        "    options: Those of `Request`.", "\n".join(filter(None, described))
+    )
+    checked.__signature__ = signature  # type: ignore[attr-defined]
+    return checked

@@ -1,5 +1,7 @@
 """Ensembles against expectations that have no sampling error."""
 
+import inspect
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -81,12 +83,25 @@ def test_an_observable_with_noise_of_its_own_has_its_error_bar():
     assert high.stderr == pytest.approx(np.sqrt(2 / 400) / 2, rel=0.3)  # a geometric law
     assert read.time_average.stationary and 0.1 < read.time_average.correlation_time < 0.5
     assert not result.observables["energy"].stderr.any()
+    own["plain"] = lambda state: state.at(0.5)
     single = swe.simulate(string, 1, 1 / 2, 1, observables=own)
+    assert not single.observables["plain"].stderr.any()
     assert np.isnan(single.observables["read"].stderr).all()
-    assert "no standard error of read" in " ".join(single.warnings)
+    assert "no standard error of read, which" in " ".join(single.warnings)
 
 
 def test_an_event_that_no_sample_has_met_is_not_called_impossible():
     own = {"payoff": "max(u_norm2 - 50, 0)", "square": "u_norm2^2"}
     result = swe.simulate(swe.Problem(grid(1, 2)), 1, 0.5, 300, observables=own)
     assert any("the same payoff, so" in note and "0.01" in note for note in result.warnings)
+
+
+def test_the_signature_and_the_help_spell_out_every_option():
+    parameters = inspect.signature(swe.simulate).parameters
+    assert parameters["bins"].default == 50 and "options" not in parameters
+    assert all(
+        f"`{name}`" in swe.simulate.__doc__ or f" {name}: " in swe.simulate.__doc__
+        for name in list(parameters)[1:]
+    )
+    with pytest.raises(TypeError, match="did you mean 'histograms'"):
+        swe.simulate(swe.Problem(grid(1, 2)), 1, 0.5, 2, histogram="energy")

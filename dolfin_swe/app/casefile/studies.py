@@ -1,12 +1,12 @@
 """The tables of a case file for statistics, `sweep`, `converge` and `estimate`."""
 
-from typing import Annotated
+import dataclasses
+from typing import Annotated, Any, get_args, get_origin
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, create_model
 
 from dolfin_swe.app.casefile.equation import Formulas
 from dolfin_swe.app.casefile.values import (
-    KEY,
     Count,
     Number,
     Numbers,
@@ -15,31 +15,29 @@ from dolfin_swe.app.casefile.values import (
     Table,
     as_list,
 )
-from dolfin_swe.core.errors import InputError
-from dolfin_swe.core.files import Json
+from dolfin_swe.ensemble.results.result import RECORDS
 
 
-def _histograms(value: Json) -> Json:
-    """Names alone stand for histograms over all values."""
-    names = [value] if isinstance(value, str) else value
-    if isinstance(names, list) and all(isinstance(name, str) for name in names):
-        return {name: [] for name in names}
-    if not isinstance(value, dict):
-        raise InputError(f"{KEY} must list names, or give each a range, as in {{ a = [0, 1] }}")
-    return value
+def _validated(kind: Any) -> Any:
+    """The type of a record's option, with the checks and the short forms of a case file."""
+    origin, arguments = get_origin(kind), get_args(kind)
+    if origin is Annotated:
+        return Annotated[_validated(arguments[0]), BeforeValidator(arguments[1])]
+    if origin is None:
+        return {float: Number, int: Count}.get(kind, kind)
+    own = origin[tuple(map(_validated, arguments))]
+    return Annotated[own, as_list] if origin is list else own
 
 
-class Statistics(Table):
-    after: Number | None = None
-    stride: Count | None = None
-    correlate: Annotated[list[Annotated[list[str], as_list]], as_list] | None = None
-    max_lag: Positive | None = None
-    first_time: dict[str, str] | None = None
-    stop: Annotated[list[str], as_list] | None = None
-    histograms: Annotated[dict[str, list[Number]], BeforeValidator(_histograms)] | None = None
-    bins: Count | None = None
-    quantiles: Annotated[list[Number], as_list] | None = None
-    structure_factor: bool | None = None
+_KEYS: dict[str, Any] = {
+    own.name: own.metadata["in_case_file"]
+    for record in RECORDS
+    for own in dataclasses.fields(record)
+    if "in_case_file" in own.metadata
+}
+_KEYS = {"after": float, "stride": int, **_KEYS, "structure_factor": bool}
+_FIELDS: dict[str, Any] = {key: (_validated(kind) | None, None) for key, kind in _KEYS.items()}
+Statistics: Any = create_model("Statistics", __base__=Table, **_FIELDS)
 
 
 class SweepTable(Table):

@@ -1,56 +1,59 @@
-"""Results as JSON documents, and back from those of every format."""
+"""Results as JSON documents, and back. Both ways follow the types of their dataclasses."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Callable
+import types
+import typing
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from dolfin_swe.core import files, hdf5
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.files import Json
 from dolfin_swe.ensemble.footprint import LARGEST_IN_JSON
-from dolfin_swe.ensemble.results.convergence_result import Convergence, Series
-from dolfin_swe.ensemble.results.estimate_result import Answer, Choices, Estimate, Level
 from dolfin_swe.ensemble.results.fields import Fields
-from dolfin_swe.ensemble.results.result import FieldSeries, Result, SamplePath, Statistic
-from dolfin_swe.ensemble.results.statistics import (
-    Correlation,
-    FirstTime,
-    Histogram,
-    Quantiles,
-    Spectrum,
-    TimeAverage,
-)
-from dolfin_swe.ensemble.results.sweep_result import Response, Sweep
-from dolfin_swe.ensemble.statistics.intervals import NORMAL_QUANTILE
+from dolfin_swe.ensemble.results.report import Report
+from dolfin_swe.ensemble.results.showing import Brief
 
-type Saved = Result | Convergence | Estimate | SamplePath | Sweep
 type Document = dict[str, Json]
 
 ARRAYS = "arrays.h5"
 
+_type_hints = functools.cache(typing.get_type_hints)
 
-def of(record: object, aside: dict[str, Array]) -> Json:
-    """All of a result but its fields and a sweep's runs, which have files of their own.
 
-    Kept values and large arrays are put `aside`, and the document says where they are to be found.
+def write(path: Path, result: object) -> None:
+    """Write all of a result but its fields and a sweep's runs, which have files of their own.
+
+    Kept `values` and large tables go to an HDF5 file beside it, and the document names them.
     """
-    if isinstance(record, np.ndarray) and record.size > LARGEST_IN_JSON and _is_table(record):
-        return _put_aside(record, aside)
-    if isinstance(record, dict):
-        return {name: of(part, aside) for name, part in record.items()}
-    if isinstance(record, list):
-        return [of(part, aside) for part in record]
-    if not dataclasses.is_dataclass(record):
-        return record
-    document = {}
-    for name, part in vars(record).items():
-        if isinstance(part, Fields) or (isinstance(record, Sweep) and name == "results"):
+    aside: dict[str, Array] = {}
+    document = _as_json(result, aside)
+    if aside:
+        with hdf5.writing(path.with_name(ARRAYS)) as file:
+            file.update(aside)
+    files.write_json(path, document)
+
+
+def _as_json(value: object, aside: dict[str, Array]) -> Json:
+    if isinstance(value, np.ndarray) and value.size > LARGEST_IN_JSON and _is_table(value):
+        return _put_aside(value, aside)
+    if isinstance(value, dict):
+        return {name: _as_json(part, aside) for name, part in value.items()}
+    if isinstance(value, list):
+        return [_as_json(part, aside) for part in value]
+    if not dataclasses.is_dataclass(value):
+        return value
+    document, is_part = {}, isinstance(value, Brief) and not isinstance(value, Report)
+    optional = {own.name for own in dataclasses.fields(value) if is_part and own.default is None}
+    for name, part in vars(value).items():
+        if isinstance(part, Fields) or name == "results" or (part is None and name in optional):
             continue
-        if part is None and isinstance(record, Statistic | Spectrum | FirstTime):
-            continue
-        is_kept = name == "values" and isinstance(record, Statistic | FirstTime)
-        document[name] = _put_aside(part, aside) if is_kept else of(part, aside)
+        is_kept = name == "values" and is_part
+        document[name] = _put_aside(part, aside) if is_kept else _as_json(part, aside)
     return document
 
 
@@ -65,115 +68,33 @@ def _put_aside(array: Array, aside: dict[str, Array]) -> Document:
     return {"file": ARRAYS, "dataset": name}
 
 
-def with_arrays_from(read: Callable[[str], Array], document: Json) -> Json:
-    """The document, with what was put aside `read` by its name."""
+def with_arrays(folder: Path, document: Json) -> Json:
+    """A copy of the `document`, with the arrays that were put aside in `folder` in their places."""
     if isinstance(document, list) and document and isinstance(document[0], dict):
-        return [with_arrays_from(read, part) for part in document]
+        return [with_arrays(folder, part) for part in document]
     if not isinstance(document, dict):
         return document
     if document.keys() == {"file", "dataset"} and document["file"] == ARRAYS:
-        return read(document["dataset"])
-    return {name: with_arrays_from(read, part) for name, part in document.items()}
+        with hdf5.reading(folder / ARRAYS) as file:
+            return file[document["dataset"]][()]
+    return {name: with_arrays(folder, part) for name, part in document.items()}
 
 
-def result(document: Document, fields: Fields, series: Fields | None) -> Result:
-    """From summary.json."""
-    content = _content(document)
-    content["times"] = np.array(content["times"], dtype=float)
-    content["correlations"] = [_correlation(each) for each in content.get("correlations", [])]
-    content["field_series"] = None if series is None else FieldSeries(content["times"], series)
-    readers: dict[str, Callable[[Document], object]] = {
-        "observables": _statistic,
-        "first_times": lambda table: FirstTime(**_with_numbers(table)),
-        "histograms": lambda table: Histogram(**_with_numbers(table)),
-        "quantiles": lambda table: Quantiles(**_with_numbers(table)),
-    }
-    for key, read in readers.items():
-        content[key] = {name: read(table) for name, table in content.get(key, {}).items()}
-    return Result(**content, fields=fields)
-
-
-def _statistic(table: Document) -> Statistic:
-    content = _with_arrays(table)
-    if "axes" in table:
-        content["axes"] = _with_arrays(table["axes"])
-    if "time_average" in table:
-        content["time_average"] = TimeAverage(**_with_numbers(table["time_average"]))
-    return Statistic(**content)
-
-
-def _correlation(table: Document) -> Correlation:
-    arrays = _with_arrays({key: table[key] for key in ("lags", "mean", "stderr", "interval")})
-    return Correlation(table["of"], spectrum=Spectrum(**_with_arrays(table["spectrum"])), **arrays)
-
-
-def sweep(document: Document, results: list[Result]) -> Sweep:
-    """From sweep.json."""
-    content = _content(document)
-    content["values"] = np.array(content["values"], dtype=float)
-    content["table"] = {name: _response(entry) for name, entry in content["table"].items()}
-    return Sweep(**content, results=results)
-
-
-def _response(entry: Document) -> Response:
-    parts = _with_arrays(entry)
-    for flag in ("is_bound", "stationary"):
-        parts[flag] = parts[flag].astype(bool)
-    ends = NORMAL_QUANTILE * np.array([[-1], [1]])  # for a file without intervals
-    parts.setdefault("interval", parts["mean"] + ends * parts["stderr"])
-    parts.setdefault("difference_interval", parts["difference"] + ends * parts["difference_stderr"])
-    return Response(**parts)
-
-
-def sample_path(document: Document, fields: Fields) -> SamplePath:
-    """From path.json."""
-    return SamplePath(**_with_arrays(_content(document)), fields=fields)
-
-
-def convergence(document: Document) -> Convergence:
-    """From convergence.json."""
-    content = _content(document)
-    content["series"] = [Series(**_with_arrays(each)) for each in content["series"]]
-    for series in content["series"]:
-        series.diverged = series.diverged.astype(bool)
-    return Convergence(**content)
-
-
-def estimate(document: Document) -> Estimate:
-    """From estimate.json."""
-    content = _content(document)
-    if document["format"] == 1:
-        _upgrade_estimate(content)
-    content["choices"] = Choices(**content["choices"])
-    content["others"] = [Answer(**_with_levels(each)) for each in content["others"]]
-    return Estimate(**_with_levels(content))
-
-
-def _upgrade_estimate(content: Document) -> None:
-    """Format 1 knew one observable, and independent samples on plain levels."""
-    solver = content["case"]["solver"]
-    scheme = content["case"]["time"]["scheme"]
-    content["choices"] = dataclasses.asdict(Choices(scheme, solver["mass"], solver["tolerance"]))
-    content["others"] = []
-    for level in content["levels"]:
-        level["stderr"] = math.sqrt(level["variance"] / level["samples"])
-
-
-def _content(document: Document) -> Document:
-    return {key: value for key, value in document.items() if key != "format"}
-
-
-def _with_levels(answer: Document) -> Document:
-    return answer | {"levels": [Level(**level) for level in answer["levels"]]}
-
-
-def _with_arrays(table: Document) -> Document:
-    return {
-        key: np.array(value, dtype=float) if isinstance(value, list) else value
-        for key, value in table.items()
-    }
-
-
-def _with_numbers(table: Document) -> Document:
-    """As `_with_arrays`, where null stands for a number that is undefined."""
-    return {key: math.nan if value is None else value for key, value in _with_arrays(table).items()}
+def restored(kind: Any, value: Json) -> Any:
+    """The object of that type which JSON has as `value`. There, null is an undefined number."""
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if value is None:
+        return math.nan if kind in (float, Array) else None
+    if origin in (typing.Union, types.UnionType):
+        return restored(arguments[0], value)
+    if kind is Array and isinstance(value, list):
+        array = np.array(value)
+        return array if array.dtype == bool else array.astype(float)
+    if origin is list:
+        return [restored(arguments[0], part) for part in value]
+    if origin is dict:
+        return {name: restored(arguments[1], part) for name, part in value.items()}
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind) and isinstance(value, dict):
+        hints = _type_hints(kind)
+        return kind(**{key: restored(hints[key], value[key]) for key in value if key != "format"})
+    return value

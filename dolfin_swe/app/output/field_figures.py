@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dolfin_swe.app.output.figures import band, curve, legend, panels, title
 from dolfin_swe.app.output.raster import Raster, View
 from dolfin_swe.core import files
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
+from dolfin_swe.ensemble.results.field_names import FIELD_NAMES, prefixes
 from dolfin_swe.ensemble.results.fields import Fields
-from dolfin_swe.ensemble.results.result import FIELD_NAMES, SamplePath, prefixes
+from dolfin_swe.ensemble.results.result import SamplePath
+from dolfin_swe.ensemble.views.panels import band, curve, legend, panels, title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

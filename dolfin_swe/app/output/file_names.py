@@ -71,7 +71,8 @@ def of_stored(folder: Path, document: str) -> list[str]:
             return [*of_case(document, {}), ANIMATION] if is_ours else []
         if "dolfin_swe" not in content["versions"]:
             return []
-        names = of_case(document, content["case"])
+        # No release without a ledger has drawn a gather.
+        names = [name for name in of_case(document, content["case"]) if "gather" not in name]
         if document == "sweep.json":
             for run in (f"{RUNS}/{number}" for number in range(len(content["values"]))):
                 names += [f"{run}/{name}" for name in of_stored(folder / run, "summary.json")]

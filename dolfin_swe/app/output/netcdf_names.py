@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray
 
-from dolfin_swe.app.output.tables import moved_aside
+from dolfin_swe.ensemble.views.labelled import moved_aside
 
 _REFUSED = re.compile(r"[/\x00-\x1f\x7f]|^[^A-Za-z0-9_\x80-\U0010ffff]|\s$|^$")
 

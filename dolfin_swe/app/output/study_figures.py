@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dolfin_swe.app.output.ensemble_figures import MOST_PROBE_PANELS
-from dolfin_swe.app.output.figures import grid_of, legend, panels, ticks_at, title
-from dolfin_swe.app.output.summaries import shown_name
 from dolfin_swe.core.arrays import Array
+from dolfin_swe.ensemble.records.series_figures import MOST_PROBE_PANELS
 from dolfin_swe.ensemble.results.convergence_result import Convergence, Errors, Series
 from dolfin_swe.ensemble.results.estimate_result import Estimate
 from dolfin_swe.ensemble.results.sweep_result import Sweep
 from dolfin_swe.ensemble.statistics.intervals import NORMAL_QUANTILE
+from dolfin_swe.ensemble.views.panels import grid_of, legend, panels, ticks_at, title
+from dolfin_swe.ensemble.views.text import shown_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

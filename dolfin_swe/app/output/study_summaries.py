@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 
-from dolfin_swe.app.output.numbers import fitted, measured, rounded
-from dolfin_swe.app.output.summaries import Part, TextTable
 from dolfin_swe.ensemble.results.convergence_result import Convergence, Errors
 from dolfin_swe.ensemble.results.estimate_result import Answer, Estimate, Level
 from dolfin_swe.ensemble.results.sweep_result import Response, Sweep, labels
+from dolfin_swe.ensemble.views.text import Part, TextTable, fitted, measured, rounded
 
 _USUAL_HALF_WIDTH = 2.2  # standard errors; a wider 95 % interval is spelt out
 
 
 def convergence(study: Convergence) -> Iterator[Part]:
-    """The errors and the rates."""
+    """The errors of u and v, their rates, and any further errors."""
     errors = []
     for series in study.series:
         for level, size in enumerate(series.sizes):
@@ -30,7 +29,7 @@ def convergence(study: Convergence) -> Iterator[Part]:
 
 
 def rates(study: Convergence) -> TextTable:
-    """Those of u and v for each scheme."""
+    """The fitted and the expected rates of u and v, for each scheme."""
     rows = [
         [
             series.scheme,

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dolfin_swe.app.output import figures, study_figures
+from dolfin_swe.app.output import study_figures
 from dolfin_swe.app.paper.findings import findings, fitted_levels, label
 from dolfin_swe.app.paper.run import ExperimentPart
 from dolfin_swe.ensemble.results.convergence_result import Convergence
 from dolfin_swe.ensemble.results.result import Result
+from dolfin_swe.ensemble.views.panels import legend, panels, title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,15 +25,15 @@ def figure(
     ensembles = [each for each in results if isinstance(each, Result)]
     if runs[0].seconds:
         return _over_time(runs, studies)
-    drawing, (axes,) = figures.panels(1, size=(6.4, 4.6))
+    drawing, (axes,) = panels(1, size=(6.4, 4.6))
     if studies:
         _errors(axes, runs, studies)
     elif runs[0].observable:
         _means(axes, runs, ensembles)
     else:
         _energies(axes, runs, ensembles)
-    figures.title(axes, f"{name}, {results[0].samples:,} samples")
-    figures.legend(axes)
+    title(axes, f"{name}, {results[0].samples:,} samples")
+    legend(axes)
     return drawing
 
 
@@ -50,7 +51,7 @@ def _errors(axes: "Axes", runs: list[ExperimentPart], studies: list[Convergence]
 
 
 def _over_time(runs: list[ExperimentPart], studies: list[Convergence]) -> "Figure":
-    drawing, all_axes = figures.panels(len(runs), size=(4.6, 4.6))
+    drawing, all_axes = panels(len(runs), size=(4.6, 4.6))
     for axes, run, study in zip(all_axes, runs, studies, strict=True):
         assert run.seconds is not None
         for series in study.series:
@@ -64,8 +65,8 @@ def _over_time(runs: list[ExperimentPart], studies: list[Convergence]) -> "Figur
             (line,) = axes.plot(times, errors, "o-", ms=3, label=series.scheme)
             axes.plot(times, bounds, "v:", mfc="none", color=line.get_color())
         axes.set(xscale="log", yscale="log", xlabel="ms for one path", ylabel=_quantity(run))
-        figures.title(axes, run.label)
-    figures.legend(all_axes[0])
+        title(axes, run.label)
+    legend(all_axes[0])
     return drawing
 
 

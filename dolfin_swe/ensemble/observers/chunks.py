@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from dolfin_swe.core.arrays import Array
+from dolfin_swe.ensemble.context import Context
 from dolfin_swe.ensemble.ensemble import Observer
-from dolfin_swe.ensemble.footprint import Extent, Footprint
+from dolfin_swe.ensemble.footprint import Footprint
 from dolfin_swe.ensemble.observables.observables import is_finite, require_finite
 from dolfin_swe.ensemble.observers.readings import Readings
 from dolfin_swe.ensemble.schedule import Schedule
@@ -36,12 +37,12 @@ class Consumer(ABC):
         """`first` is the number of the first reading after the tail. Not collective."""
 
 
-def chunk_footprint(extent: Extent, names: Sequence[str], tail: int = 0) -> Footprint:
+def chunk_footprint(context: Context, names: Sequence[str], tail: int = 0) -> Footprint:
     """What a batch holds of the observables with these `names`, for a consumer with that `tail`."""
-    if extent.window is None or not names:
+    if context.window is None or not names:
         return Footprint()
-    size = extent.width * extent.size(names)
-    held = size * (tail + _chunk_length(extent.window, size, tail))
+    size = context.level.plan.width * context.size(names)
+    held = size * (tail + _chunk_length(context.window, size, tail))
     return Footprint.of(held, working=3 * held + 16 * tail * size)
 
 
@@ -51,7 +52,7 @@ def _chunk_length(window: Window, size: int, tail: int) -> int:
 
 
 class WindowReader(Observer):
-    """Feeds the `consumers`."""
+    """Reads the observables at each step of the `window`, and feeds the `consumers`."""
 
     follows_trails = True
 
@@ -75,6 +76,23 @@ class WindowReader(Observer):
             values = self._readings.along(batch, batch.passed[is_due], self._names)
             for buffer in self._buffers:
                 buffer.extend(batch, int(numbers[is_due][0]), values)
+
+
+class AtTheEnd(Observer):
+    """Gives a `consumer` the last reading alone, in a run that has no window."""
+
+    ticks = range(0)
+
+    def __init__(self, readings: Readings, consumer: Consumer) -> None:
+        self._readings = readings
+        self._consumer = consumer
+        self.statistics = {f"{consumer.label}/{k}": each for k, each in consumer.statistics.items()}
+
+    def observe(self, batch: Batch) -> None:
+        if batch.tick == self._readings.loop.ticks:
+            values = self._readings(batch)
+            chunk = {name: 1.0 * values[name][None, : batch.count] for name in self._consumer.names}
+            self._consumer.consume(batch.samples[: batch.count], chunk, stretch=0, first=0)
 
 
 class _Buffer:

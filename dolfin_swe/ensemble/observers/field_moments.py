@@ -1,28 +1,28 @@
 """Whole fields: their moments at the end or over time, and the frames of single samples."""
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.layout import Layout
+from dolfin_swe.ensemble.context import Context
 from dolfin_swe.ensemble.ensemble import Observer
-from dolfin_swe.ensemble.footprint import Extent, Footprint
+from dolfin_swe.ensemble.footprint import Footprint
+from dolfin_swe.ensemble.results.field_names import moment_names, path_names
 from dolfin_swe.ensemble.results.fields import Fields
-from dolfin_swe.ensemble.results.result import FieldSeries, moment_names, path_names
 from dolfin_swe.ensemble.schedule import Schedule
 from dolfin_swe.ensemble.statistics.kept import FirstSample
 from dolfin_swe.ensemble.statistics.moments import FieldMoments
-from dolfin_swe.ensemble.statistics.over_time import OverTime
 from dolfin_swe.model.discretisation.discretisation import Discretisation
 from dolfin_swe.stepping.time_loop import Batch, TimeLoop
 
 
-def field_footprint(extent: Extent, times: int) -> Footprint:
-    """Of the moments of u at that many `times`. Its files are those of one rank's dofs."""
-    size = extent.rows * times
-    return Footprint.of((extent.moments + 3) * size, (13 + extent.moments) * size, binary=4 * size)
+def field_footprint(context: Context, times: int) -> Footprint:
+    """The bytes of the moments of u at that many `times`, whose file also holds the mesh."""
+    space, size = context.level.space, _rows_per_rank(context.level) * times
+    in_file = 4 * size * space.comm.size + (space.cells.dimension + 4) * space.cells.total
+    return Footprint.of((context.moments + 3) * size, (13 + context.moments) * size, binary=in_file)
 
 
 class FinalField(Observer):
@@ -45,46 +45,16 @@ class FinalField(Observer):
     def summary(self, layout: Layout, is_alike: bool) -> tuple[Fields, Array]:
         """The fields over all groups, and the block of sample 0. Collective on all ranks."""
         level, first = self._loop.finest, self._first.total(layout)
-        frame = _moment_frame(level, self._loop.end, self._moments.total(layout), first, is_alike)
+        frame = moment_frame(level, self._loop.end, self._moments.total(layout), first, is_alike)
         names = moment_names(level.problem.unknowns.fields)
         return as_fields(level, names, [frame]), first.field[:, None].copy()
 
 
-class FieldsOverTime(Observer):
-    """The moments of u, and u of the first sample, at each look."""
-
-    def __init__(self, loop: TimeLoop, schedule: Schedule) -> None:
-        keys, replicates = loop.finest.system.keys, loop.design.replicates
-        self._loop = loop
-        self._schedule = schedule
-        self.ticks = schedule.ticks_of_looks()
-        self._moments = OverTime(lambda: FieldMoments(keys, (), replicates), schedule.looks)
-        self._first = OverTime(functools.partial(FirstSample, keys), schedule.looks)
-        self.statistics = {"fields/moments": self._moments, "fields/first": self._first}
-
-    def observe(self, batch: Batch) -> None:
-        look = self._schedule.look(batch)
-        if look is not None:
-            samples, u = batch.without_spares(self._loop.state(batch)[0])
-            self._moments.add(samples, u, look)
-            self._first.add(samples, u, look)
-
-    def summary(self, layout: Layout, is_alike: bool) -> FieldSeries:
-        """Over all groups. Collective on all ranks."""
-        level, times = self._loop.finest, self._schedule.times()
-        frames = [
-            _moment_frame(level, t, moments.total(layout), first.total(layout), is_alike)
-            for t, moments, first in zip(times, self._moments.parts, self._first.parts, strict=True)
-        ]
-        names = moment_names(level.problem.unknowns.fields)
-        return FieldSeries(times, as_fields(level, names, frames))
-
-
 class Frames(Observer):
-    """u and v of a batch of one sample, at each look."""
+    """u and v of a batch of one sample, at each recorded time."""
 
     def __init__(self, loop: TimeLoop, schedule: Schedule) -> None:
-        schedule.require_room(48.0 * rows_per_rank(loop.finest))
+        schedule.require_room(48.0 * _rows_per_rank(loop.finest))
         self._loop = loop
         self._schedule = schedule
         self.ticks = schedule.ticks_of_looks()
@@ -116,9 +86,10 @@ def as_fields(level: Discretisation, names: list[str], frames: Sequence[Array]) 
     return Fields(level.space.function_space, names * len(frames), values)
 
 
-def _moment_frame(
+def moment_frame(
     level: Discretisation, t: float, moments: FieldMoments, first: FirstSample, is_alike: bool
 ) -> Array:
+    """The mean, variance, standard error and first sample at the vertices. Collective."""
     spreads = np.column_stack([moments.variance, moments.stderr])
     if is_alike:  # it needs no second sample
         spreads[:] = 0
@@ -128,6 +99,6 @@ def _moment_frame(
     )
 
 
-def rows_per_rank(level: Discretisation) -> float:
+def _rows_per_rank(level: Discretisation) -> float:
     """The dofs of all fields that a rank holds, on average."""
     return level.system.count * level.space.dofs / level.space.comm.size

@@ -4,20 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
-from dolfin_swe.core.layout import Layout
-from dolfin_swe.ensemble.ensemble import Controller, Observer
+from dolfin_swe.ensemble.ensemble import Controller
 from dolfin_swe.ensemble.observables.observables import Observable, finite_columns
 from dolfin_swe.ensemble.observers.readings import Readings
-from dolfin_swe.ensemble.results.statistics import FirstTime
 from dolfin_swe.ensemble.schedule import Schedule
-from dolfin_swe.ensemble.statistics.accumulator import Accumulator
-from dolfin_swe.ensemble.statistics.error_bars import Scatter
-from dolfin_swe.ensemble.statistics.groups import Grouping, GroupSums
-from dolfin_swe.ensemble.statistics.intervals import wilson_interval
-from dolfin_swe.ensemble.statistics.kept import KeptValues
-from dolfin_swe.ensemble.statistics.moments import Moments
 from dolfin_swe.stepping.stops import Stops
 from dolfin_swe.stepping.time_loop import Batch, Stretch
 
@@ -148,101 +139,3 @@ class Conditions(Controller):
             # A state that cannot be measured gives way to the one before it.
             is_finite = [finite_columns(values[name]) for name in self._readings.shapes]
             stops.take_back(batch, lost | ending & ~np.all(is_finite, axis=0))
-
-
-class FirstTimes(Observer):
-    """The statistics of the times that `conditions` has noted."""
-
-    ticks = range(0)
-
-    def __init__(
-        self, conditions: Conditions, schedule: Schedule, grouping: Grouping, keep_values: bool
-    ) -> None:
-        self.notes: list[str] = []
-        self.scatters: dict[str, Scatter] = {}  # of the means, after `summary`
-        self._conditions = conditions
-        self._schedule = schedule
-        names, replicates = conditions.names, grouping.replicates
-        self._lost = Moments((2,))  # all such samples, and those that count for no stop
-        self._times = {name: Moments((), replicates) for name in names}
-        self._sums = {name: GroupSums((), grouping) for name in names}
-        self._survival = {name: Moments((schedule.looks,), replicates) for name in names}
-        self._waiting = {name: Moments((schedule.looks,), replicates) for name in names}
-        self._stopped = {name: Moments() for name in names}
-        self._kept = {name: KeptValues() for name in names if keep_values}
-        self.statistics = {"first_times/lost": self._lost}
-        for part in ("times", "sums", "survival", "waiting", "stopped", "kept"):
-            table: Mapping[str, Accumulator] = getattr(self, f"_{part}")
-            self.statistics |= {f"first_times/{part}/{name}": table[name] for name in table}
-
-    def observe(self, batch: Batch) -> None:
-        schedule = self._schedule
-        if schedule.steps_taken(batch) < schedule.steps:
-            return
-        lost = np.array([batch.history["lost"], batch.history["unexplained"]])
-        self.feed("first_times/lost", batch, lost)
-        followed = np.minimum(batch.history["last"], schedule.steps)
-        looks = schedule.steps_at_looks()[:, None]
-        for name in self._conditions.names:
-            first = batch.history[f"first/{name}"]
-            times = schedule.end * np.minimum(first, followed) / schedule.steps
-            survives: Array = first > looks
-            self.feed(f"first_times/times/{name}", batch, times)
-            self.feed(f"first_times/sums/{name}", batch, times)
-            self.feed(f"first_times/survival/{name}", batch, 1.0 * survives)
-            self.feed(f"first_times/waiting/{name}", batch, 1.0 * (survives & (followed >= looks)))
-            is_cut_short = survives[-1] & (followed < schedule.steps)
-            self.feed(f"first_times/stopped/{name}", batch, is_cut_short)
-            if self._kept:
-                self.feed(f"first_times/kept/{name}", batch, np.where(survives[-1], np.nan, times))
-
-    def summary(self, layout: Layout) -> dict[str, FirstTime]:
-        """Over all groups. Collective on all ranks."""
-        lost = self._lost.total(layout)
-        count, unexplained = (round(share * lost.count) for share in lost.mean)
-        if count:
-            stops = " or ".join(self._conditions.stop)
-            self.notes.append(
-                f"{count:,} of {lost.count:,} samples left the finite range within a step, and "
-                f"ended there; {count - unexplained:,} of them count as having reached {stops}. "
-                "If the equation does not blow up, a formula has left its domain or the step is "
-                "too long"
-            )
-        return {name: self._first_time(name, layout) for name in self._conditions.names}
-
-    def _first_time(self, name: str, layout: Layout) -> FirstTime:
-        times, survival = self._times[name].total(layout), self._survival[name].total(layout)
-        self.scatters[name] = self._sums[name].total(layout).scatter()
-        censored = round(survival.mean[-1] * times.count)
-        stopped = round(float(self._stopped[name].total(layout).mean) * times.count)
-        if censored:
-            self.notes.append(
-                f"{censored:,} of {times.count:,} samples did not reach {name} by t = "
-                f"{self._schedule.end:g}, so the mean of its first time is only a lower bound"
-            )
-        if stopped:
-            self.notes.append(
-                f"{stopped:,} of {times.count:,} samples were stopped before they reached {name}, "
-                "so its survival is only known to lie in `survival_interval`; `incidence` is the "
-                "probability of reaching it before a stop"
-            )
-        # A sample that was stopped may have got there at once, or never: Peterson's bounds.
-        waiting = self._waiting[name].total(layout)
-        lower, _ = wilson_interval(waiting.mean, waiting.effective_count)
-        interval = wilson_interval(survival.mean, survival.effective_count)
-        is_known = (survival.mean - waiting.mean) * times.count < 0.5
-        return FirstTime(
-            mean=float(times.mean),
-            stderr=float(times.stderr),
-            reached=times.count - censored,
-            censored=censored,
-            stopped=stopped,
-            is_bound=censored > 0,
-            survival=np.where(is_known, survival.mean.clip(0, 1), np.nan),
-            survival_stderr=np.where(is_known, survival.stderr, np.nan),
-            survival_interval=np.array([lower, interval[1]]),
-            incidence=1 - survival.mean.clip(0, 1),
-            incidence_stderr=survival.stderr,
-            incidence_interval=1 - interval[::-1],
-            values=self._kept[name].total(layout).values if self._kept else None,
-        )

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from dolfin_swe.core.arrays import Array
-from dolfin_swe.core.errors import InputError, unknown
 from dolfin_swe.ensemble.observables.observables import Observables, is_finite, require_finite
 from dolfin_swe.stepping.batch import block_names, u_and_v
 from dolfin_swe.stepping.time_loop import Batch, TimeLoop
@@ -56,14 +55,6 @@ class Readings:
             for number, tick in enumerate(ticks.tolist()):
                 for name, each in values.items():
                     require_finite(name, each[number], batch.samples, self.loop.time(tick))
-
-    def require_known(self, key: str, name: object, scalar: bool = False) -> str:
-        """`name`, if it is that of an observable; `key` is the argument that has named it."""
-        if not isinstance(name, str) or name not in self.shapes:
-            raise InputError(f"{key}: {unknown('observable', name, self.shapes)}", key)
-        if scalar and self.shapes[name]:
-            raise InputError(f"{key} needs one number for each sample, and {name} has many", key)
-        return name
 
 
 class _OnTrail:

@@ -1,13 +1,14 @@
 """Finds out whether the recorded times follow the signals at the probes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from dolfin_swe.core.layout import Layout
+from dolfin_swe.ensemble.context import Context
 from dolfin_swe.ensemble.ensemble import Observer
 from dolfin_swe.ensemble.observers.readings import Readings
-from dolfin_swe.ensemble.results.result import Statistic
+from dolfin_swe.ensemble.records.record import Found, Recorder
 from dolfin_swe.ensemble.schedule import Schedule
 from dolfin_swe.ensemble.statistics.moments import Moments
 from dolfin_swe.stepping.time_loop import Batch
@@ -19,7 +20,7 @@ _FALSE_ALARM = 1e-3
 _FAINT = 1e-3  # of the root mean square of u
 
 
-class BetweenRecords(Observer):
+class BetweenRecords(Observer, Recorder):
     """Reads the `probes` once more in each gap between two recorded times."""
 
     follows_trails = True
@@ -35,9 +36,13 @@ class BetweenRecords(Observer):
         self.statistics = {"between": self._moments}
 
     @staticmethod
-    def has_gaps(schedule: Schedule) -> bool:
-        """Whether there are steps between the records, and enough records to draw a signal."""
-        return 1 < schedule.every <= schedule.steps / _FEWEST_GAPS
+    def applies(context: Context) -> bool:
+        """Whether there are steps between the records, and the user is after a signal."""
+        schedule = context.schedule
+        # One long random path is there for its averages, and is not expected to look smooth.
+        is_for_averages = context.window and context.samples == 1 and not context.is_alike
+        has_gaps = 1 < schedule.every <= schedule.steps / _FEWEST_GAPS
+        return bool(context.probes) and has_gaps and not is_for_averages and not context.stops
 
     def observe(self, batch: Batch) -> None:
         if batch.tick == 0:
@@ -52,11 +57,12 @@ class BetweenRecords(Observer):
         if batch.tick == self._readings.loop.ticks:
             self.feed("between", batch, batch.history["between"])
 
-    def notes(self, layout: Layout, series: Mapping[str, Statistic], samples: int) -> list[str]:
+    def finish(self, layout: Layout, found: Found) -> list[str]:
         """A warning if a probe's mean strays from the lines through its records. Collective."""
         from scipy.special import stdtrit
 
         between, every = self._moments.total(layout), self._schedule.every
+        series, samples = found["observables"], found["samples"]
         if between.count < samples:
             return []
         recorded = np.column_stack([series[name].mean[: self._gaps + 1] for name in self._probes])

@@ -83,10 +83,6 @@ class Series(Brief):
     norms: dict[str, Errors] = field(default_factory=dict)
     weak: dict[str, Errors] = field(default_factory=dict)
 
-    def __post_init__(self) -> None:
-        for table in (self.norms, self.weak):  # a stored one has plain tables
-            table |= {k: Errors(**each) for k, each in table.items() if isinstance(each, dict)}
-
     def columns(self) -> dict[str, Array]:
         """All that has an entry for each size, by the names of the columns of a table."""
         names = ("u_error", "u_error_stderr", "v_error", "v_error_stderr", "diverged")

@@ -1,49 +1,38 @@
 """What `simulate` and `sample_path` return."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypedDict
 
 import dolfinx
 
 from dolfin_swe.core.arrays import Array
+from dolfin_swe.ensemble.records.averages import AveragesRecord
+from dolfin_swe.ensemble.records.correlations import Correlation, CorrelationsRecord
+from dolfin_swe.ensemble.records.field_series import FieldSeries, FieldSeriesRecord
+from dolfin_swe.ensemble.records.histograms import DistributionsRecord, Histogram, Quantiles
+from dolfin_swe.ensemble.records.record import Record
+from dolfin_swe.ensemble.records.series import SeriesRecord, Statistic
+from dolfin_swe.ensemble.records.survival import FirstTime, FirstTimesRecord
+from dolfin_swe.ensemble.results.field_names import Frames, frames_of, path_names  # noqa: F401
 from dolfin_swe.ensemble.results.fields import Fields
 from dolfin_swe.ensemble.results.report import Report
-from dolfin_swe.ensemble.results.showing import Brief, Shown
-from dolfin_swe.ensemble.results.statistics import (
-    Correlation,
-    FirstTime,
-    Histogram,
-    Quantiles,
-    TimeAverage,
+from dolfin_swe.ensemble.results.showing import Shown
+
+# A new statistic is listed here, and its part of the result among the fields of `Result`.
+RECORDS: tuple[type[Record], ...] = (
+    SeriesRecord,
+    AveragesRecord,
+    CorrelationsRecord,
+    FirstTimesRecord,
+    DistributionsRecord,
+    FieldSeriesRecord,
 )
 
-FIELD_NAMES = ("mean", "variance", "stderr", "sample")
-
 type Field = dolfinx.fem.Function | dict[str, dolfinx.fem.Function]
-type Frames = list[dolfinx.fem.Function] | dict[str, list[dolfinx.fem.Function]]
-
-
-@dataclass(repr=False)
-class Statistic(Brief):
-    """An observable at each of the result's times: arrays of the shape (times, …).
-
-    For a truth value the mean is a probability, and `interval` holds the lower and upper ends of
-    its 95 % interval. `values`, if kept, has a row for each sample. An observable that is an array
-    has coordinates along its `axes`.
-    """
-
-    mean: Array
-    variance: Array
-    stderr: Array
-    interval: Array | None = None
-    values: Array | None = None
-    axes: dict[str, Array] | None = None
-    time_average: TimeAverage | None = None
 
 
 class MeshSize(TypedDict):
-    """The `measure` is the length, area or volume."""
+    """The size of a mesh. Its `measure` is its length, area or volume."""
 
     dimension: int
     cells: int
@@ -56,37 +45,6 @@ class EnergyDrift(TypedDict):
     measured: float
     stderr: float | None
     expected: float | None
-
-
-@dataclass(repr=False)
-class FieldSeries(Brief):
-    """The mean, variance and standard error of u, and u of sample 0, at each of the `times`.
-
-    Each is a list of functions. In a system it is a dictionary of such lists, by the field's name.
-    """
-
-    times: Array
-    fields: Fields
-
-    @property
-    def mean(self) -> Frames:
-        """E u."""
-        return _by_field(self.fields, "mean")
-
-    @property
-    def variance(self) -> Frames:
-        """The variance of u."""
-        return _by_field(self.fields, "variance")
-
-    @property
-    def stderr(self) -> Frames:
-        """The standard error of `mean`."""
-        return _by_field(self.fields, "stderr")
-
-    @property
-    def sample(self) -> Frames:
-        """u of sample 0."""
-        return _by_field(self.fields, "sample")
 
 
 @dataclass(kw_only=True, repr=False)
@@ -118,7 +76,7 @@ class Result(Report):
 
     @property
     def mean(self) -> Field:
-        """E u at the end."""
+        """The mean of u at the end."""
         return self._function("mean")
 
     @property
@@ -133,11 +91,11 @@ class Result(Report):
 
     @property
     def sample(self) -> Field:
-        """u of sample 0 at the end."""
+        """The field u of sample 0 at the end."""
         return self._function("sample")
 
     def _function(self, name: str) -> Field:
-        found = _by_field(self.fields, name)
+        found = frames_of(self.fields, name)
         return found[0] if isinstance(found, list) else {k: own[0] for k, own in found.items()}
 
 
@@ -166,25 +124,3 @@ class SamplePath(Shown):
         """The velocity at each time."""
         frames = {name: self.fields.functions(own) for name, own in self.field_names.items()}
         return frames["u"] if self.field_names == {"u": "v"} else frames
-
-
-def moment_names(system: Sequence[str]) -> list[str]:
-    """What the functions of a result are called, given the fields of a `system` if it is one."""
-    return [f"{own}_{name}" for own in system for name in FIELD_NAMES] or list(FIELD_NAMES)
-
-
-def path_names(system: Sequence[str]) -> list[str]:
-    """Likewise for a path: each field, followed by its velocity."""
-    return [name for own in system for name in (own, f"{own}_t")] or ["u", "v"]
-
-
-def prefixes(fields: Fields) -> dict[str, str]:
-    """What the names of each field's moments begin with, by the field's name."""
-    own = (name.removesuffix("mean") for name in fields.names if name.endswith("mean"))
-    return {prefix.removesuffix("_") or "u": prefix for prefix in own}
-
-
-def _by_field(fields: Fields, name: str) -> Frames:
-    if name in fields.names:
-        return fields.functions(name)
-    return {own: fields.functions(prefix + name) for own, prefix in prefixes(fields).items()}

@@ -1,13 +1,15 @@
 """How results show themselves: as text, as HTML, as a figure and as an xarray Dataset.
 
-Results are plain data and know nothing of drawing. `app.output.views` registers, for each
-kind of result, the functions that are declared here.
+Results are plain data and know nothing of drawing or of files. `app.output` registers a `View`
+for each kind of result, which does.
 """
 
 import functools
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from dolfin_swe.core.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,27 +17,9 @@ if TYPE_CHECKING:
 
 
 @functools.singledispatch
-def as_text(result: object) -> str:
-    """A few lines."""
-    raise TypeError(f"{type(result).__name__} has no text view")
-
-
-@functools.singledispatch
-def as_html(result: object) -> str:
-    """Tables for a notebook."""
-    raise TypeError(f"{type(result).__name__} has no HTML view")
-
-
-@functools.singledispatch
-def as_figure(result: object, what: str | None) -> "Figure":
-    """One of the result's figures, by default the first."""
-    raise TypeError(f"{type(result).__name__} has no figure")
-
-
-@functools.singledispatch
-def as_dataset(result: object) -> "Dataset":
-    """Labelled arrays."""
-    raise TypeError(f"{type(result).__name__} has no dataset")
+def view_of(result: object) -> Any:
+    """The `View` of a result."""
+    raise InputError(f"only a result or a sample path can be saved, not {type(result).__name__}")
 
 
 class Shown:
@@ -43,17 +27,17 @@ class Shown:
 
     def plot(self, what: str | None = None) -> "Figure":
         """A Matplotlib figure. `what` names one of several, as `save` names their files."""
-        return as_figure(self, what)
+        return view_of(self).figure(what)
 
     def to_xarray(self) -> "Dataset":
         """The numbers with their coordinates. It needs the package xarray."""
-        return as_dataset(self)
+        return view_of(self).dataset()
 
     def __repr__(self) -> str:
-        return as_text(self)
+        return view_of(self).text()
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        return view_of(self).html()
 
 
 class Brief:

@@ -7,7 +7,7 @@ import pytest
 from support import assert_same, by_position, grid
 
 import dolfin_swe as swe
-from dolfin_swe.ensemble.observers import averages
+from dolfin_swe.ensemble.records import correlations
 
 VERTICES = np.linspace(0, 1, 7)
 
@@ -56,7 +56,7 @@ def test_arrays_are_refused_where_a_number_is_needed():
 
 
 def test_memory_is_flat_in_the_samples_and_in_the_steps(monkeypatch):
-    monkeypatch.setattr(averages, "_SMALL_PATHS", 2**15)  # the bound on what does grow
+    monkeypatch.setattr(correlations, "_SMALL_PATHS", 2**15)  # the bound on what does grow
     problem = swe.Problem(grid(1, 4), damping=1)
 
     def peak(samples, end):

@@ -1,0 +1,1 @@
+"""What the views of results are made of: labelled arrays, tables of text, and panels."""
