@@ -37,15 +37,12 @@ of those, `MediumLike` a table of them by cell tag, and `PlaceLike` one or sever
 FIRST = ("Problem", "simulate", "estimate", "converge", "sweep", "sample_path", "sample_paths")
 ONLY = {"Problem": "mesh, beta, periods", "Checkpoint": ""}  # their other members serve the engine
 HANDED_OUT = {
-    "ensemble.results.result": ["Statistic", "FieldSeries"],
-    "ensemble.results.statistics": [
-        "TimeAverage",
-        "Correlation",
-        "Spectrum",
-        "FirstTime",
-        "Histogram",
-        "Quantiles",
-    ],
+    "ensemble.records.series": ["Statistic"],
+    "ensemble.records.field_series": ["FieldSeries"],
+    "ensemble.records.averages": ["TimeAverage"],
+    "ensemble.records.correlations": ["Correlation", "Spectrum"],
+    "ensemble.records.survival": ["FirstTime"],
+    "ensemble.records.histograms": ["Histogram", "Quantiles"],
     "ensemble.results.convergence_result": ["Series", "Errors"],
     "ensemble.results.estimate_result": ["Answer", "Level", "Choices"],
     "ensemble.results.sweep_result": ["Response"],
@@ -114,7 +111,7 @@ def contents() -> str:
 
 def class_entry(name: str, kind: type) -> str:
     """A result is never built by a user, so it shows its attributes in place of a signature."""
-    if kind.__module__.startswith("dolfin_swe.ensemble.results."):
+    if kind.__module__.startswith(("dolfin_swe.ensemble.results.", "dolfin_swe.ensemble.records.")):
         options = [
             ":members:",
             ":undoc-members:",

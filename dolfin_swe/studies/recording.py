@@ -146,31 +146,31 @@ class Recording:
         if prepared.request.first_time:
             self.observers.append(prepared.conditions(readings))
         self._prepared = prepared
-        self._recorders = [
+        self._collectors = [
             own
             for record in prepared.records(context)
-            for own in record.recorders(context, readings)
+            for own in record.collectors(context, readings)
         ]
-        consumers = [each for each in self._recorders if isinstance(each, Consumer)]
+        consumers = [each for each in self._collectors if isinstance(each, Consumer)]
         if context.window is not None:
             self.observers.append(
                 WindowReader(readings, context.schedule, context.window, consumers)
             )
-        self.observers += [each for each in self._recorders if isinstance(each, Observer)]
+        self.observers += [each for each in self._collectors if isinstance(each, Observer)]
         self.observers += [AtTheEnd(readings, each) for each in consumers if not context.window]
         self.observers.append(self.final)
 
     def found(self) -> Found:
         """The statistics of all ranks' samples. It warns of what is doubtful. Collective."""
         job, found = self._prepared.job, {"times": self.context.schedule.times()}
-        for recorder in self._recorders:
-            job.note(*recorder.finish(job.layout, found))
+        for collector in self._collectors:
+            job.note(*collector.finish(job.layout, found))
         job.note(*self._about_spreads(found))
         return found
 
     def scatters(self) -> dict[str, Scatter]:
         """After `found`, the scatters of the scalar means, by their names in a sweep."""
-        return {name: own for each in self._recorders for name, own in each.scatters.items()}
+        return {name: own for each in self._collectors for name, own in each.scatters.items()}
 
     def _about_spreads(self, found: Found) -> Iterator[str]:
         """Why an error bar is missing, or is 0 though it need not be."""

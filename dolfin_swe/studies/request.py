@@ -29,7 +29,8 @@ class Request(_OfRecords):
     """The options of `simulate`: those of each of the `RECORDS`, and these, which they share.
 
     Args:
-        scheme: A name, or a subclass of `Scheme`. "strang" suits nearly everything.
+        scheme: A name, or a subclass of `Scheme`. "strang" suits nearly everything, and
+            "gautschi" long runs with little damping.
         every: Record the observables every that many steps, and at both ends. By default about
             100 times in all.
         probes: Points at which u is recorded, as `probe_0`, `probe_1`, ….

@@ -23,6 +23,7 @@ from dolfin_swe.studies.request import Request, taking_options
 from dolfin_swe.studies.theory import cautions
 from dolfin_swe.studies.theory.drift import expected_drift
 from dolfin_swe.studies.theory.rates import expected_rates
+from dolfin_swe.studies.theory.resonance import Resonance
 from dolfin_swe.studies.theory.weights import unresolved_integrands
 
 _FEW_TRACE_PROBES_ABOVE = 50_000  # dofs
@@ -98,9 +99,11 @@ def run(given: Run, paired: bool = False, label: str = "simulating") -> Outcome:
             )
         integrands = prepared.observables.instruments.reading.integrands
         job.note(*unresolved_integrands(recording.loop.finest, integrands, recording.loop.end))
-        ensemble = Ensemble(recording.loop, recording.observers, job.layout)
+        resonance = Resonance(recording.loop, prepared.schedule.scheme, samples)
+        ensemble = Ensemble(recording.loop, [*recording.observers, resonance], job.layout)
         job.add("run", ensemble)
         job.run(ensemble, samples, label)
+        job.note(*resonance.notes(job))
         result = _result(prepared, recording, case)
         return Outcome(result, recording.scatters())
 

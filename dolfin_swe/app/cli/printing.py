@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from dolfin_swe.app.output.summaries import Part, TextTable
+from dolfin_swe.ensemble.views.wording import Part, TextTable
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

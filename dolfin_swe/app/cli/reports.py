@@ -7,8 +7,8 @@ from mpi4py import MPI
 
 from dolfin_swe.app.cli.printing import table
 from dolfin_swe.app.output.ledger import Ledger
-from dolfin_swe.app.output.summaries import regularity
 from dolfin_swe.core import files, resources
+from dolfin_swe.ensemble.views.wording import regularity
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.stepping.schemes import scheme_class
 from dolfin_swe.studies.check import Needs

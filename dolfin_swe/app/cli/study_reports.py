@@ -1,8 +1,8 @@
 """What `paper` prints."""
 
 from dolfin_swe.app.cli.printing import table
-from dolfin_swe.app.output.numbers import fitted, rounded
 from dolfin_swe.app.paper.findings import Finding
+from dolfin_swe.ensemble.views.wording import fitted, rounded
 
 
 def findings(rows: list[Finding]) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from dolfin_swe.app.output import documents, field_figures, field_files, figures, path_files, tables
 from dolfin_swe.app.output.documents import Document
 from dolfin_swe.app.output.file_names import ANIMATION
-from dolfin_swe.app.output.views import View
+from dolfin_swe.app.output.views import BaseView
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.parallel import Comm, reduced
 from dolfin_swe.ensemble.records import series_figures
@@ -17,13 +17,13 @@ from dolfin_swe.ensemble.results.fields import Fields
 from dolfin_swe.ensemble.results.result import RECORDS, Result, SamplePath
 from dolfin_swe.ensemble.results.stored_paths import Paths
 from dolfin_swe.ensemble.views.labelled import Axis, Labelled
-from dolfin_swe.ensemble.views.text import Part, regularity
+from dolfin_swe.ensemble.views.wording import Part, regularity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ResultView(View[Result]):
+class ResultView(BaseView[Result]):
     """An ensemble. Its statistics show themselves, through their records."""
 
     def headline(self) -> str:
@@ -104,7 +104,7 @@ class ResultView(View[Result]):
         return result
 
 
-class SamplePathView(View[SamplePath]):
+class SamplePathView(BaseView[SamplePath]):
     """One sample's path."""
 
     def headline(self) -> str:
@@ -135,7 +135,7 @@ class SamplePathView(View[SamplePath]):
         return documents.restored(SamplePath, document | {"fields": fields})
 
 
-class PathsView(View[Paths]):
+class PathsView(BaseView[Paths]):
     """Many paths. They lie in a file of their own, which is saved by copying it."""
 
     def headline(self) -> str:

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from dolfin_swe.app.output import field_views, file_names, path_files, study_views
 from dolfin_swe.app.output.file_names import DOCUMENTS, PATHS
 from dolfin_swe.app.output.ledger import Ledger, drafted
-from dolfin_swe.app.output.views import View
+from dolfin_swe.app.output.views import BaseView
 from dolfin_swe.core import files
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.parallel import Comm, lasting, on_root, together
@@ -20,7 +20,7 @@ from dolfin_swe.ensemble.results.showing import view_of
 from dolfin_swe.ensemble.results.stored_paths import Paths, token_of
 from dolfin_swe.ensemble.results.sweep_result import Sweep
 
-_VIEWS: dict[type, type[View[Any]]] = {
+_VIEWS: dict[type, type[BaseView[Any]]] = {
     Result: field_views.ResultView,
     SamplePath: field_views.SamplePathView,
     Paths: field_views.PathsView,

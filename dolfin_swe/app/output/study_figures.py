@@ -11,7 +11,7 @@ from dolfin_swe.ensemble.results.estimate_result import Estimate
 from dolfin_swe.ensemble.results.sweep_result import Sweep
 from dolfin_swe.ensemble.statistics.intervals import NORMAL_QUANTILE
 from dolfin_swe.ensemble.views.panels import grid_of, legend, panels, ticks_at, title
-from dolfin_swe.ensemble.views.text import shown_name
+from dolfin_swe.ensemble.views.wording import shown_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dolfin_swe.ensemble.results.convergence_result import Convergence, Errors
 from dolfin_swe.ensemble.results.estimate_result import Answer, Estimate, Level
 from dolfin_swe.ensemble.results.sweep_result import Response, Sweep, labels
-from dolfin_swe.ensemble.views.text import Part, TextTable, fitted, measured, rounded
+from dolfin_swe.ensemble.views.wording import Part, TextTable, fitted, measured, rounded
 
 _USUAL_HALF_WIDTH = 2.2  # standard errors; a wider 95 % interval is spelt out
 

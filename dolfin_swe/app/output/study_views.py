@@ -11,7 +11,7 @@ from dolfin_swe.app.output import documents, study_figures, study_summaries
 from dolfin_swe.app.output.documents import Document
 from dolfin_swe.app.output.field_views import ResultView
 from dolfin_swe.app.output.file_names import DOCUMENTS, RUNS
-from dolfin_swe.app.output.views import View
+from dolfin_swe.app.output.views import BaseView
 from dolfin_swe.core import files
 from dolfin_swe.core.parallel import Comm
 from dolfin_swe.ensemble.records.record import Drawings
@@ -21,10 +21,10 @@ from dolfin_swe.ensemble.results.result import Result
 from dolfin_swe.ensemble.results.sweep_result import Sweep
 from dolfin_swe.ensemble.statistics.intervals import NORMAL_QUANTILE
 from dolfin_swe.ensemble.views.labelled import Axis, Labelled, Rows
-from dolfin_swe.ensemble.views.text import Part
+from dolfin_swe.ensemble.views.wording import Part
 
 
-class ConvergenceView(View[Convergence]):
+class ConvergenceView(BaseView[Convergence]):
     """The errors of each scheme and size, and their rates."""
 
     def headline(self) -> str:
@@ -53,7 +53,7 @@ class ConvergenceView(View[Convergence]):
         return documents.restored(Convergence, document)
 
 
-class EstimateView(View[Estimate]):
+class EstimateView(BaseView[Estimate]):
     """The answer for each observable, and its levels."""
 
     def headline(self) -> str:
@@ -94,7 +94,7 @@ class EstimateView(View[Estimate]):
         return documents.restored(Estimate, document)
 
 
-class SweepView(View[Sweep]):
+class SweepView(BaseView[Sweep]):
     """Each quantity over the values. Each run is stored in a folder of its own."""
 
     def headline(self) -> str:

@@ -17,7 +17,7 @@ from dolfin_swe.ensemble.records.record import Drawings
 from dolfin_swe.ensemble.results.report import Report
 from dolfin_swe.ensemble.results.showing import view_of
 from dolfin_swe.ensemble.views.labelled import Labelled
-from dolfin_swe.ensemble.views.text import Part, TextTable
+from dolfin_swe.ensemble.views.wording import Part, TextTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _MOST_LINES = 16  # of a repr
 
 
-class View[Kind](ABC):
+class BaseView[Kind](ABC):
     """Shows and stores one kind of `result`. Only the methods with a `comm` are collective."""
 
     def __init__(self, result: Kind) -> None:

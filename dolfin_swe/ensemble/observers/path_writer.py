@@ -18,8 +18,8 @@ from dolfin_swe.core.files import Json
 from dolfin_swe.core.parallel import lasting
 from dolfin_swe.ensemble.ensemble import Observer
 from dolfin_swe.ensemble.observers.field_moments import state_at_vertices
+from dolfin_swe.ensemble.results.field_names import path_names
 from dolfin_swe.ensemble.results.fields import whole_mesh
-from dolfin_swe.ensemble.results.result import path_names
 from dolfin_swe.ensemble.schedule import Schedule
 from dolfin_swe.model.discretisation.loads import SOURCES
 from dolfin_swe.model.noise import joint

@@ -8,7 +8,7 @@ from dolfin_swe.core.layout import Layout
 from dolfin_swe.ensemble.context import Context
 from dolfin_swe.ensemble.ensemble import Observer
 from dolfin_swe.ensemble.observers.readings import Readings
-from dolfin_swe.ensemble.records.record import Found, Recorder
+from dolfin_swe.ensemble.records.record import Collector, Found
 from dolfin_swe.ensemble.schedule import Schedule
 from dolfin_swe.ensemble.statistics.moments import Moments
 from dolfin_swe.stepping.time_loop import Batch
@@ -20,7 +20,7 @@ _FALSE_ALARM = 1e-3
 _FAINT = 1e-3  # of the root mean square of u
 
 
-class BetweenRecords(Observer, Recorder):
+class BetweenRecords(Observer, Collector):
     """Reads the `probes` once more in each gap between two recorded times."""
 
     follows_trails = True

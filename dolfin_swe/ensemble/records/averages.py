@@ -13,7 +13,7 @@ from dolfin_swe.ensemble.context import Context
 from dolfin_swe.ensemble.footprint import Footprint
 from dolfin_swe.ensemble.observers.chunks import Consumer, chunk_footprint
 from dolfin_swe.ensemble.observers.readings import Readings
-from dolfin_swe.ensemble.records.record import Found, Record, Recorder
+from dolfin_swe.ensemble.records.record import Collector, Found, Record
 from dolfin_swe.ensemble.results.showing import Brief
 from dolfin_swe.ensemble.statistics import stationarity
 from dolfin_swe.ensemble.statistics.error_bars import ErrorBar, Scatter, drifts, error_bar
@@ -62,7 +62,7 @@ class AveragesRecord(Record):
         own = Footprint.of(sum(sums), working=8 * max(sums), text=7 * sum(sizes))
         return Footprint.total([own, chunk_footprint(context, list(context.shapes))])
 
-    def recorders(self, context: Context, readings: Readings) -> Sequence[Recorder]:
+    def collectors(self, context: Context, readings: Readings) -> Sequence[Collector]:
         return [_TimeAverages(context, readings.conditions)]
 
     @staticmethod
@@ -85,7 +85,7 @@ def _groupings(context: Context) -> dict[str, Grouping]:
     return {"sums": grouping, "singles": Grouping(grouping.samples, None, grouping.stretches)}
 
 
-class _TimeAverages(Consumer, Recorder):
+class _TimeAverages(Consumer, Collector):
     label = "averages"
 
     def __init__(self, context: Context, conditions: set[str]) -> None:

@@ -18,7 +18,7 @@ from dolfin_swe.ensemble.footprint import Footprint
 from dolfin_swe.ensemble.observers.chunks import Consumer, chunk_footprint
 from dolfin_swe.ensemble.observers.readings import Readings
 from dolfin_swe.ensemble.records.averages import ROUNDING, TimeAverage
-from dolfin_swe.ensemble.records.record import Drawings, Found, Record, Recorder, listed, option
+from dolfin_swe.ensemble.records.record import Collector, Drawings, Found, Record, listed, option
 from dolfin_swe.ensemble.results.showing import Brief
 from dolfin_swe.ensemble.statistics import lags
 from dolfin_swe.ensemble.statistics.error_bars import Scatter, error_bar
@@ -32,7 +32,7 @@ from dolfin_swe.ensemble.views.panels import (
     panels,
     title,
 )
-from dolfin_swe.ensemble.views.text import TextTable, measured, shown_name
+from dolfin_swe.ensemble.views.wording import TextTable, measured, shown_name
 from dolfin_swe.stepping.design import Replicates
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ class CorrelationsRecord(Record):
         names = list({name for pair in pairs for name in pair})
         return Footprint.total([own, chunk_footprint(context, names, tail)])
 
-    def recorders(self, context: Context, readings: Readings) -> Sequence[Recorder]:
+    def collectors(self, context: Context, readings: Readings) -> Sequence[Collector]:
         return [_Correlations(context, self.pairs(), self._tail(context))]
 
     def _tail(self, context: Context) -> int:
@@ -172,7 +172,7 @@ class CorrelationsRecord(Record):
         return {"correlations": functools.partial(_figure, result)} if result.correlations else {}
 
 
-class _Correlations(Consumer, Recorder):
+class _Correlations(Consumer, Collector):
     """Arrays are paired entry by entry.
 
     The covariance of a stationary observable is taken about its time average. Any other needs the

@@ -12,7 +12,7 @@ from dolfin_swe.ensemble.ensemble import Observer
 from dolfin_swe.ensemble.footprint import Footprint
 from dolfin_swe.ensemble.observers.field_moments import as_fields, field_footprint, moment_frame
 from dolfin_swe.ensemble.observers.readings import Readings
-from dolfin_swe.ensemble.records.record import Found, Record, Recorder
+from dolfin_swe.ensemble.records.record import Collector, Found, Record
 from dolfin_swe.ensemble.results.field_names import Frames, frames_of, moment_names
 from dolfin_swe.ensemble.results.fields import Fields
 from dolfin_swe.ensemble.results.showing import Brief
@@ -72,11 +72,11 @@ class FieldSeriesRecord(Record):
     def footprint(self, context: Context) -> Footprint:
         return field_footprint(context, context.schedule.looks)
 
-    def recorders(self, context: Context, readings: Readings) -> Sequence[Recorder]:
+    def collectors(self, context: Context, readings: Readings) -> Sequence[Collector]:
         return [_FieldsOverTime(readings.loop, context.schedule, context.is_alike)]
 
 
-class _FieldsOverTime(Observer, Recorder):
+class _FieldsOverTime(Observer, Collector):
     """The moments of u, and u of the first sample, at each recorded time."""
 
     def __init__(self, loop: TimeLoop, schedule: Schedule, is_alike: bool) -> None:

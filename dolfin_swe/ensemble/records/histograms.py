@@ -16,7 +16,7 @@ from dolfin_swe.ensemble.context import Context
 from dolfin_swe.ensemble.footprint import Footprint
 from dolfin_swe.ensemble.observers.chunks import Consumer, chunk_footprint
 from dolfin_swe.ensemble.observers.readings import Readings
-from dolfin_swe.ensemble.records.record import Drawings, Found, Record, Recorder, listed, option
+from dolfin_swe.ensemble.records.record import Collector, Drawings, Found, Record, listed, option
 from dolfin_swe.ensemble.results.showing import Brief
 from dolfin_swe.ensemble.statistics.error_bars import Scatter, error_bar
 from dolfin_swe.ensemble.statistics.groups import Grouping, GroupSums
@@ -32,7 +32,7 @@ from dolfin_swe.ensemble.views.panels import (
     legend,
     title,
 )
-from dolfin_swe.ensemble.views.text import TextTable, measured, shown_name
+from dolfin_swe.ensemble.views.wording import TextTable, measured, shown_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -142,7 +142,7 @@ class DistributionsRecord(Record):
         own = Footprint.of(stored, working=4 * max(sketch, counts), text=text)
         return Footprint.total([own, chunk_footprint(context, list({*sketched, *ranges}))])
 
-    def recorders(self, context: Context, readings: Readings) -> Sequence[Recorder]:
+    def collectors(self, context: Context, readings: Readings) -> Sequence[Collector]:
         ranges, bins, levels = self.ranges(), self.bin_count(), self.levels()
         return [_Distributions(readings, context.over_time, ranges, bins, levels)]
 
@@ -174,7 +174,7 @@ class DistributionsRecord(Record):
         return {"histograms": functools.partial(_figure, result)} if result.histograms else {}
 
 
-class _Distributions(Consumer, Recorder):
+class _Distributions(Consumer, Collector):
     """`histograms` by name, each within its range or else over all values, and quantiles.
 
     If there are `levels`, every scalar that is no truth value gets its quantiles.

@@ -15,7 +15,7 @@ from dolfin_swe.ensemble.footprint import Footprint
 from dolfin_swe.ensemble.observers.readings import Readings
 from dolfin_swe.ensemble.statistics.error_bars import Scatter
 from dolfin_swe.ensemble.views.labelled import Labelled
-from dolfin_swe.ensemble.views.text import TextTable
+from dolfin_swe.ensemble.views.wording import TextTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +24,7 @@ type Drawings = Mapping[str, Callable[[], "Figure"]]
 type Found = dict[str, Any]  # attributes of a `Result`, by their names
 
 
-class Recorder(ABC):
+class Collector(ABC):
     """Gathers a statistic, as an `Observer` of batches or as a `Consumer` of readings.
 
     After `finish`, `scatters` has those of its means that a sweep compares, by their names there.
@@ -36,7 +36,7 @@ class Recorder(ABC):
     def finish(self, layout: Layout, found: Found) -> Iterable[str]:
         """Add the statistic of all ranks to what has been `found`, and give warnings. Collective.
 
-        Recorders finish in the order of `RECORDS`, so each sees what those before it have found.
+        Collectors finish in the order of `RECORDS`, so each sees what those before it have found.
         """
 
 
@@ -65,10 +65,10 @@ class Record(ABC):
 
     @abstractmethod
     def footprint(self, context: Context) -> Footprint:
-        """The bytes that its recorders will take."""
+        """The bytes that its collectors will take."""
 
     @abstractmethod
-    def recorders(self, context: Context, readings: Readings) -> Sequence[Recorder]:
+    def collectors(self, context: Context, readings: Readings) -> Sequence[Collector]:
         """What gathers the statistic. Collective."""
 
     @staticmethod

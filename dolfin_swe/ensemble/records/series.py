@@ -22,7 +22,7 @@ from dolfin_swe.ensemble.observers.readings import Readings
 from dolfin_swe.ensemble.observers.sparse_records import BetweenRecords
 from dolfin_swe.ensemble.records import series_figures
 from dolfin_swe.ensemble.records.averages import TimeAverage
-from dolfin_swe.ensemble.records.record import Found, Record, Recorder
+from dolfin_swe.ensemble.records.record import Collector, Found, Record
 from dolfin_swe.ensemble.results.showing import Brief
 from dolfin_swe.ensemble.statistics.groups import GroupSums
 from dolfin_swe.ensemble.statistics.intervals import (
@@ -32,7 +32,7 @@ from dolfin_swe.ensemble.statistics.kept import KeptValues
 from dolfin_swe.ensemble.statistics.moments import Moments
 from dolfin_swe.ensemble.statistics.over_time import OverTime
 from dolfin_swe.ensemble.views.labelled import Axis, Labelled, Rows, with_errors
-from dolfin_swe.ensemble.views.text import TextTable, measured, shown_name
+from dolfin_swe.ensemble.views.wording import TextTable, measured, shown_name
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.stepping.time_loop import Batch
 
@@ -88,11 +88,11 @@ class SeriesRecord(Record):
             binary=(3 + kept) * size,
         )
 
-    def recorders(self, context: Context, readings: Readings) -> Sequence[Recorder]:
-        recorders: list[Recorder] = [_ObservableSeries(context, readings)]
+    def collectors(self, context: Context, readings: Readings) -> Sequence[Collector]:
+        collectors: list[Collector] = [_ObservableSeries(context, readings)]
         if BetweenRecords.applies(context):
-            recorders.append(BetweenRecords(readings, context.schedule, context.probes))
-        return recorders
+            collectors.append(BetweenRecords(readings, context.schedule, context.probes))
+        return collectors
 
     @staticmethod
     def arrays(result: Any) -> Iterator[Labelled]:
@@ -121,7 +121,7 @@ class SeriesRecord(Record):
     figures = staticmethod(series_figures.available)
 
 
-class _ObservableSeries(Observer, Recorder):
+class _ObservableSeries(Observer, Collector):
     """The moments of each observable at each recorded time, and of the energy's growth.
 
     A batch remembers the series of a scalar until its end. An array goes into its moments at once,

@@ -17,7 +17,7 @@ from dolfin_swe.ensemble.views.panels import (
     panels,
     title,
 )
-from dolfin_swe.ensemble.views.text import measured, shown_name
+from dolfin_swe.ensemble.views.wording import measured, shown_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

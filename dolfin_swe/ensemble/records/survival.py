@@ -19,7 +19,7 @@ from dolfin_swe.ensemble.observables.observables import (
     Observable,
 )
 from dolfin_swe.ensemble.observers.readings import Readings
-from dolfin_swe.ensemble.records.record import Drawings, Found, Record, Recorder, listed, option
+from dolfin_swe.ensemble.records.record import Collector, Drawings, Found, Record, listed, option
 from dolfin_swe.ensemble.results.showing import Brief
 from dolfin_swe.ensemble.statistics.accumulator import Accumulator
 from dolfin_swe.ensemble.statistics.error_bars import Scatter
@@ -36,7 +36,7 @@ from dolfin_swe.ensemble.views.panels import (
     legend,
     title,
 )
-from dolfin_swe.ensemble.views.text import TextTable, measured
+from dolfin_swe.ensemble.views.wording import TextTable, measured
 from dolfin_swe.stepping.time_loop import Batch
 
 if TYPE_CHECKING:
@@ -118,7 +118,7 @@ class FirstTimesRecord(Record):
         working = (20 + 4 * context.level.plan.width) * curves
         return Footprint.of(2 * (context.moments * curves + kept), working, 8 * curves, kept)
 
-    def recorders(self, context: Context, readings: Readings) -> Sequence[Recorder]:
+    def collectors(self, context: Context, readings: Readings) -> Sequence[Collector]:
         is_text = readings.observables.is_built_from_text
         # These are the same for all samples, unless a user's function draws random numbers.
         certain = {
@@ -155,7 +155,7 @@ class FirstTimesRecord(Record):
         return {"first_times": functools.partial(_figure, result)} if result.first_times else {}
 
 
-class _FirstTimes(Observer, Recorder):
+class _FirstTimes(Observer, Collector):
     """The statistics of the times that `Conditions` has noted in each batch."""
 
     ticks = range(0)

@@ -13,7 +13,7 @@ from dolfin_swe.ensemble.records.histograms import DistributionsRecord, Histogra
 from dolfin_swe.ensemble.records.record import Record
 from dolfin_swe.ensemble.records.series import SeriesRecord, Statistic
 from dolfin_swe.ensemble.records.survival import FirstTime, FirstTimesRecord
-from dolfin_swe.ensemble.results.field_names import Frames, frames_of, path_names  # noqa: F401
+from dolfin_swe.ensemble.results.field_names import Frames, frames_of
 from dolfin_swe.ensemble.results.fields import Fields
 from dolfin_swe.ensemble.results.report import Report
 from dolfin_swe.ensemble.results.showing import Shown

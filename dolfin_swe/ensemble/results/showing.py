@@ -1,6 +1,6 @@
 """How results show themselves: as text, as HTML, as a figure and as an xarray Dataset.
 
-Results are plain data and know nothing of drawing or of files. `app.output` registers a `View`
+Results are plain data and know nothing of drawing or of files. `app.output` registers a `BaseView`
 for each kind of result, which does.
 """
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @functools.singledispatch
 def view_of(result: object) -> Any:
-    """The `View` of a result."""
+    """The `BaseView` of a result."""
     raise InputError(f"only a result or a sample path can be saved, not {type(result).__name__}")
 
 

@@ -1,3 +1,0 @@
-"""Numbers as text."""
-
-from dolfin_swe.ensemble.views.text import fitted, rounded  # noqa: F401
