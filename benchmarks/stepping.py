@@ -1,9 +1,11 @@
 """One step of one sample on one core, against the baselines."""
 
 import cProfile
+import math
 import pstats
 from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -11,14 +13,20 @@ import dolfin_swe as swe
 from benchmarks import cases
 from benchmarks.baselines import BatchedNumpy, DolfinxScript
 from benchmarks.timing import clocked, side_by_side
+from dolfin_swe.ensemble.ensemble import Ensemble
+from dolfin_swe.model.discretisation.discretisation import Discretisation
+from dolfin_swe.stepping import time_loop
+from dolfin_swe.stepping.draws import Draws
 from dolfin_swe.stepping.schemes.exponential import Trigonometric
 
 # The functions in which each part of a step runs.
-_PARTS = {"noise": "increments", "load": "_loads", "kick": "kick", "step": "advance", "all": "work"}
-
-
-class _Unrecorded(Trigonometric):
-    """A scheme from outside is called from Python, where a profile sees the parts of its step."""
+_PARTS = {
+    "noise": Draws.advance,
+    "load": Discretisation._loads,
+    "kick": Discretisation.kick,
+    "step": Trigonometric.advance,
+    "all": Ensemble.work,
+}
 
 
 def _interval(graded: bool) -> tuple[Any, Any]:
@@ -46,16 +54,9 @@ def shares(work: Callable[[], object]) -> str:
     with cProfile.Profile() as profile:
         work()
     table = pstats.Stats(profile).stats
+    codes = {part: function.__code__ for part, function in _PARTS.items()}
     spent = {
-        part: min(
-            (
-                row[3]
-                for (file, _, name), row in table.items()
-                if name == function and "dolfin_swe" in file and row[1]
-            ),
-            default=0,
-        )
-        for part, function in _PARTS.items()
+        part: table[c.co_filename, c.co_firstlineno, c.co_name][3] for part, c in codes.items()
     }
     parts = {
         "noise": spent["noise"],
@@ -76,9 +77,9 @@ def compare(name: str) -> None:
     def ours(equation: swe.Problem = problem, **solver: Any) -> float:
         return cases.measure(equation, baseline.step, steps, samples, **solver)["each"]
 
+    @mock.patch.object(time_loop, "_FEWEST_TICKS", math.inf)  # so that a profile sees the parts
     def call_by_call() -> None:
-        end = steps * baseline.step
-        swe.simulate(problem, end, baseline.step, samples, scheme=_Unrecorded, every=steps)
+        swe.simulate(problem, steps * baseline.step, baseline.step, samples, every=steps)
 
     theirs = clocked(lambda: baseline.run(baseline_steps))
     rivals = {"ours": ours, "baseline": lambda: theirs() / baseline_steps / baseline.samples}
