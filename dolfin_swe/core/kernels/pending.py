@@ -31,7 +31,7 @@ def _refuse(*_: object, **__: object) -> NoReturn:
 class Number(Pending):
     """The tape's `variable` of that number at a tick that is so much `later`, plus an `offset`."""
 
-    __bool__ = __eq__ = __ne__ = __hash__ = __array__ = _refuse
+    __bool__ = __eq__ = __ne__ = __hash__ = __array__ = __repr__ = _refuse
 
     def __init__(self, variable: int, offset: float = 0, later: int = 0) -> None:
         self.variable, self.offset, self.later = variable, offset, later
@@ -47,7 +47,7 @@ class Number(Pending):
 class PendingBlock(Pending, NDArrayOperatorsMixin):
     """A part of the tape's `buffer` of that number. It lies there as `view` does in its base."""
 
-    __bool__ = __array__ = _refuse
+    __bool__ = __array__ = __repr__ = _refuse
 
     def __init__(self, buffer: int, view: Array, start: int | None = None) -> None:
         self.buffer, self.view = buffer, view

@@ -100,6 +100,7 @@ PUSHES = {
     "a caught error": lambda: caught,
     "a type": lambda: lambda self, u, t: 1.0 * isinstance(t, float),
     "a text": lambda: lambda self, u, t: len(f"{t}"),
+    "another text": lambda: lambda self, u, t: len("{}".format(t)),  # noqa: UP032
     "a late branch on t": lambda: lambda self, u, t: 1.0 if t > 5 else 0.0,
     "one time": lambda: lambda self, u, t: 1.0 if t == 5 else 0.0,
     "a function of t": lambda: lambda self, u, t: math.floor(t / 5),
