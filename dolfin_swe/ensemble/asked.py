@@ -9,7 +9,7 @@ type Asked = Observable | Sequence[Observable] | Mapping[str, Observable]
 
 
 def labelled(asked: Asked) -> dict[str, Observable]:
-    """By the names that results call them: their keys, their text, or their functions' names."""
+    """The observables by their names in results: their keys, text, or functions' names."""
     if isinstance(asked, Mapping):
         return dict(asked)
     listed = [asked] if isinstance(asked, str) or not isinstance(asked, Sequence) else asked

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from dolfin_swe.core.errors import InputError, unknown
+from dolfin_swe.ensemble.observables.state import Point
 from dolfin_swe.ensemble.schedule import Schedule
 from dolfin_swe.ensemble.statistics.groups import Grouping
 from dolfin_swe.ensemble.window import Window
@@ -19,7 +20,7 @@ class Context:
     schedule: Schedule
     window: Window | None  # the steps that are averaged over, if any are
     shapes: Mapping[str, tuple[int, ...]]  # of one sample's value of each observable
-    probes: Sequence[str]  # the observables that are probes
+    probes: Sequence[Point]
     by_sample: Grouping  # deals the samples to the groups whose scatter gives error bars
     over_time: Grouping  # does that, and cuts the window into stretches
     drives: Sequence[str]  # the formulas that still depend on t within the window

@@ -18,7 +18,7 @@ class Footprint(NamedTuple):
     def of(
         cls, stored: float, working: float = 0, text: float = 0, binary: float = 0
     ) -> "Footprint":
-        """From the counts of the numbers on one rank.
+        """The bytes of a statistic that has that many numbers on one rank.
 
         Checkpoints hold the `stored` ones, and the `working` ones are needed beside them for a
         while. The result has the others, in `text` files and in `binary` ones.

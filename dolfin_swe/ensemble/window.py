@@ -14,6 +14,7 @@ _ROUNDING = 1e-9  # in steps
 class Window:
     """Every `stride`-th step from the time `after` on: `count` readings, `spacing` apart.
 
+    A *reading* is the value of the observables after one of these steps.
     They are cut into `stretches` of nearly equal length.
     """
 
@@ -39,7 +40,7 @@ class Window:
         return self.count * self.spacing
 
     def time(self, reading: int) -> float:
-        """When it is taken."""
+        """The time at which the reading with that number is taken."""
         return (self.first + reading * self.stride) * self._step
 
     def stretch(self, reading: int) -> tuple[int, range]:

@@ -64,13 +64,12 @@ class Prepared:
             over_time = Grouping(self.samples, replicates, window.stretches)
         # A force that could not be traced may draw random numbers, which several samples will show.
         is_open = self.samples > 1 and any(f.root is None for f in problem.formulas("f", "sources"))
-        numbers, suffixes = range(len(request.probes)), by_field(self.level)
         return Context(
             level=self.level,
             schedule=self.schedule,
             window=window,
             shapes=shapes,
-            probes=[f"probe_{number}{suffix}" for number in numbers for suffix in suffixes],
+            probes=list(request.probes),
             by_sample=by_sample,
             over_time=over_time,
             drives=stationarity.drives(problem, window.after) if window else [],

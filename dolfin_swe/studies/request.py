@@ -16,6 +16,9 @@ from dolfin_swe.ensemble.records.survival import FirstTimesRecord
 from dolfin_swe.ensemble.results.result import RECORDS
 from dolfin_swe.stepping.schemes import Scheme
 
+# The options that decide a sample's path, and the times at which it is recorded.
+OF_A_PATH = ("scheme", "every", "probes", "observables", "first_time", "stop", "variance_reduction")
+
 _OfRecords: Any = dataclasses.make_dataclass(
     "_OfRecords",
     [(own.name, own.type, own.default) for kind in RECORDS for own in dataclasses.fields(kind)],
@@ -100,33 +103,35 @@ class Request(_OfRecords):
         return keys
 
 
-def taking_options[Outcome](function: Callable[..., Outcome]) -> Callable[..., Outcome]:
-    """Spell a function's `**options` out as those of `Request`, in its signature and its help.
+def taking_options[Outcome](
+    *names: str,
+) -> Callable[[Callable[..., Outcome]], Callable[..., Outcome]]:
+    """Spell a function's `**options` out as these options of `Request`, or else as all of them.
 
-    They are described where its docstring has the line "options: Those of `Request`."
+    They show in its signature, and no others are accepted. A line "options: Those of `Request`."
+    in its docstring gives way to the description of all.
     """
-    signature = inspect.signature(function)
-    own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
-    shared = inspect.get_annotations(Request)
-    options = sorted(
-        inspect.signature(Request).parameters.values(), key=lambda p: p.name not in shared
-    )
-    first = next(number for number, each in enumerate(own) if each.kind is each.KEYWORD_ONLY)
-    signature = signature.replace(parameters=[*own[:first], *options, *own[first:]])
+    options = inspect.signature(Request).parameters
+    every = dict.fromkeys([*inspect.get_annotations(Request), *options])
+    docstrings = (inspect.getdoc(kind) or "" for kind in (Request, *RECORDS))
+    described = "\n".join(filter(None, (text.partition("Args:\n")[2] for text in docstrings)))
 
-    @functools.wraps(function)
-    def checked(*arguments: Any, **keywords: Any) -> Outcome:
-        for name in sorted(keywords.keys() - signature.parameters.keys()):
-            raise TypeError(
-                f"{function.__name__}(): {unknown('argument', name, signature.parameters)}"
-            )
-        return function(*arguments, **keywords)
+    def spelt_out(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
+        signature = inspect.signature(function)
+        *own, _ = signature.parameters.values()
+        parameters = [*(options[name] for name in names or every), *own]
+        signature = signature.replace(parameters=sorted(parameters, key=lambda each: each.kind))
 
-    described = (
-        (inspect.getdoc(kind) or "").partition("Args:\n")[2] for kind in (Request, *RECORDS)
-    )
-    checked.__doc__ = (inspect.getdoc(function) or "").replace(
-        "    options: Those of `Request`.", "\n".join(filter(None, described))
-    )
-    checked.__signature__ = signature  # type: ignore[attr-defined]
-    return checked
+        @functools.wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> Outcome:
+            for name in sorted(keywords.keys() - signature.parameters.keys()):
+                message = unknown("argument", name, signature.parameters)
+                raise TypeError(f"{function.__name__}(): {message}")
+            return function(*arguments, **keywords)
+
+        docstring = inspect.getdoc(function) or ""
+        checked.__doc__ = docstring.replace("    options: Those of `Request`.", described)
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        return checked
+
+    return spelt_out

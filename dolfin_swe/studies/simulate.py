@@ -29,7 +29,7 @@ from dolfin_swe.studies.theory.weights import unresolved_integrands
 _FEW_TRACE_PROBES_ABOVE = 50_000  # dofs
 
 
-@taking_options
+@taking_options()
 def simulate(
     problem: Problem,
     end: float,
@@ -63,7 +63,7 @@ def simulate(
 
 
 class Run(NamedTuple):
-    """All arguments of `simulate`."""
+    """All arguments of `simulate`, in the form in which a command or a sweep passes them on."""
 
     problem: Problem
     end: float

@@ -243,7 +243,7 @@ def _entry(name: str, outcome: Outcome) -> _Entry:
 
 
 def _paired(first: _Entry, second: _Entry) -> ErrorBar:
-    """Of the difference, whose memory is taken to be as long as that of either run."""
+    """The error of the difference, whose memory is taken to be as long as that of either run."""
     degrees = min(first.bar.degrees, second.bar.degrees)
     if first.scatter.shares.shape == second.scatter.shares.shape:
         shares = (second.scatter - first.scatter).shares

@@ -105,3 +105,17 @@ def test_the_signature_and_the_help_spell_out_every_option():
     )
     with pytest.raises(TypeError, match="did you mean 'histograms'"):
         swe.simulate(swe.Problem(grid(1, 2)), 1, 0.5, 2, histogram="energy")
+
+
+def test_studies_measure_the_noise_of_an_observable_too():
+    rng = np.random.default_rng(1)
+
+    def read(state):
+        return 3 + rng.normal(size=state.u.shape[-1])
+
+    string = swe.Problem(grid(1, 2), g=0)
+    answer = swe.estimate(string, 1, 1 / 2, read, 0.2, max_levels=3)
+    assert 0.01 < answer.stderr < 0.2 and abs(answer.value - 3) < 4 * answer.stderr
+    study = swe.converge(string, 1, 1 / 8, 200, steps=[1 / 2, 1 / 4], weak=[read])
+    (errors,) = study.series[0].weak.values()
+    assert errors.stderr == pytest.approx(np.sqrt(2 / 200), rel=0.2)

@@ -50,12 +50,12 @@ class Setup:
 
     @property
     def scheme(self) -> str:
-        """That of an ensemble or a convergence study."""
+        """The name of the scheme for an ensemble or a convergence study."""
         return self.case.time.scheme or "trigonometric"
 
     @property
     def variance_reduction(self) -> str:
-        """That of an ensemble. Only an estimate can choose for itself."""
+        """The variance reduction of an ensemble. Only an estimate can choose one for itself."""
         given = self.case.sampling.variance_reduction
         return "none" if given in (None, "auto") else str(given)
 
@@ -85,7 +85,7 @@ class Setup:
             )
 
     def run(self, checkpoint: Checkpoint | None = None, progress: bool = False) -> Run:
-        """The ensemble. This builds the mesh."""
+        """The arguments of the ensemble that the case describes. This builds the mesh."""
         case, request = self.case, self.request()
         problem = self.problem()
         if case.output.animation and problem.domain.cells.dimension == 1:

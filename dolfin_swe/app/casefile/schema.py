@@ -75,7 +75,7 @@ class Output(Table):
 
 
 class CaseFile(Table):
-    """A whole case file."""
+    """All tables of a case file, once their keys and values have been checked."""
 
     parameters: dict[str, float] = {}
     mesh: Mesh

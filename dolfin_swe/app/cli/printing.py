@@ -11,7 +11,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def summary(parts: Iterable[Part]) -> None:
-    """Lines and tables."""
+    """Print the lines and the tables of a result."""
     for part in parts:
         if isinstance(part, TextTable):
             table(*part)

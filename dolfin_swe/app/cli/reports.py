@@ -44,7 +44,7 @@ def forecast(problem: Problem, setup: "Setup", outlook: Forecast, of_sweep: Need
 
 
 def written(folder: Path) -> None:
-    """Where the results are."""
+    """Tell the user where the results have been written."""
     names = sorted(Ledger(folder).written, key=lambda name: not name.endswith(".json"))
     paths = [folder / top for top in dict.fromkeys(name.split("/")[0] for name in names)]
     pictures = [path for path in paths if path.suffix in (".png", ".gif")]

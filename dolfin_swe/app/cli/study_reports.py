@@ -6,7 +6,7 @@ from dolfin_swe.ensemble.views.wording import fitted, rounded
 
 
 def findings(rows: list[Finding]) -> None:
-    """Claims beside measurements."""
+    """Print the paper's claims beside what has been measured."""
     lines = (
         [
             row.experiment,

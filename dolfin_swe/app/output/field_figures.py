@@ -86,7 +86,7 @@ def film_of_moments(fields: Fields, times: Array, frames: int | None = None) -> 
 
 
 def film_of_path(path: SamplePath, frames: int | None = None) -> Film:
-    """u and v."""
+    """The pictures of u and v along one path."""
     reader = _Reader(path.fields, path.times, frames)
     rows = []
     for field, velocity in path.field_names.items():
@@ -116,7 +116,7 @@ class _Reader:
 
 
 def at_the_end(film: Film) -> "Figure":
-    """The last frame."""
+    """A figure of the last frame of the `film`."""
     figure, places = _laid_out(film.rows)
     for axes, layer in places:
         title(axes, f"{layer.name}, t = {film.times[-1]:g}{film.raster.caption}")

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def write_png(path: Path, figure: "Figure") -> None:
-    """Save a figure."""
+    """Save a figure as PNG, and replace any file at `path` only once it is complete."""
     with files.replaced(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
         figure.savefig(file, format="png", dpi=100, pil_kwargs={"compress_level": 3})

@@ -63,7 +63,7 @@ def of_case(document: str, case: Tables) -> list[str]:
 
 
 def of_stored(folder: Path, document: str) -> list[str]:
-    """Those of the result in `folder` with that JSON file. There are none if it is not ours."""
+    """The files of the result in `folder` with that JSON file; none if that is not ours."""
     try:
         content = files.read_json(folder / document)
         if document == "path.json":

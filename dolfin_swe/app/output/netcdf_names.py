@@ -16,7 +16,7 @@ class RenamingDataset(xarray.Dataset):
     __slots__ = ()
 
     def to_netcdf(self, *arguments: Any, **options: Any) -> Any:
-        """As in xarray. A forbidden character becomes "_", and `long_name` keeps the name."""
+        """Write netCDF. A forbidden character becomes "_", and `long_name` keeps the name."""
         plain = xarray.Dataset(self.data_vars, self.coords, self.attrs).copy()
         for name in filter(is_refused, map(str, self.variables)):
             plain[name].attrs["long_name"] = name

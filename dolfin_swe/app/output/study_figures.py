@@ -45,7 +45,7 @@ def draw_series(axes: "Axes", series: Series, label: str, velocity: bool, levels
 
 
 def draw_errors(axes: "Axes", sizes: Array, errors: Errors, label: str) -> None:
-    """With 95 % bars. One that is within its sampling error is drawn as a bound, by a triangle."""
+    """Draw errors with 95 % bars; one within its sampling error as a bound, by a triangle."""
     label += _rate_text(*errors.shown_fit())
     shown, heights = errors.resolved, np.abs(errors.error)
     bars = NORMAL_QUANTILE * errors.stderr

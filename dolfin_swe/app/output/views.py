@@ -121,7 +121,7 @@ class BaseView[Kind](ABC):
         return drawings[what]()
 
     def dataset(self) -> "Dataset":
-        """All arrays. What a result says of its origin is text there, which netCDF can store."""
+        """All arrays as a Dataset. The case and the warnings are text, which netCDF can store."""
         attributes = {}
         if isinstance(self.result, Report):
             attributes["case"] = json.dumps(files.plain(self.result.case))

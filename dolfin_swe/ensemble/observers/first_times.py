@@ -73,7 +73,7 @@ class Conditions(Controller):
             if self._stops:
                 self._stops.begin()
         if self._stops:
-            if batch.trail is None:  # a trail has only quiet ticks
+            if batch.trail is None:  # no condition needs attention within a trail
                 self._observe_and_stop(self._stops, batch, steps)
             return
         ticks = batch.passed

@@ -33,7 +33,7 @@ _NUMBER = np.dtype("<f8")
 
 
 def array_names(problem: Problem, noise: bool) -> tuple[list[str], list[str], list[str]]:
-    """Those of the fields and their velocities, of W, and of the sources' Brownian motions."""
+    """The names of the fields with their velocities, of W, and of the sources' noises."""
     system = problem.unknowns.fields
     suffixes = ([f"_{name}" for name in system] or [""]) if noise else []
     has_motions = any(source.g.constant != 0 for source in problem.sources)
@@ -53,7 +53,7 @@ def file_size(problem: Problem, samples: int, times: int, noise: bool) -> float:
 
 
 class PathWriter(Observer):
-    """u and v at each look, and with `noise` P_h W too, for the samples that the loop has chosen.
+    """Writes u and v at each recorded time, and with `noise` P_h W, for the chosen samples.
 
     Building it is collective on the mesh's communicator. The first rank of each group writes.
     """
@@ -80,7 +80,7 @@ class PathWriter(Observer):
         self._samples = loop.chosen
         self._columns = dict.fromkeys(self.names, len(self._mesh.points))
         self._columns |= dict.fromkeys(self.source_names, len(level.problem.sources))
-        self._waiting: list[list[Array]] = []  # for each look and name: (vertices, samples)
+        self._waiting: list[list[Array]] = []  # for each time and name: (vertices, samples)
         self._next_look = 0
 
     def create(self, token: str) -> None:

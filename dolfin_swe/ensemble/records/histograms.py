@@ -242,7 +242,7 @@ class _Distributions(Consumer, Collector):
 
 
 def _histogram(edges: Array, counts: Array, totals: Array, independent: bool) -> Histogram:
-    """From each cell's `counts` in the bins, and its `totals`, which include what lies outside."""
+    """The density, from each cell's `counts` in the bins and its `totals` within and outside."""
     share, stderr, quantile = _shares(counts, totals, independent)
     worth = worth_in_trials(share, stderr * quantile)
     # Of an empty bin, the data does not tell how many independent values it is worth.
@@ -260,7 +260,7 @@ def _histogram(edges: Array, counts: Array, totals: Array, independent: bool) ->
 
 
 def _quantiles(sketch: Sketch, levels: Sequence[float], independent: bool) -> Quantiles:
-    """By Woodruff's method: the interval of the share below a quantile, mapped back to values."""
+    """Quantiles with Woodruff's intervals: that of the share below, mapped back to values."""
     totals = sketch.counts.sum(axis=0)
     values, below = zip(*map(sketch.quantile, levels), strict=True)
     _, stderr, quantile = _shares(np.stack(below, axis=-1), totals, independent)

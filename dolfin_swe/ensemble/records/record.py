@@ -69,7 +69,7 @@ class Record(ABC):
 
     @abstractmethod
     def collectors(self, context: Context, readings: Readings) -> Sequence[Collector]:
-        """What gathers the statistic. Collective."""
+        """The observers or consumers that gather the statistic. Collective."""
 
     @staticmethod
     def arrays(result: Any) -> Iterable[Labelled]:

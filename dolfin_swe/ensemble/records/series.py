@@ -80,7 +80,8 @@ class SeriesRecord(Record):
         scalars, in_json = size - sum(arrays), sum(n for n in arrays if n <= LARGEST_IN_JSON)
         kept = context.samples * context.keep_values
         in_batch = context.level.plan.width * (size if kept else scalars)
-        in_batch += context.level.plan.width * times * len(context.probes)
+        between = times * len(context.probes) * context.level.system.count
+        in_batch += context.level.plan.width * between
         return Footprint.of(
             stored=(context.moments + kept) * size + in_batch,
             working=(14 + context.moments + 3 * kept) * size + 2 * in_batch,

@@ -81,7 +81,7 @@ def _gathers(result: Any) -> dict[str, list[str]]:
 
 
 def _draw_gather(axes: "Axes", result: Any, field: str, probes: list[str], part: str) -> None:
-    """Over a coordinate along which the probes are listed in order, or else over their numbers."""
+    """Draw over a coordinate along which the probes are in order, or else over their numbers."""
     points = _probe_points(result).reshape(len(probes), -1)
     axis = int(np.ptp(points, axis=0).argmax())
     is_ordered = abs(np.sign(np.diff(points[:, axis])).sum()) == len(probes) - 1

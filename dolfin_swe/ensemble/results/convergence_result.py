@@ -106,7 +106,7 @@ class Series(Brief):
     def shown_fit(
         self, levels: slice = slice(None), velocity: bool = False
     ) -> tuple[float | None, float | None]:
-        """As `fit`, without an error from two points: they cannot show a bend in the line."""
+        """The rate of `fit`, with its error unless that rests on two points, which show no bend."""
         rate, stderr = self.fit(levels, velocity)
         errors = self.v_error if velocity else self.u_error
         return rate, stderr if (errors[levels] > 0).sum() > 2 else None

@@ -8,7 +8,7 @@ from dolfin_swe.ensemble.results.showing import Shown
 
 
 class Origin(TypedDict):
-    """The arguments of `Report`."""
+    """What a job knows of a result: the arguments with which a `Report` is built."""
 
     case: Tables
     seed: int

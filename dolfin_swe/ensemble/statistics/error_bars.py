@@ -35,7 +35,7 @@ class Scatter:
 
     @classmethod
     def of(cls, sums: Array, counts: Array) -> "Scatter":
-        """From each cell's sum, and the number of its terms."""
+        """The scatter of the mean of all terms, from each cell's sum and its number of terms."""
         counts = counts.reshape(counts.shape + (1,) * (sums.ndim - counts.ndim))
         total = counts.sum(axis=(0, 1))
         mean = sums.sum(axis=(0, 1)) / total

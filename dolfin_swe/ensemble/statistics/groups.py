@@ -1,4 +1,8 @@
-"""Sums by independent group of samples and by stretch of time, from which error bars follow."""
+"""Sums by independent group of samples and by stretch of time, from which error bars follow.
+
+A *stretch* is one of the equal parts of the time that is averaged over, a batch in the method of
+batch means. A *cell* of the table holds what one group of samples has in one stretch.
+"""
 
 import copy
 import math
@@ -39,7 +43,7 @@ class Grouping:
         return self.replicates is not None and self.replicates.count == 1
 
     def cells(self, size: int) -> "GroupTable":
-        """For a statistic of that many numbers."""
+        """The table of groups and stretches that a statistic of that many numbers can afford."""
         stretches = self.stretches
         if size * stretches * _FEWEST_GROUPS > 2 * _NUMBERS:
             stretches = min(stretches, _FEW_STRETCHES)
@@ -104,7 +108,7 @@ class GroupSums(Accumulator):
         return self.sums / self.counts.reshape(self.counts.shape + (1,) * (self.sums.ndim - 2))
 
     def scatter(self) -> Scatter:
-        """Of the mean of all terms."""
+        """The mean of all terms, and each cell's share in its error."""
         return Scatter.of(self.sums, self.counts)
 
     def total(self, layout: Layout) -> Self:

@@ -92,7 +92,7 @@ class Moments(Accumulator):
         return np.where(np.isfinite(ratio), ratio, self.count / self.replicates.run)
 
     def _merge(self, count: int, mean: Array, deviations: Array) -> None:
-        """By the formula of Chan, Golub and LeVeque."""
+        """Add another set's moments, by the formula of Chan, Golub and LeVeque."""
         if count:
             share = count / (self.count + count)
             gap = mean - self.mean

@@ -13,13 +13,13 @@ from dolfin_swe.ensemble.statistics.accumulator import Accumulator
 
 
 class OverTime[Part: Accumulator](Accumulator):
-    """A `new` statistic for each of that many `looks`."""
+    """A `new` statistic for each of that many `times`."""
 
-    def __init__(self, new: Callable[[], Part], looks: int) -> None:
-        self.parts = [new() for _ in range(looks)]
+    def __init__(self, new: Callable[[], Part], times: int) -> None:
+        self.parts = [new() for _ in range(times)]
 
-    def add(self, samples: Array, values: Array, look: int = 0) -> None:
-        self.parts[look].add(samples, values)
+    def add(self, samples: Array, values: Array, index: int = 0) -> None:
+        self.parts[index].add(samples, values)
 
     def stacked(self, name: str) -> Array:
         """An attribute of all parts, with the times along the first axis."""
@@ -32,10 +32,10 @@ class OverTime[Part: Accumulator](Accumulator):
 
     def state(self) -> dict[str, Array]:
         state: dict[str, Array] = {}
-        for look, part in enumerate(self.parts):
-            state |= nested(str(look), part.state())
+        for index, part in enumerate(self.parts):
+            state |= nested(str(index), part.state())
         return state
 
     def absorb(self, stored: Stored) -> None:
-        for look, part in enumerate(self.parts):
-            part.absorb(stored.under(str(look)))
+        for index, part in enumerate(self.parts):
+            part.absorb(stored.under(str(index)))

@@ -13,6 +13,7 @@ from dolfin_swe.model.problem import Problem
 
 _FALSE_ALARM = 1e-4  # the chance with which a constant mean is said to swing, at most
 _FEWEST_TIMES = 8
+_RANKED_ENTRIES = 12  # of an array, evenly spaced: sorting is slow, and a growth shows in many
 _SLIGHT_SWING = 1e-4  # of the variance
 _SLIGHT_DRIVE = 1e-6  # of a term's largest size in the run
 _INTERVALS = 1024  # of time, on each of which a formula is bounded
@@ -26,6 +27,8 @@ def has_trend(means: Array, rounding: float) -> bool:
     """
     if not rounding:
         return False
+    means = means.reshape(*means.shape[:2], -1)
+    means = means[..., :: -(-means.shape[2] // _RANKED_ENTRIES)]
     for values in (means, np.abs(means - np.median(means, axis=(0, 1)))):
         ranks = _ranks(np.round(values / rounding).reshape(-1, *means.shape[2:]))
         shares = Scatter.of(ranks.reshape(means.shape), np.ones(means.shape[:2])).shares
@@ -78,10 +81,9 @@ def _is_still(root: tree.Node, late: Mapping[str, Bounds], always: Mapping[str, 
 
 
 def _ranks(values: Array) -> Array:
-    """Along the first axis; equal values share their mean rank."""
-    columns = values.reshape(len(values), -1).T
-    ranks = np.empty(columns.shape)
-    for own, column in zip(ranks, columns, strict=True):
+    """The ranks within each column; equal values share their mean rank."""
+    ranks = np.empty(values.shape)
+    for own, column in zip(ranks.T, values.T, strict=True):
         _, which, counts = np.unique(column, return_inverse=True, return_counts=True)
         own[:] = (np.cumsum(counts) - counts / 2)[which]
-    return ranks.T.reshape(values.shape)
+    return ranks

@@ -16,13 +16,20 @@ RINGING = {"u0": "sin(pi*x)", "g": 0}  # with a period of 64 steps
         (RINGING, 1, 64, True),  # the records are all alike
         (RINGING, 1, 2000, False),  # only the end is asked for
         (RINGING | {"g": 0.1}, 2, 24, True),
+        (RINGING | {"g": 1}, 300, 24, True),
         ({"u0": "1e-9*sin(pi*x)", "g": 0}, 1, 24, True),
         ({"u0": "sin(2*pi*x)", "g": 0}, 1, 24, False),  # the probe lies in a node
         ({"damping": 1}, 2, 24, False),  # the mean is nothing but sampling error
-        ({"damping": 1}, 40, 24, False),
+        ({"damping": 1}, 300, 24, False),
     ],
 )
 def test_the_warning(equation, samples, every, is_sparse):
     problem = swe.Problem(grid(1, 16), **equation)
     result = swe.simulate(problem, 32, 1 / 32, samples, every=every, probes=[0, 0.5])
     assert any("too sparse for probe_1:" in note for note in result.warnings) == is_sparse
+
+
+def test_it_names_the_field_of_a_system():
+    problem = swe.Problem(grid(1, 16), fields=["a", "b"], u0=[0, "sin(pi*x)"], g=0)
+    result = swe.simulate(problem, 8, 1 / 32, 1, every=24, probes=[0.5, 0])
+    assert any("too sparse for probe_0_b:" in note for note in result.warnings)
