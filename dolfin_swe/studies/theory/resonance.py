@@ -6,6 +6,7 @@ first samples, these samples are taken again beside `gautschi`, whose force does
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from dolfin_swe.stepping.time_loop import Batch, Path, TimeLoop
 
 _SAMPLES = 4
 _FEWEST_TURNS, _MOST_TURNS = 4, 16  # double steps over which a state is averaged
+_SHARE_OF_THE_WORK, _FREE_WORK = 0.02, 1e5  # for these; the latter in dofs times steps
 _LEAST_PHASE = 2.8  # k·ω_max; a strong force widens the first resonance below π
 _SUSPECT = 2.4  # times the share of the energy that white noise gives the tuned modes
 _HARMFUL = 0.1  # spurious energy, as a share of the largest true one
@@ -35,8 +37,8 @@ class Resonance(Observer):
     def __init__(self, loop: TimeLoop, scheme: type[Scheme], samples: int) -> None:
         self._loop, self._scheme = loop, scheme
         self._samples = min(samples, _SAMPLES)
-        affordable = loop.ticks * samples // (16 * self._samples)
-        self._turns = min(max(affordable, _FEWEST_TURNS), _MOST_TURNS)
+        steps = _SHARE_OF_THE_WORK * loop.ticks * samples + _FREE_WORK / loop.finest.space.dofs
+        self._turns = min(max(int(steps / 2 / self._samples), _FEWEST_TURNS), _MOST_TURNS)
         self.energies = Moments((len(loop.paths), 2))
         self.statistics = {"resonance": self.energies}
         self.ticks: range = range(0)
@@ -59,13 +61,13 @@ class Resonance(Observer):
                 own[:] = np.nan
                 continue
             u, v = (as_block(block[:, columns]) for block in loop.state(batch, path))
+            most = self._most_pumped(u, v) if is_last else None
             if lift := loop.finest.lift:
-                u -= lift.harmonic(loop.time(batch.tick))[:, : loop.finest.space.size].reshape(
-                    -1, 1
-                )
+                lifted = lift.harmonic(loop.time(batch.tick))
+                u -= lifted[:, : loop.finest.space.size].reshape(-1, 1)
             own[1] = np.maximum(own[1], self._energy(u, v)[:count])
-            if is_last:
-                own[0] = self._energy(*self._tuned(u, v))[:count]
+            if most is not None:
+                own[0] = self._tuned_energy(u, v, most)[:count]
         if is_last:
             self.energies.add(batch.samples[:count], energies)
 
@@ -105,9 +107,26 @@ class Resonance(Observer):
         wave, space = self._loop.paths[0].scheme.wave, self._loop.finest.space
         return (space.dots(u, wave.stiffness @ u) + space.dots(v, wave.mass @ v)) / 2
 
-    def _tuned(self, u: Array, v: Array) -> tuple[Array, Array]:
-        """A mean over double steps keeps the modes with kω near 0, π, 2π, …; a solve drops 0."""
+    def _most_pumped(self, u: Array, v: Array) -> Array:
+        """About the most energy that this state's force could have pumped in over the run."""
+        level, end = self._loop.finest, self._loop.end
+        if level.problem.f.may_depend_on("t") or level.loads.is_concentrated:
+            return np.full(u.shape[1], np.inf)
+        load = level.load(u, end, end, None, v)
+        return 3 * level.space.dots(load, level.solve_mass(load))
+
+    def _tuned_energy(self, u: Array, v: Array, most: Array) -> Array:
+        """The energy of the modes with kω near π, 2π, …, or a bound that shows it harmless.
+
+        A mean over double steps keeps these modes and the slow ones, which a solve then drops.
+        """
         level, scheme = self._loop.finest, self._loop.paths[0].scheme
+        wave, dots = scheme.wave, level.space.dots
+        weighted = dots(wave.laplacian(u), wave.stiffness @ u) + dots(v, wave.stiffness @ v)
+        bound = np.minimum(most, weighted / 2 * (scheme.step / _LEAST_PHASE) ** 2)
+        is_first_run = len(self._loop.paths) == 1
+        if is_first_run and (bound <= _HARMFUL * self._energy(u, v)).all():
+            return bound
         while not isinstance(scheme, Strang | Trigonometric):
             scheme = scheme.inner  # type: ignore[attr-defined]
         state, sums = (u, v), [u.copy(), v.copy()]
@@ -115,6 +134,5 @@ class Resonance(Observer):
             state = scheme.rotate(*scheme.rotate(*state))  # type: ignore[assignment]
             sums = [total + block for total, block in zip(sums, state, strict=True)]
         solvers = level.for_each_field(lambda p: p.pencil.solver(1.0, scheme.step**2, once=True))
-        slow = level.system.each(solvers)
-        u, v = ((x - slow(scheme.wave.mass @ x)) / self._turns for x in sums)
-        return u, v
+        slow = level.system.each([partial(solve, tolerance=1e-4) for solve in solvers])
+        return self._energy(*((x - slow(wave.mass @ x)) / self._turns for x in sums))

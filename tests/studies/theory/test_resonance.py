@@ -44,6 +44,10 @@ def test_a_steady_load_resonates_in_any_units_and_beside_boundary_values():
     assert told(swe.Problem(grid(1, 256), boundary_value="x/10", u0="x/10", **LOADED), 40, 1 / 8)
 
 
+def test_a_load_that_has_ended_has_still_resonated():
+    assert told(swe.Problem(grid(1, 256), f="x*(t < 20)", g=0), 40, 1 / 8)
+
+
 def test_energy_that_belongs_in_a_tuned_mode_or_that_is_negligible_is_no_resonance():
     assert not told(swe.Problem(grid(1, 256), f="-u/100", g=0, u0="sin(8*pi*x)"), 4, 1 / 8)
     assert not told(swe.Problem(grid(1, 256), **LOADED), 40, 1 / 64)
