@@ -2,6 +2,7 @@
 
 from mpi4py import MPI
 
+import numpy as np
 from support import grid
 
 import dolfin_swe as swe
@@ -34,6 +35,14 @@ def everything(comm=MPI.COMM_SELF):
             u0="2*y - z",
             f="sin(2*pi*u)",
             noise=swe.noise.Laplacian(2),
+        ),
+        "hammered": swe.Problem(
+            grid(2, 12, comm=comm),
+            absorbing="top",
+            viscosity=0.1,
+            f=lambda x, t: (x[1] < 0.3) * np.interp(float(t), [0, 0.01, 0.02], [0, 100, 0]),
+            flux={"left": "100*(abs(t - 0.05) < 0.001)"},
+            sources=[{"at": [0.9, 0.8], "f": "-v^3 - 10*u"}],
         ),
         "ring": swe.Problem(
             grid(1, 2, comm=comm), periodic="x", g="1 + u", sources=[{"at": 0.5, "g": "1 + v"}]

@@ -9,8 +9,8 @@ import numpy as np
 from dolfin_swe.core.arrays import Array, Blocks
 from dolfin_swe.core.layout import Span
 from dolfin_swe.stepping.draws import Draws
-from dolfin_swe.stepping.schemes.lifted import Lifted
-from dolfin_swe.stepping.schemes.scheme import Noise, Scheme, staggered
+from dolfin_swe.stepping.schemes.scheme import Noise, Scheme, StaggeredScheme, staggered
+from dolfin_swe.stepping.schemes.wrappers import Wrapper
 from dolfin_swe.stepping.trail import Trail
 
 
@@ -80,16 +80,21 @@ class Path:
         """One step from t. The start `lags` or not; the result does if the scheme is staggered."""
         if self.staggered:
             return self.staggered.advance_lagging(u, v, t, dW, lags)
+        if lags:
+            u, v = self._caught_up(u, v)
         return self.scheme.advance(u, v, t, dW)
 
     def catch_up(self, state: Blocks, number: int) -> None:
         """Finish the last step in a `state` that lags, in which this path has that number."""
-        assert self.staggered
-        blocks = self.staggered.catch_up(*u_and_v(state, number))
+        blocks = self._caught_up(*u_and_v(state, number))
         state.update(zip(block_names(number), blocks, strict=True))
 
     def prepare(self, tick: int) -> float:
         """Ready a recorded step from that tick, and give the last that such steps can reach."""
-        if not isinstance(self.scheme, Lifted):
+        if not isinstance(self.scheme, Wrapper):
             return math.inf
         return self.stride * self.scheme.prepare(tick // self.stride)
+
+    def _caught_up(self, u: Array, v: Array) -> tuple[Array, Array]:
+        assert isinstance(self.scheme, StaggeredScheme)
+        return self.scheme.catch_up(u, v)

@@ -54,7 +54,7 @@ class Chebyshev(Route):
         layers = overlap.expected_layers(phase, tolerance)
         scales = (1.0, phase / step)
         found = overlap.checked(
-            pencil.space, pencil.stiffness, layers, build, plain, scales, tolerance
+            pencil.inertia, pencil.stiffness, layers, build, plain, scales, tolerance
         )
         return found or plain
 

@@ -49,7 +49,7 @@ class Route(ABC):
         return self.pencil.power(shift, exponent)
 
     def _require_definite(self, shift: float, exponent: float) -> None:
-        if shift == 0 and (exponent < 0 or not self.pencil.space.has_zero_mode):
+        if shift == 0 and (exponent < 0 or not self.pencil.has_zero_mode):
             return
         smallest = self.pencil.smallest
         if shift + smallest <= 0:

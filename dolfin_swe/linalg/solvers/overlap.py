@@ -7,7 +7,6 @@ some twenty layers around them, with factors of its own, and discard the layers 
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from mpi4py import MPI
 
@@ -16,6 +15,7 @@ import scipy.sparse
 
 from dolfin_swe.core.arrays import Array, BlockOperator, empty_block, scrambled
 from dolfin_swe.linalg.halo import Halo, offsets
+from dolfin_swe.linalg.linear_operator import LinearOperator
 from dolfin_swe.linalg.matrix import BlockMatrix
 
 _TRIES = 3
@@ -30,7 +30,7 @@ def expected_layers(phase: float, tolerance: float) -> int:
 
 
 def checked(
-    space: Any,
+    inertia: LinearOperator,
     stiffness: BlockMatrix,
     layers: int,
     build: Builder,
@@ -42,16 +42,16 @@ def checked(
 
     `scales` has the natural size of each of the operator's blocks. Collective.
     """
-    space = getattr(space, "space", space)
+    space = inertia.space
     rough = [
         s * (scrambled(space.keys + np.uint64(i))[:, None] / 2.0**64 - 0.5)
         for i, s in enumerate(scales)
     ]
     wanted = exact(*rough)
     for _ in range(_TRIES):
-        operator = _Patch(space, stiffness, layers, build)
+        operator = _Patch(inertia, stiffness, layers, build)
         pairs = zip(operator(*rough), wanted, scales, strict=True)
-        sizes = [[space.norm2(x / scale).item() for x in (a - b, b)] for a, b, scale in pairs]
+        sizes = [[inertia.square(x / scale).item() for x in (a - b, b)] for a, b, scale in pairs]
         error, size = np.sqrt(np.sum(sizes, axis=0))
         if error <= 2 * tolerance * size:  # each of the two may be off by the tolerance
             return operator
@@ -60,10 +60,12 @@ def checked(
 
 
 class _Patch:
-    def __init__(self, space: Any, stiffness: BlockMatrix, layers: int, build: Builder) -> None:
-        comm = space.comm
+    def __init__(
+        self, inertia: LinearOperator, stiffness: BlockMatrix, layers: int, build: Builder
+    ) -> None:
+        space, mass, comm = inertia.space, inertia.assembled, inertia.space.comm
         self.size = space.size
-        pattern = BlockMatrix(comm, abs(space.mass.rows) + abs(stiffness.rows)).petsc()
+        pattern = BlockMatrix(comm, abs(mass.rows) + abs(stiffness.rows)).petsc()
         reach = pattern.getOwnershipIS()
         index = type(reach[0])().createGeneral(reach[0].getIndices(), MPI.COMM_SELF)
         pattern.increaseOverlap(index, layers)
@@ -73,7 +75,7 @@ class _Patch:
         self.halo = Halo(comm, offsets(comm, space.size), numbers[is_ghost])
         order = np.argsort(is_ghost, kind="stable")
         local = []
-        for matrix in (space.mass, stiffness):
+        for matrix in (mass, stiffness):
             whole = matrix.petsc()
             (part,) = whole.createSubMatrices(index)
             rows = scipy.sparse.csr_array(part.getValuesCSR()[::-1], part.getSize())

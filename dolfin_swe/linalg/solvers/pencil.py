@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 from mpi4py import MPI
 
@@ -44,8 +44,6 @@ class Pencil:
     `is_singular` finds out whether K has a zero mode, and is asked only if that matters.
     """
 
-    conductivity: Array | float
-
     def __init__(
         self,
         inertia: LinearOperator,
@@ -54,7 +52,7 @@ class Pencil:
         slowest: float,
         is_singular: Callable[[], bool],
     ) -> None:
-        self.space: Any = inertia.space
+        self.space = inertia.space
         self.comm = inertia.space.comm
         self.costs = costs
         self.tolerance = costs.tolerance
@@ -235,15 +233,7 @@ class Pencil:
         """A positive number below the eigenvalues of shift + Λ_h."""
         if shift > 0:
             return shift
-        if shift < 0:
-            return shift + self.smallest
-        # Half the Rayleigh quotient after inverse iteration from a positive vector.
-        solve = self.solver(0.0, 1.0, once=True)
-        x = np.ones((self.space.size, 1))
-        for _ in range(8):
-            x = solve(self.mass @ x, 1e-3)
-            x /= np.sqrt(self.norm2(x))
-        return float(self._stiffness.square(x)[0]) / 2
+        return shift + self.smallest if shift < 0 else self.smallest / 2
 
     def _jacobi_bounds(self, matrix: BlockMatrix, a: float) -> tuple[float, float]:
         """Bounds on the eigenvalues of diag(A)⁻¹A, where A is aM and a non-negative rest."""
@@ -272,7 +262,9 @@ class Pencil:
 
         tolerance = self.tolerance / 10
         layers = overlap.expected_layers(0, tolerance)
-        found = overlap.checked(self.space, self.stiffness, layers, build, exact, (1.0,), tolerance)
+        found = overlap.checked(
+            self.inertia, self.stiffness, layers, build, exact, (1.0,), tolerance
+        )
         return iteration if found is None else lambda b, tolerance=0.0: found(b)[0]
 
     @cached_property

@@ -5,6 +5,7 @@ function of Λ_h: one that varies in space, absorbing boundaries, and viscosity 
 varies.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -65,21 +66,35 @@ class LinearPart:
         least = reduced(space.comm, np.min(self.conductivity, initial=np.inf), MPI.MIN)
         slowest = float(least) / space.cells.extent**2
         self.pencil = Pencil(self.inertia, self.stiffness, costs, slowest, is_singular)
-        self.pencil.conductivity = self.conductivity
 
-        # How fast each part of the friction acts: the step must be short against that.
-        self.friction_rates = {
-            term.name: self._rate(forms.friction[term.name], term.is_on_boundary)
-            for term in terms
-            if term.name in forms.friction
-        }
-        self.friction = LinearOperator(space, *forms.friction.values()) if forms.friction else None
+        by_name = {term.name: term for term in terms}
+        frictions = {by_name[name]: form for name, form in forms.friction.items()}
+        stiff = [form for term, form in frictions.items() if term.is_stiff]
+        mild = [form for term, form in frictions.items() if not term.is_stiff]
+        self.friction, self._mild = _summed(space, list(frictions.values())), _summed(space, mild)
+        self.stiff_friction = _summed(space, stiff) if mild else self.friction
+        self._least_viscosity = forms.least_viscosity
+        # What the step must be short against, where kicks apply the friction.
+        self.friction_rates: dict[str, float] = {}
+        self.side_frequency = 0.0
+        for term, form in frictions.items():
+            if term.is_on_boundary:
+                self.side_frequency = max(self.side_frequency, self._frequency_at(form))
+            else:
+                self.friction_rates[term.name] = self._largest(self._rates(form))
         self._solvers: dict[tuple[float, float, float], LinearSolver] = {}
 
     @property
     def solve_l2(self) -> LinearSolver:
         """Maps the load ∫ξφ_i to the L2 projection of ξ."""
         return (self.pencil if self.inertia is self.l2 else self._plain).solve_mass
+
+    def in_the_bulk(self) -> "LinearPart":
+        """This linear part with the stiff friction cut to its multiple of K. Not collective."""
+        bulk = copy.copy(self)
+        bulk.friction, bulk._solvers = self._mild, {}
+        bulk.viscosity += self._least_viscosity
+        return bulk
 
     def decay(self, eigenvalues: Array) -> Array | float:
         """The damping of each mode in the exact flow, γ + aλ."""
@@ -101,6 +116,15 @@ class LinearPart:
         """The load factor · C v of the friction on a block v."""
         return self.friction.assembled.sweep(v, factor) if self.friction else np.zeros_like(v)
 
+    def stiff_load(self, v: Array) -> Array:
+        """The load of all the damping that `in_the_bulk` leaves out, on a block v."""
+        if not self.stiff_friction:
+            return np.zeros_like(v)
+        load = self.stiff_friction.apply(v)
+        if self._least_viscosity:
+            self.stiffness.assembled.sweep(v, -self._least_viscosity, 1.0, load, out=load)
+        return load
+
     def solver(self, a: float, b: float, c: float) -> LinearSolver:
         """(aM + bK + cC)⁻¹, set up once."""
         if not (c and self.friction):
@@ -115,11 +139,20 @@ class LinearPart:
     def _plain(self) -> Pencil:
         return plain_pencil(self.space, self.pencil.costs)
 
-    def _rate(self, friction: csr_array, is_on_boundary: bool) -> float:
-        """The largest C_ii/M_ii; for friction on the boundary, ω_max as far as it is felt there."""
-        masses = self.inertia.diagonal()
-        rates = self.space.owned_sum(friction.diagonal()[:, None].copy())[:, 0] / masses
-        squares = self.stiffness.diagonal() / masses
-        own = [each.max(initial=0) for each in (rates, squares[rates > 0], squares)]
-        rate, there, anywhere = reduced(self.space.comm, own, MPI.MAX).tolist()
-        return (self.pencil.largest * there / anywhere) ** 0.5 if is_on_boundary else rate
+    def _rates(self, friction: csr_array) -> Array:
+        """C_ii/M_ii."""
+        diagonal = self.space.owned_sum(friction.diagonal()[:, None].copy())[:, 0]
+        return diagonal / self.inertia.diagonal()
+
+    def _frequency_at(self, friction: csr_array) -> float:
+        """ω_max, as far as it is felt where that friction acts."""
+        squares = self.stiffness.diagonal() / self.inertia.diagonal()
+        share = self._largest(squares[self._rates(friction) > 0]) / self._largest(squares)
+        return (self.pencil.largest * share) ** 0.5
+
+    def _largest(self, values: Array) -> float:
+        return float(reduced(self.space.comm, values.max(initial=0), MPI.MAX))
+
+
+def _summed(space: Space, forms: list[csr_array]) -> LinearOperator | None:
+    return LinearOperator(space, *forms) if forms else None

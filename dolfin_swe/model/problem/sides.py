@@ -38,7 +38,5 @@ class Boundary:
         """Each formula of a natural condition, with this rank's facets for it. A later tag wins."""
         unclaimed = np.ones_like(self.rim)
         for mask, formula in reversed(self.sides[name]):
-            facets = Facets(space, mask & unclaimed)
+            yield Facets(space, mask & unclaimed), formula
             unclaimed &= ~mask
-            if len(facets.cells):
-                yield facets, formula

@@ -1,7 +1,7 @@
 """Forces that act at a single point."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from dolfin_swe.core.parallel import reduced
 from dolfin_swe.fem.integrals import PointValues, Solution
 from dolfin_swe.fem.probe import Probes, coordinates
 from dolfin_swe.fem.system import System
+from dolfin_swe.formulas.calculus import derivative
 from dolfin_swe.formulas.formula import Formula, FormulaLike
 from dolfin_swe.model.problem.reading import Reader
 from dolfin_swe.model.problem.sides import Boundary
@@ -89,6 +90,11 @@ def _read(reader: Reader, name: str, given: object) -> ReadSource:
     return ReadSource(at, f, g)
 
 
+def _derived(force: Formula, name: str) -> Formula:
+    assert force.root is not None
+    return replace(force, root=derivative(force.root, name))
+
+
 class PointSources:
     """The sources as loads φ_i(x₀) on the cells that hold them. All calls are collective."""
 
@@ -104,6 +110,12 @@ class PointSources:
         self._rows = np.unique(weights.indices)
         self._weights = weights[:, self._rows].toarray()
         self._count = system.count
+        # The numbers of the source and the field, for each force that reads the solution.
+        self.coupled = [
+            (number, field)
+            for number, field in np.ndindex(len(sources), system.count)
+            if sources[number].f.parts[field].reads
+        ]
         free = reduced(self._comm, self._weights @ (system.space.row_numbers[self._rows] >= 0))
         self.idle = self._points[free < 1e-9].tolist()  # those that only fixed vertices feel
 
@@ -121,7 +133,7 @@ class PointSources:
         self, solution: Solution, duration: float, motions: Array | None, outs: Sequence[Array]
     ) -> None:
         """Add it to each field's extended block. `motions` holds β by source and field."""
-        u, v = (self._at_sources(block) for block in (solution.u, solution.v))
+        u, v = (None if x is None else self.at_sources(x) for x in (solution.u, solution.v))
         amounts = [zero_block(len(self._sources), solution.width) for _ in outs]
         for number, field in np.ndindex(len(self._sources), len(outs)):
             own = slice(number, number + 1)
@@ -135,15 +147,53 @@ class PointSources:
         for out, amount in zip(outs, amounts, strict=True):
             out[self._rows] += self._weights.T @ amount
 
-    def add_given(self, t: float, outs: Sequence[Array]) -> None:
+    def add_given(self, t: float, duration: float, outs: Sequence[Array]) -> None:
         """Add the forces f that read nothing of the solution, to one column for each field."""
         for field, out in enumerate(outs):
             amounts = zero_block(len(self._sources), 1)
             for number, source in enumerate(self._sources):
                 force, _ = self._terms[number][field]
                 if force and not source.f.parts[field].reads:
-                    amounts[number : number + 1] = force(Solution(None, None, t, 1))
+                    amounts[number : number + 1] = duration * force(Solution(None, None, t, 1))
             out[self._rows] += self._weights.T @ amounts
+
+    def placed_forces(self) -> list[tuple[Formula, Array]]:
+        """The f of each source and field, with its point as (axes, 1). Not collective."""
+        return [(f, np.array(at)[:, None]) for at, each, _ in self._sources for f in each.parts]
+
+    def feedback(self, u: Array, v: Array, t: float) -> Array:
+        """A row for each `coupled` force, from u and v as (fields, sources, samples)."""
+        rows = []
+        for number, field in self.coupled:
+            force, _ = self._terms[number][field]
+            assert force is not None
+            there = (as_block(each[:, number : number + 1]) for each in (u, v))
+            rows.append(force(Solution(next(there), next(there), t, u.shape[-1])))
+        return np.concatenate(rows)
+
+    def is_linear_in_v(self) -> bool:
+        """Whether every force is known to be linear in the velocity. Not collective."""
+        for force in (self._sources[number].f.parts[field] for number, field in self.coupled):
+            for name in set(force.reads).intersection(force.unknowns.of_parts("v")):
+                if force.root is None or _derived(force, name).may_depend_on("v"):
+                    return False
+        return True
+
+    def slopes(self, u: Array, part: str) -> Array:
+        """For each source, the largest |∂f/∂u| or |∂f/∂v| at t = 0 and at rest, where it is known.
+
+        `part` is "u" or "v", and u is given as (fields, sources, 1). Not collective.
+        """
+        largest = np.zeros(len(self._sources))
+        for number, field in self.coupled:
+            force = self._sources[number].f.parts[field]
+            state = force.unknowns.values(list(u[:, number]), list(0 * u[:, number]))
+            for name in force.reads:
+                if force.root is not None and force.unknowns.quantities[name].part == part:
+                    slope = _derived(force, name)
+                    (value,) = np.abs(slope(self._points[number, :, None], t=0.0, **state))
+                    largest[number] = max(largest[number], value if np.isfinite(value) else 0)
+        return largest
 
     @cached_property
     def _terms(self) -> list[list[list[PointValues | None]]]:
@@ -156,10 +206,8 @@ class PointSources:
             for source, at in zip(self._sources, self._points, strict=True)
         ]
 
-    def _at_sources(self, extended: Array | None) -> Array | None:
+    def at_sources(self, extended: Array) -> Array:
         """The values of an extended block there, as (fields, sources, samples)."""
-        if extended is None:
-            return None
         values = np.concatenate([self._weights @ own[self._rows] for own in extended])
         values = values if self._comm.size == 1 else reduced(self._comm, values)
         return values.reshape(self._count, len(self._sources), -1)

@@ -2,7 +2,9 @@
 
 from dolfin_swe.core import checks
 from dolfin_swe.core.errors import InputError
+from dolfin_swe.model.discretisation.concentrated import in_the_bulk, kicks_fail
 from dolfin_swe.model.discretisation.discretisation import Discretisation
+from dolfin_swe.model.discretisation.pulses import Pulses
 from dolfin_swe.model.discretisation.wave import Wave
 from dolfin_swe.stepping.schemes.accelerated import Accelerated
 from dolfin_swe.stepping.schemes.classical import (
@@ -15,6 +17,7 @@ from dolfin_swe.stepping.schemes.classical import (
 from dolfin_swe.stepping.schemes.exponential import DriftPreserving, Gautschi, Strang, Trigonometric
 from dolfin_swe.stepping.schemes.lifted import Lifted
 from dolfin_swe.stepping.schemes.scheme import TERMS, Scheme
+from dolfin_swe.stepping.schemes.wrappers import WithPulses, WithSteadyForces
 
 SCHEMES: dict[str, type[Scheme]] = {
     scheme.name: scheme
@@ -51,5 +54,14 @@ def stepper(scheme: type[Scheme], level: Discretisation, step: float) -> Scheme:
         raise InputError(
             f"the scheme {scheme.name} cannot be used with {TERMS[term]}; take strang{hint}"
         )
-    inner = scheme(wave, step)
-    return Lifted(inner, level.lift, level.system.count * level.space.dofs) if level.lift else inner
+    kicks = issubclass(scheme, Trigonometric | Strang) and not issubclass(scheme, DriftPreserving)
+    whole: Scheme
+    if kicks and kicks_fail(level, step):
+        whole = WithSteadyForces(scheme(Wave(in_the_bulk(level)), step), level)
+    else:
+        whole = scheme(wave, step)
+    if level.lift:
+        whole = Lifted(whole, level.lift, level.system.count * level.space.dofs)
+    forces = level.loads.timed_forces() if level.problem.end else []
+    pulses = Pulses(forces, level.space.cells, level.problem.end, step)
+    return WithPulses(whole, pulses, level.loads) if len(pulses.steps) else whole

@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from dolfin_swe.model.discretisation.wave import Wave
-from dolfin_swe.stepping.schemes.lifted import Lifted
 from dolfin_swe.stepping.schemes.scheme import Scheme
+from dolfin_swe.stepping.schemes.wrappers import Wrapper
 
 _STEP = ("advance", "advance_lagging", "catch_up")
 _BEFORE_THE_STEP = ("__init__", "__init_subclass__")
@@ -41,8 +41,10 @@ class _Impure(Exception):
 
 def is_pure(scheme: Scheme) -> bool:
     """Whether the step provably reads only constants, and changes nothing but its own blocks."""
+    while isinstance(scheme, Wrapper):
+        scheme = scheme.inner
     try:
-        _Reach().explore(scheme.inner if isinstance(scheme, Lifted) else scheme)
+        _Reach().explore(scheme)
     except _Impure:
         return False
     return True

@@ -62,6 +62,8 @@ class StaggeredScheme(Scheme):
     The time loop leaves that part out, and calls `catch_up` only when the state is looked at.
     """
 
+    lags = True  # otherwise `advance_lagging` takes the whole step
+
     @abstractmethod
     def advance_lagging(
         self, u: Array, v: Array, t: float, dW: Noise, was_lagging: bool
@@ -73,11 +75,12 @@ class StaggeredScheme(Scheme):
         """The last part of a step."""
 
     def advance(self, u: Array, v: Array, t: float, dW: Noise) -> tuple[Array, Array]:
-        return self.catch_up(*self.advance_lagging(u, v, t, dW, was_lagging=False))
+        u, v = self.advance_lagging(u, v, t, dW, was_lagging=False)
+        return self.catch_up(u, v) if self.lags else (u, v)
 
 
 def staggered(scheme: Scheme) -> StaggeredScheme | None:
     """The scheme, if it may lag. A subclass with an `advance` of its own must be called there."""
     if isinstance(scheme, StaggeredScheme) and type(scheme).advance is StaggeredScheme.advance:
-        return scheme
+        return scheme if scheme.lags else None
     return None

@@ -30,6 +30,7 @@ _STATIONARY: dict[str, tuple[_Ratio, _Ratio]] = {
     "semi-implicit-euler": (lambda a: 1 / (1 + a / 2), lambda a: 1.0),
     "backward-euler": (lambda a: 1 / (1 + a / 2), lambda a: 1.0),
 }
+_STATIONARY["gautschi"] = _STATIONARY["strang"]
 
 
 def about_problem(problem: Problem) -> list[str]:
@@ -51,7 +52,8 @@ def about_problem(problem: Problem) -> list[str]:
     if problem.beta <= 0:
         notes.append(
             f"the noise has β < {problem.beta:g} in {cells.dimension}D, so the solution has no "
-            "limit as the mesh is refined, and results hold for this mesh alone"
+            "limit as the mesh is refined, and results hold for this mesh alone; only averages "
+            "such as integral(w*u), in a linear equation, have a limit"
         )
     if cells.dimension < cells.x.shape[1]:
         notes.append(

@@ -1,12 +1,11 @@
 """Whether a step is short enough for the damping that the exact flow leaves to the kick."""
 
+from dolfin_swe.model.discretisation.concentrated import kicks_fail
 from dolfin_swe.model.discretisation.discretisation import Discretisation
 from dolfin_swe.stepping.schemes import Scheme, Strang, Trigonometric
 
-# The largest step times rate, with what goes wrong beyond it. From k·ω_max = 2π on, the kicks at an
-# absorbing boundary are in tune with the mesh's shortest waves, and it absorbs next to nothing.
+# The largest step times rate, with what goes wrong beyond it.
 _LIMITS = {
-    "absorbing": (4.0, "the absorbing boundary reflects a part or all of what reaches it"),
     "damping": (1.0, "waves decay at a wrong rate where the damping is strongest"),
     "viscosity": (1.0, "short waves decay at a wrong rate, as the viscosity meets a varying speed"),
 }
@@ -19,7 +18,7 @@ def splits(scheme: type[Scheme]) -> bool:
 
 def limit(name: str) -> float:
     """The largest step times rate for that part of the friction."""
-    return _LIMITS[name][0]
+    return _LIMITS[name][0] if name in _LIMITS else float("inf")
 
 
 def too_long_for(level: Discretisation, step: float) -> list[str]:
@@ -27,6 +26,6 @@ def too_long_for(level: Discretisation, step: float) -> list[str]:
     notes = []
     for name, (most, fault) in _LIMITS.items():
         rate = max(part.friction_rates.get(name, 0.0) for part in level.parts)
-        if step * rate > most:
+        if step * rate > most and not (name == "viscosity" and kicks_fail(level, step)):
             notes.append(f"{fault}; take a step below {0.995 * most / rate:.3g}")
     return notes

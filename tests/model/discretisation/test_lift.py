@@ -71,7 +71,7 @@ def test_observables_see_the_boundary_values():
     problem = swe.Problem(grid(2, 3), g=0, u0="2 + x", v0=3, boundary_value="2 + x + 3*t")
     observables = {"top": "max(u)", "mean": "integral(u*v)", "slope": "integral(u_x)"}
     observables["point"] = lambda state: state.at([0.9, 0.1]) + state.gradient([[0, 0]])[0, 0]
-    result = swe.simulate(problem, 1, 0.5, 1, observables=observables)
+    result = swe.simulate(problem, 1, 0.5, 2, observables=observables)
     found = {name: each.mean[-1] for name, each in result.observables.items()}
     exact = {"u_norm2": 91 / 3, "v_norm2": 9, "energy": 5, "top": 6, "mean": 16.5, "slope": 1}
     assert found == pytest.approx(exact | {"point": 6.9})

@@ -1,7 +1,5 @@
 """Viscosity, damping that varies, and absorbing boundaries, against closed forms."""
 
-import warnings
-
 import dolfinx
 import numpy as np
 import pytest
@@ -134,24 +132,6 @@ def test_a_pulse_leaves_with_the_reflection_of_theory(degrees):
     result = swe.simulate(problem, end, 1 / 64, 1, scheme="strang", every=10**4, solver=solver)
     first, last = result.observables["energy"].mean
     assert (last / first) ** 0.5 == pytest.approx((1 - cosine) / (1 + cosine), abs=0.02)
-
-
-def test_a_long_step_is_stable_and_warns_of_reflection():
-    problem = swe.Problem(grid(1, 256), g=0, u0="exp(-(10*x - 5)^2)", absorbing="all")
-
-    def kept(step):
-        with warnings.catch_warnings(action="ignore"):
-            result = swe.simulate(problem, 1, step, 1, scheme="strang")
-        energy = result.observables["energy"].mean
-        assert (np.diff(energy) < 1e-8).all()
-        return energy[-1] / energy[0], " ".join(result.warnings)
-
-    short, long = kept(1 / 256), kept(1 / 16)
-    assert short[0] < 1e-3 and not short[1]
-    assert long[0] > 0.3 and "absorbing boundary reflects" in long[1]
-    problem.mesh = grid(1, 16)
-    with pytest.warns(swe.ModelWarning, match=r"too long for strang.*absorbing boundary"):
-        swe.converge(problem, 0.25, 1 / 32, 1, refinements=2, schemes="strang")
 
 
 def test_damping_by_cell_tag_is_zero_elsewhere():

@@ -9,20 +9,17 @@ from support import SINES, grid
 import dolfin_swe as swe
 
 
-def test_a_step_that_gains_energy_is_warned_of_and_the_named_one_does_not():
-    problem = swe.Problem(
-        grid(1, 64), g=0, dirichlet="left", u0=SINES[0], sources=[{"at": 1, "f": "-10*u"}]
-    )
+def test_an_explicit_dashpot_is_warned_of_and_the_named_step_will_do():
+    problem = swe.Problem(grid(1, 8), g=0, dirichlet="none", v0=1, sources={"at": 1, "f": "-v"})
 
-    def run(steps):
-        result = swe.simulate(problem, 2, 2 / steps, 1, scheme="strang")
-        energy = result.observables["energy"].mean
-        return energy.max() / energy[0], result.warnings
+    def run(steps, scheme="crank-nicolson"):
+        result = swe.simulate(problem, 1, 1 / steps, 1, scheme=scheme)
+        return result.observables["energy"].mean[-1], result.warnings
 
-    growth, (note,) = run(32)
-    assert growth > 1.2 and "point source" in note
-    growth, notes = run(np.ceil(2 / float(re.search(r"below (\S+)", note)[1])))
-    assert growth < 1.01 and not notes
+    _, (note,) = run(32)
+    assert "point source" in note and not run(4, "strang")[1]
+    energy, notes = run(np.ceil(1 / float(re.search(r"below (\S+)", note)[1])))
+    assert energy == pytest.approx(1 / 4, rel=0.02) and not notes
 
 
 def test_an_estimate_with_a_dashpot():

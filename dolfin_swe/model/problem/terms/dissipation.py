@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 from numbers import Real
 
+from mpi4py import MPI
+
+import numpy as np
+
 from dolfin_swe.core import checks
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.files import Json
-from dolfin_swe.core.parallel import together
+from dolfin_swe.core.parallel import reduced, together
 from dolfin_swe.fem.facets import Facets
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.model.problem.reading import ByTag, Place, Reader
@@ -53,7 +57,7 @@ class Viscosity(Term):
     name = "viscosity"
     inputs = None
     syntax = "rate"
-    may_be_number = dissipates = True
+    may_be_number = dissipates = is_stiff = True
 
     def read(self, reader: Reader, given: object) -> float | Formula:
         if isinstance(given, Real):
@@ -73,6 +77,8 @@ class Viscosity(Term):
             forms.viscosity = alpha / forms.laplacian_factor
         elif alpha:
             forms.friction[self.name] = forms.space.stiffness_form(alpha)
+            most = reduced(forms.space.comm, np.max(forms.conductivity, initial=0), MPI.MAX)
+            forms.least_viscosity = 0.0 if forms.springs else alpha / float(most)
 
 
 class Absorbing(Term):
@@ -80,7 +86,7 @@ class Absorbing(Term):
 
     name = "absorbing"
     syntax = "place"
-    dissipates = is_on_boundary = True
+    dissipates = is_on_boundary = is_stiff = True
 
     def read(self, reader: Reader, given: object) -> Place:
         return reader.place(self.name, "none" if given is None else given)

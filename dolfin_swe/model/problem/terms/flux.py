@@ -35,11 +35,14 @@ class _FluxLoad:
         self._rows = np.flatnonzero(system.space.rows_on(np.any(masks, axis=0), with_images=False))
         self._varies = any(flux.may_depend_on("t") for flux in formulas)
         self._terms: list[tuple[int, PointValues, BlockMatrix]] = []
+        self._placed: list[tuple[Formula, Array]] = []
         for facets, flux in boundary.facets(Flux.name, system.space):
             points = facets.points.reshape(len(facets.points), -1)
-            tests = BlockMatrix(MPI.COMM_SELF, facets.tests()[self._rows], points.shape[1])
-            for field, part in enumerate(flux.parts):
-                self._terms.append((field, PointValues(part, points), tests))
+            self._placed += [(part, points) for part in flux.parts]
+            if points.size:
+                tests = BlockMatrix(MPI.COMM_SELF, facets.tests()[self._rows], points.shape[1])
+                for field, part in enumerate(flux.parts):
+                    self._terms.append((field, PointValues(part, points), tests))
 
     def add(
         self, solution: Solution, duration: float, motions: Array | None, outs: Sequence[Array]
@@ -49,8 +52,11 @@ class _FluxLoad:
             for out, column in zip(outs, columns, strict=True):
                 out[self._rows] += duration * column
 
-    def add_given(self, t: float, outs: Sequence[Array]) -> None:
-        self.add(Solution(None, None, t, 1), 1.0, None, outs)
+    def add_given(self, t: float, duration: float, outs: Sequence[Array]) -> None:
+        self.add(Solution(None, None, t, 1), duration, None, outs)
+
+    def placed_forces(self) -> list[tuple[Formula, Array]]:
+        return self._placed
 
     @cached_property
     def _steady(self) -> list[Array]:

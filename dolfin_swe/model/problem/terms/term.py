@@ -39,6 +39,7 @@ class Forms:
     damping: float = 0.0
     viscosity: float = 0.0
     friction: dict[str, csr_array] = field(default_factory=dict)
+    least_viscosity: float = 0.0  # a number a for which the stiff friction is at least aK
 
     @property
     def laplacian_factor(self) -> float | None:
@@ -58,8 +59,11 @@ class TermLoad(Protocol):
     ) -> None:
         """Add it to each field's extended block; `motions` are the sources' Brownian increments."""
 
-    def add_given(self, t: float, outs: Sequence[Array]) -> None:
+    def add_given(self, t: float, duration: float, outs: Sequence[Array]) -> None:
         """Add the forces that read nothing of the solution, to one column for each field."""
+
+    def placed_forces(self) -> list[tuple[Formula, Array]]:
+        """Each field's forces, with this rank's points for them as (axes, points)."""
 
 
 class Term:
@@ -76,6 +80,7 @@ class Term:
     may_be_number = False  # and so can be swept
     dissipates = False  # it then adds its forms when M and K are complete
     is_on_boundary = False
+    is_stiff = False  # whether its friction acts ever faster as the mesh is refined
 
     def read(self, reader: Reader, given: object) -> Any:
         """The checked value, from the user's argument or from an earlier value."""
