@@ -33,7 +33,7 @@ class Probes:
         self.space = space
         self.count = len(points)
         self.held, self.cells, barycentric = _located(space.cells, points, what)
-        self.weights = self._matrix(barycentric)
+        self.weights = self._matrix(space.basis.values(barycentric))
 
         # Each free vertex of a cell is read by the rank that owns it, which needs no halo.
         entries = self.weights.tocoo()
@@ -47,14 +47,14 @@ class Probes:
         self._owned = owned.toarray() if self.count <= _FEW_POINTS else owned
 
     def values(self, block: Array, offsets: Array | None = None) -> Array:
-        """A row for each point. The extended `offsets` are added to the block."""
+        """The values of a block with its extended `offsets`, in a row for each point."""
         values = self._owned @ block[self._rows]
         if offsets is not None:
             values += self.weights @ offsets
         return reduced(self.space.comm, values)
 
     def gradients(self, extended: Array) -> Array:
-        """Those of an extended block, as (axes, points, samples)."""
+        """The gradients of an extended block at the points, as (axes, points, samples)."""
         return reduced(self.space.comm, np.stack([each @ extended for each in self._slopes]))
 
     @cached_property
@@ -62,11 +62,11 @@ class Probes:
         gradients = self.space.cells.gradients(self.cells)
         return [self._matrix(along) for along in np.moveaxis(gradients, -1, 0)]
 
-    def _matrix(self, by_vertex: Array) -> scipy.sparse.csr_array:
+    def _matrix(self, by_function: Array) -> scipy.sparse.csr_array:
         rows = self.space.cell_rows[self.cells]
         places = np.repeat(self.held, rows.shape[1]), rows.ravel()
         shape = self.count, len(self.space.points)
-        return scipy.sparse.csr_array((by_vertex.ravel(), places), shape)
+        return scipy.sparse.csr_array((by_function.ravel(), places), shape)
 
 
 class Probe(Probes):
@@ -80,7 +80,7 @@ class Probe(Probes):
 
 
 def coordinates(point: ArrayLike, axes: int, what: str = "probe") -> Array:
-    """Those of one point. Further ones may be given if they are 0."""
+    """The coordinates of one point. Further ones may be given if they are 0."""
     position = np.atleast_1d(_numbers(point))
     if position.ndim != 1 or not _has_axes(position[None], axes):
         raise InputError(f"a {what} needs {axes} coordinate(s) on this mesh, not {point!r}")
@@ -88,7 +88,7 @@ def coordinates(point: ArrayLike, axes: int, what: str = "probe") -> Array:
 
 
 def coordinate_rows(points: ArrayLike, axes: int) -> Array:
-    """Those of several points, as (points, axes). On a line, each may be a plain number."""
+    """The coordinates of points, as (points, axes). On a line, each may be a plain number."""
     rows = _numbers(points)
     if axes == 1 and rows.ndim == 1:
         rows = rows[:, None]

@@ -114,7 +114,7 @@ class Discretisation:
         return [
             InitialField(data.parts[field], part, of, field, self.lift)
             for of, data in (("u", self.problem.u0), ("v", self.problem.v0))
-            for field, part in enumerate(self.parts)
+            for field, part in enumerate(self.for_each_field(LinearPart.for_projections))
         ]
 
     @cached_property

@@ -6,8 +6,9 @@ varies.
 """
 
 import copy
+import dataclasses
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
@@ -49,7 +50,7 @@ class LinearPart:
         self.space = space
         self.values = values
         self.l2 = space.l2
-        forms = Forms(space, boundary, values, self.l2)
+        self._forms = forms = Forms(space, boundary, values, self.l2)
         for term in sorted(terms, key=lambda term: term.dissipates):
             term.add_forms(values[term.name], forms)
         self.conductivity, self.laplacian_factor = forms.conductivity, forms.laplacian_factor
@@ -73,7 +74,6 @@ class LinearPart:
         mild = [form for term, form in frictions.items() if not term.is_stiff]
         self.friction, self._mild = _summed(space, list(frictions.values())), _summed(space, mild)
         self.stiff_friction = _summed(space, stiff) if mild else self.friction
-        self._least_viscosity = forms.least_viscosity
         # What the step must be short against, where kicks apply the friction.
         self.friction_rates: dict[str, float] = {}
         self.side_frequency = 0.0
@@ -87,13 +87,29 @@ class LinearPart:
     @property
     def solve_l2(self) -> LinearSolver:
         """Maps the load ∫ξφ_i to the L2 projection of ξ."""
-        return (self.pencil if self.inertia is self.l2 else self._plain).solve_mass
+        return self.for_projections().pencil.solve_mass
+
+    def for_projections(self) -> "LinearPart":
+        """This part with the L2 product for M, and K without springs: the forms of `projection`."""
+        if self.inertia is self.l2 and not self._forms.springs:
+            return self
+        plain, space, pencil = copy.copy(self), self.space, self.pencil
+        plain._forms = dataclasses.replace(self._forms, springs=[])
+        plain.inertia, plain.stiffness = self.l2, LinearOperator(space, *self._forms.stiffness)
+        plain.pencil = Pencil(
+            plain.inertia,
+            plain.stiffness,
+            pencil.costs,
+            pencil.slowest,
+            lambda: space.has_zero_mode,
+        )
+        return plain
 
     def in_the_bulk(self) -> "LinearPart":
         """This linear part with the stiff friction cut to its multiple of K. Not collective."""
         bulk = copy.copy(self)
         bulk.friction, bulk._solvers = self._mild, {}
-        bulk.viscosity += self._least_viscosity
+        bulk.viscosity += self._forms.least_viscosity
         return bulk
 
     def decay(self, eigenvalues: Array) -> Array | float:
@@ -121,8 +137,8 @@ class LinearPart:
         if not self.stiff_friction:
             return np.zeros_like(v)
         load = self.stiff_friction.apply(v)
-        if self._least_viscosity:
-            self.stiffness.assembled.sweep(v, -self._least_viscosity, 1.0, load, out=load)
+        if self._forms.least_viscosity:
+            self.stiffness.assembled.sweep(v, -self._forms.least_viscosity, 1.0, load, out=load)
         return load
 
     def solver(self, a: float, b: float, c: float) -> LinearSolver:
@@ -134,10 +150,6 @@ class LinearPart:
             rest = rest + b * self.pencil.stiffness.rows if b else rest
             self._solvers[a, b, c] = self.pencil.new_solver(a, rest)
         return self._solvers[a, b, c]
-
-    @cached_property
-    def _plain(self) -> Pencil:
-        return plain_pencil(self.space, self.pencil.costs)
 
     def _rates(self, friction: csr_array) -> Array:
         """C_ii/M_ii."""

@@ -57,6 +57,12 @@ def test_a_mode_keeps_its_frequency_its_norm_and_its_energy(route):
     assert result.case["equation"]["sprung"] == {"right": "2.0"}
 
 
+def test_the_initial_displacement_is_projected_without_the_spring_and_the_density():
+    problem = HeavyString(g=0, u0="1 + x")
+    start = swe.sample_path(problem, 0, 1, 1).u[0]
+    assert_same(start.x.array, 1 + coordinates(start)[0], 1e-9)
+
+
 def test_a_spring_takes_the_zero_mode_away():
     held, loose = (discretised(HeavyString(spring).frozen(1)).pencil for spring in (SPRING, 0))
     assert loose.has_zero_mode and not held.has_zero_mode
