@@ -20,6 +20,11 @@ def block_names(path: int = 0) -> tuple[str, str]:
     return f"path{path}/u", f"path{path}/v"
 
 
+def named(blocks: tuple[Array, Array], path: int = 0) -> Blocks:
+    """That path's u and v, as a part of a state."""
+    return dict(zip(block_names(path), blocks, strict=True))
+
+
 def u_and_v(state: Blocks, path: int = 0) -> tuple[Array, Array]:
     """The blocks of that path, as they lie in the state."""
     u, v = block_names(path)
@@ -86,8 +91,7 @@ class Path:
 
     def catch_up(self, state: Blocks, number: int) -> None:
         """Finish the last step in a `state` that lags, in which this path has that number."""
-        blocks = self._caught_up(*u_and_v(state, number))
-        state.update(zip(block_names(number), blocks, strict=True))
+        state |= named(self._caught_up(*u_and_v(state, number)), number)
 
     def prepare(self, tick: int) -> float:
         """Ready a recorded step from that tick, and give the last that such steps can reach."""

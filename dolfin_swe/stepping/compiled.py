@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dolfin_swe.core.arrays import Blocks
 from dolfin_swe.core.kernels.compiler import Packed
 from dolfin_swe.core.kernels.tape import Step, Stretch, Tape
-from dolfin_swe.stepping.batch import Batch, Path, block_names, u_and_v
+from dolfin_swe.stepping.batch import Batch, Path, named, u_and_v
 from dolfin_swe.stepping.draws import Draws
 from dolfin_swe.stepping.increments import Due, Intervals
 
@@ -74,6 +74,6 @@ class CompiledSteps:
                     path = self._paths[number]
                     t = time(tick + (1 - path.stride))
                     blocks = path.advance(*u_and_v(state, number), t, dW, lags[number])
-                    state.update(zip(block_names(number), blocks, strict=True))
+                    state |= named(blocks, number)
 
         return step

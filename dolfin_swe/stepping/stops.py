@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dolfin_swe.core.arrays import Array, Blocks
-from dolfin_swe.stepping.batch import block_names
+from dolfin_swe.stepping.batch import named
 from dolfin_swe.stepping.time_loop import Batch, Stretch, TimeLoop
 from dolfin_swe.stepping.trail import Trail
 
@@ -107,7 +107,7 @@ class Stops:
 
     def _initial(self, batch: Batch) -> Blocks:
         if self._start is None or self._start[0] is not batch:
-            self._start = batch, dict(zip(block_names(), batch.draws.start()[0], strict=True))
+            self._start = batch, named(batch.draws.start()[0])
         return self._start[1]
 
 

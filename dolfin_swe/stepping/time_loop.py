@@ -18,7 +18,7 @@ from dolfin_swe.core.kernels.tape import NotRecordable, Stretch, Tape
 from dolfin_swe.core.layout import Span
 from dolfin_swe.core.parallel import reduced
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
-from dolfin_swe.stepping.batch import Batch, Path, block_names, u_and_v
+from dolfin_swe.stepping.batch import Batch, Path, block_names, named, u_and_v
 from dolfin_swe.stepping.compiled import CompiledSteps
 from dolfin_swe.stepping.design import INDEPENDENT, Design
 from dolfin_swe.stepping.draws import Randomness
@@ -91,7 +91,7 @@ class TimeLoop:
         batch = self.batch(span, min(self.width, padded_width(span[1] - span[0])))
         start = batch.draws.start()
         for number, path in enumerate(self.paths):
-            batch.state.update(zip(block_names(number), start[path.level], strict=True))
+            batch.state |= named(start[path.level], number)
         return batch
 
     def state(self, batch: Batch, path: int = 0) -> tuple[Array, Array]:
@@ -123,7 +123,7 @@ class TimeLoop:
                 batch.state, batch.lagging = before  # the observers first see what led to it
                 break
             if batch.tick in marks:
-                states.append(dict(zip(block_names(), self.state(batch), strict=True)))
+                states.append(named(self.state(batch)))
         if states and self.depth(batch):
             batch.trail = Trail.of(stretch.marks[: len(states)], states, len(batch.samples))
 
@@ -143,9 +143,7 @@ class TimeLoop:
         while periods:
             stretch, trail = stretch.until(first + periods * self.period), None
             if len(stretch.marks) and self.depth(batch):
-                like = {
-                    name: batch.state[name] for name in (batch.state if whole else block_names())
-                }
+                like = batch.state if whole else named(u_and_v(batch.state))
                 trail = Trail.empty(stretch.marks, like, len(batch.samples))
             try:
                 state, lagging = compiled.play(batch, stretch, trail.blocks if trail else {})

@@ -30,7 +30,7 @@ _TRUSTED = tuple(f"dolfin_swe.{package}." for package in ("core", "linalg", "fem
 _CONSTANTS = (type(None), bool, int, float, str, range, np.float64, np.int64, np.bool_)
 _HARMLESS: tuple[object, ...] = (
     *(abs, all, any, enumerate, float, int, len, max, min, range, reversed, round, sum, super),
-    *(tuple, zip, np.concatenate, np.hstack, np.split, np.zeros_like),
+    *(tuple, zip, np.hstack, np.split, np.zeros_like),
 )
 _READING = {"shape", "T", "copy", "get", "items", "keys", "values"}  # of arrays and containers
 
@@ -103,7 +103,7 @@ class _Reach:
             return [value.func]
         if kind in (property, staticmethod):
             return [value.fget if kind is property else value.__func__]
-        if kind is np.ufunc:
+        if kind is np.ufunc or value is np.concatenate:
             self._writes_in_place = True  # through `out`
         elif not kind.__module__.startswith(_TRUSTED) and not _is_of_math(value):
             raise _Impure

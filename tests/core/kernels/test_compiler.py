@@ -1,6 +1,7 @@
 """Compilers and C libraries that lack what gcc and glibc have."""
 
 import shlex
+import weakref
 
 import numpy as np
 import pytest
@@ -50,3 +51,13 @@ def test_a_flag_that_decides_results_is_never_left_out(picky):
     picky("fp-contract")
     with pytest.raises(SolverError, match="compiling a kernel failed"):
         compiler.library(CODE, "-DOFFSET=3", "-ffp-contract=off")
+
+
+def test_the_pointer_to_a_structure_keeps_its_members_alive():
+    """A tape holds only the pointer, also to an operator that a step has built for itself."""
+    member = np.zeros(3)
+    is_alive, kept = weakref.ref(member), compiler.Packed(3, member).pointer
+    del member
+    assert is_alive() is not None
+    del kept
+    assert is_alive() is None

@@ -96,6 +96,7 @@ PUSHES = {
     "a default": lambda: lambda self, u, t, seen=[]: seen.append(t) or len(seen),
     "a method": lambda: lambda self, u, t: self.table.setdefault(len(self.table), len(self.table)),
     "a ufunc's out": lambda: lambda self, u, t: np.add(self.array, 1, self.array),
+    "another out": lambda: lambda self, u, t: np.concatenate([self.array + 1], out=self.array),
     "a generator": lambda: lambda self, u, t: self.generator.normal(),
     "a caught error": lambda: caught,
     "a type": lambda: lambda self, u, t: 1.0 * isinstance(t, float),
