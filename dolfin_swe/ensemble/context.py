@@ -24,6 +24,7 @@ class Context:
     by_sample: Grouping  # deals the samples to the groups whose scatter gives error bars
     over_time: Grouping  # does that, and cuts the window into stretches
     drives: Sequence[str]  # the formulas that still depend on t within the window
+    timed: Sequence[str]  # the observables whose text has t in it
     is_alike: bool  # whether all samples are known to have one and the same path
     stops: bool  # whether a sample may end early
     keep_values: bool

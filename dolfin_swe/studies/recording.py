@@ -1,6 +1,7 @@
 """An ensemble before it starts, and the observers that its request needs."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -18,6 +19,7 @@ from dolfin_swe.ensemble.observers.chunks import AtTheEnd, Consumer, WindowReade
 from dolfin_swe.ensemble.observers.field_moments import FinalField, field_footprint
 from dolfin_swe.ensemble.observers.first_times import Conditions
 from dolfin_swe.ensemble.observers.readings import Readings
+from dolfin_swe.ensemble.records.averages import SMALLEST
 from dolfin_swe.ensemble.records.record import Found, Record
 from dolfin_swe.ensemble.results.result import RECORDS
 from dolfin_swe.ensemble.schedule import Schedule, discretised, time_loop
@@ -64,6 +66,10 @@ class Prepared:
             over_time = Grouping(self.samples, replicates, window.stretches)
         # A force that could not be traced may draw random numbers, which several samples will show.
         is_open = self.samples > 1 and any(f.root is None for f in problem.formulas("f", "sources"))
+        timed: list[str] = []
+        for name, given in request.wanted.observables.items():
+            has_t = isinstance(given, str) and re.search(r"\bt\b", given)
+            timed += [name] if has_t or set(self.observables.read_by(name)) & set(timed) else []
         return Context(
             level=self.level,
             schedule=self.schedule,
@@ -73,6 +79,7 @@ class Prepared:
             by_sample=by_sample,
             over_time=over_time,
             drives=stationarity.drives(problem, window.after) if window else [],
+            timed=timed,
             is_alike=not is_random(problem) and not is_open,
             stops=bool(request.stops()),
             keep_values=bool(request.keep_values),
@@ -167,8 +174,8 @@ class Recording:
         job.note(*self._about_spreads(found))
         return found
 
-    def scatters(self) -> dict[str, Scatter]:
-        """After `found`, the scatters of the scalar means, by their names in a sweep."""
+    def scatters(self) -> dict[tuple[str, str], Scatter]:
+        """After `found`, the scatters of the scalar means, as `Collector.scatters` has them."""
         return {name: own for each in self._collectors for name, own in each.scatters.items()}
 
     def _about_spreads(self, found: Found) -> Iterator[str]:
@@ -181,6 +188,15 @@ class Recording:
         if context.samples == 1 and unknown and context.window is None:
             about = f" of {', '.join(unknown)}, which may draw random numbers"
             yield "one sample gives no variance and no standard error" + about * context.is_alike
+        sizes = {name: np.nanmax(np.abs(own.mean), initial=0) for name, own in observables.items()}
+        tiny = [name for name, size in sizes.items() if 0 < size < SMALLEST]
+        if is_random(context.level.problem) and not sizes["energy"] and not context.stops:
+            tiny = tiny or ["energy"]
+        if tiny and not context.is_alike:
+            yield (
+                f"{', '.join(tiny)}: below {SMALLEST:g}, so squares underflow, and variances, "
+                "error bars and the test of stationarity mean nothing; choose other units"
+            )
         unseen = [
             name
             for name in self._prepared.request.wanted.observables

@@ -77,7 +77,7 @@ class Outcome(NamedTuple):
     """A result, and the `scatters` by which its means are compared with those of another run."""
 
     result: Result
-    scatters: dict[str, Scatter]
+    scatters: dict[tuple[str, str], Scatter]
 
 
 def run(given: Run, paired: bool = False, label: str = "simulating") -> Outcome:

@@ -30,6 +30,7 @@ from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint, in_use
 from dolfin_swe.ensemble.job import Options
 from dolfin_swe.ensemble.results.sweep_result import Response, Sweep, labels
 from dolfin_swe.ensemble.statistics.error_bars import ErrorBar, Scatter, error_bar
+from dolfin_swe.ensemble.views.labelled import moved_aside
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.model.settings import Solver
 from dolfin_swe.studies.check import Needs, needs
@@ -118,7 +119,10 @@ def swept(parameter: str, values: Values, run_at: Callable[[float], Run], common
     results = [outcome.result for outcome in outcomes]
     numbers = np.array(values, dtype=float)
     first = results[0]
-    table = {name: _response(name, outcomes) for name in outcomes[0].scatters}
+    table: dict[str, Response] = {}
+    for name, kind in outcomes[0].scatters:
+        shown_as = moved_aside(f"{name} ({kind})", {*table, *first.observables}) if kind else name
+        table[shown_as] = _response([_entry(name, kind, outcome) for outcome in outcomes])
     notes = []
     if len(values) > 1 and not any(response.difference.any() for response in table.values()):
         notes.append(f"all values of {parameter} give the same table; does any formula use it?")
@@ -205,8 +209,7 @@ class _Entry(NamedTuple):
     stationary: bool = True
 
 
-def _response(name: str, outcomes: Sequence[Outcome]) -> Response:
-    entries = [_entry(name, outcome) for outcome in outcomes]
+def _response(entries: Sequence[_Entry]) -> Response:
     mean = np.array([entry.mean for entry in entries])
     pairs = [_paired(*pair)[:2] for pair in itertools.pairwise(entries)]
     stderr, degrees = np.array(pairs, dtype=float).reshape(-1, 2).T
@@ -222,20 +225,20 @@ def _response(name: str, outcomes: Sequence[Outcome]) -> Response:
     )
 
 
-def _entry(name: str, outcome: Outcome) -> _Entry:
-    result, scatter = outcome.result, outcome.scatters[name]
+def _entry(name: str, kind: str, outcome: Outcome) -> _Entry:
+    result, scatter = outcome.result, outcome.scatters[name, kind]
     degrees = scatter.shares.shape[1] - 1
-    if name in result.observables:
+    if not kind:
         statistic = result.observables[name]
         mean, bar = statistic.mean[-1], _bar(statistic.stderr[-1], degrees)
         own = statistic.interval
         return _Entry(mean, bar, bar.interval(mean) if own is None else own[:, -1], scatter)
-    if name.endswith(" (first time)"):
-        first_time = result.first_times[name.removesuffix(" (first time)")]
+    if kind == "first time":
+        first_time = result.first_times[name]
         bar = _bar(first_time.stderr, degrees)
         interval = bar.interval(np.array(first_time.mean))
         return _Entry(first_time.mean, bar, interval, scatter, is_bound=first_time.is_bound)
-    average = result.observables[name.removesuffix(" (time average)")].time_average
+    average = result.observables[name].time_average
     assert average is not None
     bar = _bar(average.stderr, average.degrees)
     mean = float(average.mean)

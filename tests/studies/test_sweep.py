@@ -119,3 +119,16 @@ def test_a_difference_claims_no_more_degrees_of_freedom_than_its_runs():
         of_runs = (response.interval[1] - response.mean) / response.stderr
         width = response.difference_interval[1] - response.difference
         assert width / response.difference_stderr >= of_runs.max() * (1 - 1e-9)
+
+
+def test_an_observable_keeps_a_name_that_the_sweep_would_use():
+    own = {"damping": "100 + u_norm2", "energy (time average)": "200 + u_norm2"}
+    study = swe.sweep(
+        swe.Problem(grid(1, 2)), "damping", [1, 2], 2, 0.5, 3, after=1, observables=own
+    )
+    data, last = study.to_xarray(), study.results[-1].observables
+    assert data["damping_"].values.tolist() == [1, 2]
+    assert all(data[name][-1] == last[name].mean[-1] for name in own)
+    average = last["energy"].time_average.mean
+    assert study.table["energy (time average)_"].mean[-1] == average == data.energy_time_average[-1]
+    assert "stationary" in study.columns("energy (time average)_")

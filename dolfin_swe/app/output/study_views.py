@@ -105,12 +105,16 @@ class SweepView(BaseView[Sweep]):
 
     def arrays(self) -> Iterator[Labelled]:
         study, rows = self.result, Rows("sweep.csv")
-        axes = [Axis(study.parameter, study.values, is_users=True)]
+        axes = [Axis(study.parameter, study.values, is_users=study.parameter not in study.table)]
         for name in study.table:
             columns = study.columns(name)
-            own = name.replace(" (time average)", "_time_average").replace(" (first time)", "_time")
+            kind, own = study.kind_of(name), name
+            if kind:
+                own = name.rpartition(" (")[0] + (
+                    "_time" if kind == "first time" else "_time_average"
+                )
             parts = {"": columns.pop("mean"), **columns}
-            yield Labelled(own, axes, parts, rows, prefix=name, is_users=own == name)
+            yield Labelled(own, axes, parts, rows, prefix=name, is_users=not kind)
 
     def drawings(self) -> Drawings:
         return {"sweep": partial(study_figures.sweep, self.result)}

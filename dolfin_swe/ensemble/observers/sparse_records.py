@@ -1,6 +1,7 @@
 """Finds out whether the recorded times follow the signals at the probes."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,11 +10,9 @@ from dolfin_swe.ensemble.context import Context
 from dolfin_swe.ensemble.ensemble import Observer
 from dolfin_swe.ensemble.observables.observables import by_field
 from dolfin_swe.ensemble.observables.spatial import Spatial
-from dolfin_swe.ensemble.observables.state import Point
 from dolfin_swe.ensemble.observers.readings import Readings
 from dolfin_swe.ensemble.records.record import Collector, Found
-from dolfin_swe.ensemble.schedule import Schedule
-from dolfin_swe.ensemble.statistics.moments import Moments
+from dolfin_swe.ensemble.statistics.groups import Grouping, GroupSums
 from dolfin_swe.fem.probe import coordinates
 from dolfin_swe.stepping.time_loop import Batch
 
@@ -21,78 +20,91 @@ _FEWEST_GAPS = 4  # who records less often is not asking for a signal
 _GOLDEN = 0.382  # no harmonic of the records' own frequency is in step with this part of a gap
 _TOO_FAR = 0.25  # of the signal; a sine is that far off with about four records in a period
 _FALSE_ALARM = 1e-3
-_SAMPLES = 256  # the first ones are read; on a small mesh, all would add a fifth to the time
+_SURE_PEAK = 6  # standard errors
 _FAINT = 1e-3  # of the root mean square of u
+_SAMPLES = 256  # the first ones are read
+_MOST_READINGS, _MOST_NUMBERS = 2**16, 2**20
+
+
+def steps_between(context: Context) -> range:
+    """The steps after which the probes are read; none if the user is not after a signal.
+
+    A load in time or the initial data can send a short pulse, which only every step shows.
+    Otherwise, or where many samples would make that costly, one step in each gap is read.
+    """
+    schedule, problem = context.schedule, context.level.problem
+    # One long random path is there for its averages, and is not expected to look smooth.
+    is_for_averages = context.window and context.samples == 1 and not context.is_alike
+    has_gaps = 1 < schedule.every <= schedule.steps / _FEWEST_GAPS
+    if not context.probes or not has_gaps or is_for_averages or context.stops:
+        return range(0)
+    most = min(_MOST_READINGS, _MOST_NUMBERS / len(context.probes) / context.level.system.count)
+    if not any(each.may_depend_on("t") for each in problem.formulas()):
+        most = min(most, _MOST_READINGS / context.samples) if problem.uses("u0", "v0") else 1
+    stride = min(schedule.every, math.ceil(schedule.steps / most))
+    return range(max(1, round(_GOLDEN * stride)), schedule.steps, stride)
 
 
 class BetweenRecords(Observer, Collector):
-    """Reads the `probes` once more in each gap between two recorded times."""
+    """Warns if the mean at a probe strays from the lines through its records."""
 
     follows_trails = True
 
-    def __init__(self, readings: Readings, schedule: Schedule, probes: Sequence[Point]) -> None:
-        self._readings = readings
-        self._schedule = schedule
-        level = readings.loop.finest
-        self._probes = [f"probe_{n}{own}" for own in by_field(level) for n in range(len(probes))]
+    def __init__(self, context: Context, readings: Readings) -> None:
+        self._context, self._readings = context, readings
+        self._steps = steps = steps_between(context)
+        self.ticks: range = context.schedule.ticks_of(steps.start, steps.step)[: len(steps)]
+        numbers, axes = range(len(context.probes)), context.level.space.cells.x.shape[1]
+        self._probes = [f"probe_{n}{own}" for own in by_field(context.level) for n in numbers]
         # Read together, they take one product with a matrix.
-        points = np.array([coordinates(point, level.space.cells.x.shape[1]) for point in probes])
+        points = np.array([coordinates(point, axes) for point in context.probes])
         together = Spatial(lambda state: state.at_points(points), {})
         self._together = readings.observables.define_aside("output.probes", together)
-        self._offset = round(_GOLDEN * schedule.every)
-        self._gaps = schedule.steps // schedule.every
-        self.ticks: range = schedule.ticks_of(self._offset, schedule.every)[: self._gaps]
-        self._moments = Moments((self._gaps, len(self._probes)))
-        self.statistics = {"between": self._moments}
-
-    @staticmethod
-    def applies(context: Context) -> bool:
-        """Whether there are steps between the records, and the user is after a signal."""
-        schedule = context.schedule
-        # One long random path is there for its averages, and is not expected to look smooth.
-        is_for_averages = context.window and context.samples == 1 and not context.is_alike
-        has_gaps = 1 < schedule.every <= schedule.steps / _FEWEST_GAPS
-        return bool(context.probes) and has_gaps and not is_for_averages and not context.stops
+        self._sums = GroupSums((len(steps), 2, len(self._probes)), Grouping(1))  # and of squares
+        self.statistics = {f"between/{steps.step}": self._sums}
 
     def observe(self, batch: Batch) -> None:
-        if batch.tick == 0 and batch.span[0] < _SAMPLES:
-            batch.history["between"] = np.zeros((*self._moments.mean.shape, len(batch.samples)))
-        if "between" not in batch.history:  # also if an earlier release has begun the batch
-            return
-        gaps, rests = np.divmod(batch.passed - self.ticks.start, self.ticks.step)
-        is_due = (gaps >= 0) & (gaps < self._gaps) & (rests == 0)
-        if is_due.any():
-            values = self._readings.along(batch, batch.passed[is_due], [self._together])
-            table = batch.history["between"]
-            table[gaps[is_due]] = values[self._together].reshape(-1, *table.shape[1:])
-        if batch.tick == self._readings.loop.ticks:
-            samples, table = batch.without_spares(batch.history["between"])
-            self._moments.add(samples[samples < _SAMPLES], table[..., samples < _SAMPLES])
+        count = min(batch.count, _SAMPLES - batch.span[0])
+        numbers, rests = np.divmod(batch.passed - self.ticks.start, self.ticks.step)
+        is_due = (numbers >= 0) & (numbers < len(self.ticks)) & (rests == 0)
+        if count > 0 and is_due.any():
+            read = self._readings.along(batch, batch.passed[is_due], [self._together])
+            values = read[self._together][..., :count].reshape(-1, len(self._probes), count)
+            sums = np.stack([values.sum(axis=-1), (values**2).sum(axis=-1)], axis=1)
+            part = slice(numbers[is_due][0], numbers[is_due][-1] + 1)
+            self._sums.add(np.zeros(1, int), sums[..., None], terms=count * len(sums), part=part)
 
-    def finish(self, layout: Layout, found: Found) -> list[str]:
-        """A warning if a probe's mean strays from the lines through its records. Collective."""
+    def finish(self, layout: Layout, found: Found) -> Iterator[str]:
         from scipy.special import stdtrit
 
-        between, every = self._moments.total(layout), self._schedule.every
+        total, schedule = self._sums.total(layout), self._context.schedule
         series, samples = found["observables"], min(found["samples"], _SAMPLES)
-        if between.count < samples:
-            return []
-        recorded = np.column_stack([series[name].mean[: self._gaps + 1] for name in self._probes])
-        on_the_line = recorded[:-1] + self._offset / every * np.diff(recorded, axis=0)
-        missed = ((between.mean - on_the_line) ** 2).mean(axis=0)
-        signal = np.vstack([recorded, between.mean]).var(axis=0)
-        noise = np.nan_to_num(between.stderr**2).mean(axis=0)
-        field = series["u_norm2"].mean.max() / self._readings.loop.finest.space.cells.measure
-        degrees = max(1, (samples - 1) * self._gaps / 2)
-        floor = stdtrit(degrees, _FALSE_ALARM) ** 2 * noise + _FAINT**2 * field
-        sparse = np.flatnonzero(missed > np.maximum(_TOO_FAR**2 * signal, floor))
-        if not len(sparse):
-            return []
-        worst = sparse[(missed[sparse] / signal[sparse]).argmax()]
-        others = f" and {len(sparse) - 1} more" if len(sparse) > 1 else ""
-        return [
-            f"the records, one every {every} steps, are too sparse for {self._probes[worst]}"
-            f"{others}: between them its mean is off the recorded curve by "
-            f"{100 * np.sqrt(missed[worst] / signal[worst]):.0f} % of the signal, so peaks are "
-            "missed and false periods appear; lower `every`"
-        ]
+        if total.counts.sum() < samples * len(self._steps):  # the checkpoint had other readings
+            return
+        mean, square = np.moveaxis(total.sums[0, 0], 1, 0) / samples
+        noise = (square - mean**2).clip(0) / max(1, samples - 1)
+        recorded = np.column_stack([series[name].mean for name in self._probes])
+        steps, at_records = np.array(self._steps), schedule.steps_at_looks()
+        gaps = steps // schedule.every
+        before, after = recorded[gaps], recorded[gaps + 1]
+        parts = (steps - at_records[gaps]) / np.diff(at_records)[gaps]
+        signal = np.vstack([recorded, mean])
+        faint = _FAINT**2 * series["u_norm2"].mean.max() / self._context.level.space.cells.measure
+
+        off = ((mean - before - parts[:, None] * (after - before)) ** 2).mean(axis=0)
+        off /= np.mean((4 * parts * (1 - parts)) ** 2)  # as it would be in the middle of the gaps
+        by_chance = stdtrit(max(1, (samples - 1) * len(recorded) / 2), _FALSE_ALARM) ** 2
+        off[off <= by_chance * noise.mean(axis=0) + faint] = 0
+        peak = np.abs(mean - mean.clip(np.minimum(before, after), np.maximum(before, after))).max(0)
+        peak[peak**2 <= _SURE_PEAK**2 * noise.max(axis=0) + faint] = 0
+        with np.errstate(all="ignore"):
+            missed = np.fmax(np.sqrt(off / signal.var(axis=0)), peak / np.ptp(signal, axis=0))
+        if sparse := np.count_nonzero(missed > _TOO_FAR):
+            worst = np.nanargmax(missed)
+            others = f" and {sparse - 1} more" if sparse > 1 else ""
+            yield (
+                f"the records, one every {schedule.every} steps, are too sparse for "
+                f"{self._probes[worst]}{others}: between them its mean is off the recorded curve "
+                f"by {100 * missed[worst]:.0f} % of the signal, so peaks are missed and false "
+                "periods appear; lower `every`"
+            )

@@ -21,9 +21,12 @@ from dolfin_swe.ensemble.statistics.groups import Grouping, GroupSums
 from dolfin_swe.ensemble.statistics.intervals import wilson_interval, worth_in_trials
 from dolfin_swe.ensemble.statistics.moments import Moments
 from dolfin_swe.ensemble.views.labelled import Labelled, Rows, with_errors
+from dolfin_swe.stepping.design import Replicates
 
 ROUNDING = 1e-7  # relative; what the solvers' tolerance may add up to
+SMALLEST = 1e-140  # the square of a small part of it still fits in a double
 _FEW_VISITS = 5  # independent ones, to the rarer side of a condition
+_SPOT_GROUPS = Replicates(32, run=1)
 
 
 @dataclass(repr=False)
@@ -59,7 +62,8 @@ class AveragesRecord(Record):
         sizes = [context.size([name]) for name in context.shapes]
         groupings = _groupings(context).values()
         sums = [(size + 1) * each.cells(size).count for size in sizes for each in groupings]
-        own = Footprint.of(sum(sums), working=8 * max(sums), text=7 * sum(sizes))
+        at_spots = sum(math.prod(_spot_shape(context, size)) for size in sizes) * _SPOT_GROUPS.count
+        own = Footprint.of(sum(sums) + at_spots, working=8 * max(sums), text=7 * sum(sizes))
         return Footprint.total([own, chunk_footprint(context, list(context.shapes))])
 
     def collectors(self, context: Context, readings: Readings) -> Sequence[Collector]:
@@ -85,13 +89,20 @@ def _groupings(context: Context) -> dict[str, Grouping]:
     return {"sums": grouping, "singles": Grouping(grouping.samples, None, grouping.stretches)}
 
 
+def _spot_shape(context: Context, size: int) -> tuple[int, int]:
+    """The readings and the entries at which an observable is watched for a swinging mean."""
+    assert context.window is not None
+    entries = stationarity.some_entries(np.arange(size), axis=0)
+    return len(stationarity.spots(context.window.count)), len(entries)
+
+
 class _TimeAverages(Consumer, Collector):
     label = "averages"
 
     def __init__(self, context: Context, conditions: set[str]) -> None:
         assert context.window is not None
         self.names = list(context.shapes)
-        self.scatters: dict[str, Scatter] = {}
+        self.scatters: dict[tuple[str, str], Scatter] = {}
         self._context, self._window = context, context.window
         self._conditions = set() if context.over_time.is_one_group else conditions
         self._moments = {name: Moments(shape) for name, shape in context.shapes.items()}
@@ -100,11 +111,21 @@ class _TimeAverages(Consumer, Collector):
             for kind, grouping in _groupings(context).items()
             for name, shape in context.shapes.items()
         }
+        self._spots = stationarity.spots(self._window.count)
+        groups = Grouping(context.samples, context.by_sample.replicates or _SPOT_GROUPS)
+        for name in self.names:
+            self._sums["spots", name] = GroupSums(
+                _spot_shape(context, context.size([name])), groups
+            )
         self.statistics = {"/".join(key): each for key, each in self._sums.items()}
         self.statistics |= {f"moments/{name}": each for name, each in self._moments.items()}
 
     def consume(self, samples: Array, chunk: Mapping[str, Array], stretch: int, first: int) -> None:
+        part = slice(*np.searchsorted(self._spots, [first, first + len(chunk["energy"])]))
         for name, values in chunk.items():
+            if len(seen := values[self._spots[part] - first]):
+                seen = stationarity.some_entries(seen.reshape(len(seen), -1, len(samples)), axis=1)
+                self._sums["spots", name].add(samples, seen, terms=len(seen), part=part)
             sums = values.sum(axis=0)
             self._sums["sums", name].add(samples, sums, stretch, terms=len(values))
             singles = self._sums.get(("singles", name))
@@ -114,17 +135,15 @@ class _TimeAverages(Consumer, Collector):
             self._moments[name].add(np.tile(samples, len(values)), pooled)
 
     def finish(self, layout: Layout, found: Found) -> Iterator[str]:
-        drifting, too_short = [], []
+        drifting, too_short, timed = [], [], []
         grouping, drives = self._context.over_time, self._context.drives
-        is_late = found["times"] >= self._window.time(0)
         for name, series in found["observables"].items():
             sums = singles = self._sums["sums", name].total(layout)
             scatter, variance = sums.scatter(), self._moments[name].total(layout).variance
             # Of an array, the entries that are 0 but for rounding are judged by the others.
             rounding = ROUNDING * np.sqrt(scatter.mean**2 + variance).max()
             varies = variance > rounding**2
-            mean, stderr = series.mean[is_late], series.stderr[is_late]
-            is_alike = grouping.is_one_group and not (stderr > rounding).any()
+            is_alike = grouping.is_one_group and not (series.stderr > rounding).any()
             paths = 1 if is_alike else grouping.samples
             spread = variance / paths
             bar = memory_bar = error_bar(scatter.shares, spread)
@@ -139,12 +158,20 @@ class _TimeAverages(Consumer, Collector):
             with np.errstate(all="ignore"):  # the squared error of n paths is 2τ variance / nT
                 memory = paths * self._window.length * memory_bar.stderr**2 / (2 * variance)
 
-            degrees = (grouping.samples if grouping.is_one_group else sums.cells.groups) - 1
-            swings = is_alike or stationarity.swings(mean, stderr, degrees, variance, rounding)
-            if (
-                (swings and varies.any() and not drives)
+            # A sample's mirror image is no second witness.
+            independent = singles.means()[
+                :, :: grouping.replicates.run if grouping.replicates else 1
+            ]
+            is_driven = varies.any() and bool(drives or name in self._context.timed)
+            timed += [name] if is_driven and not drives else []
+            if rounding > ROUNDING * SMALLEST and (
+                (
+                    varies.any()
+                    and not is_driven
+                    and (is_alike or self._swings(name, layout, rounding))
+                )
                 or drifts(scatter.shares, spread, rounding)
-                or stationarity.has_trend(singles.means(), rounding)
+                or stationarity.has_trend(independent, rounding)
             ):
                 drifting.append(name)
             elif np.mean(bar.too_short & (bar.stderr > rounding)) > 0.1:
@@ -156,11 +183,23 @@ class _TimeAverages(Consumer, Collector):
                 degrees=np.asarray(bar.degrees, dtype=float)[()],
                 variance=variance[()],
                 correlation_time=np.where(varies, memory, np.nan)[()],
-                stationary=name not in drifting and not (drives and varies.any()),
+                stationary=name not in drifting and not is_driven,
             )
             if not scatter.mean.ndim:
-                self.scatters[f"{name} (time average)"] = scatter
+                self.scatters[name, "time average"] = scatter
         yield from self._doubts(drifting, too_short)
+        if timed:
+            yield (
+                f"the text of {', '.join(timed)} depends on t, so it does not count as stationary; "
+                "its time average is that over the window"
+            )
+
+    def _swings(self, name: str, layout: Layout, rounding: float) -> bool:
+        total = self._sums["spots", name].total(layout)
+        sizes = total.counts[0] / len(self._spots)
+        if round(sizes.sum(), 6) < self._context.samples:  # an earlier release has begun the run
+            return False
+        return stationarity.swings(total.sums[0] / sizes[:, None, None], sizes, rounding)
 
     def _of_probability(self, mean: Array, bar: ErrorBar) -> Array:
         """Wilson's interval. Where nothing was seen, each path counts as a single trial."""

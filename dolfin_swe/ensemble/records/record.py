@@ -27,10 +27,11 @@ type Found = dict[str, Any]  # attributes of a `Result`, by their names
 class Collector(ABC):
     """Gathers a statistic, as an `Observer` of batches or as a `Consumer` of readings.
 
-    After `finish`, `scatters` has those of its means that a sweep compares, by their names there.
+    After `finish`, `scatters` has those of its means that a sweep compares, by the name of each
+    and its kind, such as "time average"; that of an observable at the end is "".
     """
 
-    scatters: Mapping[str, Scatter] = MappingProxyType({})
+    scatters: Mapping[tuple[str, str], Scatter] = MappingProxyType({})
 
     @abstractmethod
     def finish(self, layout: Layout, found: Found) -> Iterable[str]:

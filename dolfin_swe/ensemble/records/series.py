@@ -19,7 +19,7 @@ from dolfin_swe.ensemble.observables.observables import (
     is_finite,
 )
 from dolfin_swe.ensemble.observers.readings import Readings
-from dolfin_swe.ensemble.observers.sparse_records import BetweenRecords
+from dolfin_swe.ensemble.observers.sparse_records import BetweenRecords, steps_between
 from dolfin_swe.ensemble.records import series_figures
 from dolfin_swe.ensemble.records.averages import TimeAverage
 from dolfin_swe.ensemble.records.record import Collector, Found, Record
@@ -80,19 +80,18 @@ class SeriesRecord(Record):
         scalars, in_json = size - sum(arrays), sum(n for n in arrays if n <= LARGEST_IN_JSON)
         kept = context.samples * context.keep_values
         in_batch = context.level.plan.width * (size if kept else scalars)
-        between = times * len(context.probes) * context.level.system.count
-        in_batch += context.level.plan.width * between
+        between = 2 * len(steps_between(context)) * len(context.probes) * context.level.system.count
         return Footprint.of(
-            stored=(context.moments + kept) * size + in_batch,
-            working=(14 + context.moments + 3 * kept) * size + 2 * in_batch,
+            stored=(context.moments + kept) * size + in_batch + between,
+            working=(14 + context.moments + 3 * kept) * size + 2 * in_batch + 4 * between,
             text=(3 + kept / 2) * scalars + 3 / 2 * in_json,
             binary=(3 + kept) * size,
         )
 
     def collectors(self, context: Context, readings: Readings) -> Sequence[Collector]:
         collectors: list[Collector] = [_ObservableSeries(context, readings)]
-        if BetweenRecords.applies(context):
-            collectors.append(BetweenRecords(readings, context.schedule, context.probes))
+        if steps_between(context):
+            collectors.append(BetweenRecords(context, readings))
         return collectors
 
     @staticmethod
@@ -194,7 +193,9 @@ class _ObservableSeries(Observer, Collector):
             )
             if self._is_alike and is_certain:
                 own.variance[:] = own.stderr[:] = 0
-        self.scatters = {name: sums.total(layout).scatter() for name, sums in self._final.items()}
+        self.scatters = {
+            (name, ""): own.total(layout).scatter() for name, own in self._final.items()
+        }
         drift = self._drift.total(layout)
         stderr = 0.0 if self._is_alike else float(drift.stderr)
         found["observables"], found["samples"] = series, drift.count

@@ -163,7 +163,7 @@ class _FirstTimes(Observer, Collector):
     def __init__(
         self, context: Context, names: list[str], stops: list[str], certain: set[str]
     ) -> None:
-        self.scatters: dict[str, Scatter] = {}
+        self.scatters: dict[tuple[str, str], Scatter] = {}
         self._notes: list[str] = []
         self._names, self._stops, self._certain = names, stops, certain
         self._schedule = schedule = context.schedule
@@ -217,7 +217,7 @@ class _FirstTimes(Observer, Collector):
 
     def _first_time(self, name: str, layout: Layout) -> FirstTime:
         times, survival = self._times[name].total(layout), self._survival[name].total(layout)
-        self.scatters[f"{name} (first time)"] = self._sums[name].total(layout).scatter()
+        self.scatters[name, "first time"] = self._sums[name].total(layout).scatter()
         censored = round(survival.mean[-1] * times.count)
         stopped = round(float(self._stopped[name].total(layout).mean) * times.count)
         if censored:

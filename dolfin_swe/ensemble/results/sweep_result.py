@@ -39,6 +39,7 @@ class Sweep(Report):
 
     `table` has each scalar observable at the end, by its name, and also "NAME (time average)" and
     "NAME (first time)" where those were asked for.
+    If an observable has such a name, ours ends in "_".
     """
 
     parameter: str
@@ -48,7 +49,15 @@ class Sweep(Report):
 
     def leading(self) -> list[str]:
         """The names in the `table`, without the final values of what has a time average."""
-        return [name for name in self.table if f"{name} (time average)" not in self.table]
+        observables = self.results[0].observables if self.results else {}
+        averaged = {name for name, own in observables.items() if own.time_average}
+        return [name for name in self.table if name not in averaged]
+
+    def kind_of(self, name: str) -> str:
+        """Whether a name in the `table` is that of a "time average" or a "first time"; else ""."""
+        if self.results and name in self.results[0].observables:
+            return ""
+        return name.rstrip("_").removesuffix(")").rpartition(" (")[2]
 
     def columns(self, name: str) -> dict[str, Array]:
         """All of a quantity, with a row for each value. A difference is that from the row above."""
@@ -63,9 +72,9 @@ class Sweep(Report):
             "difference_lower": np.append(np.nan, response.difference_interval[0]),
             "difference_upper": np.append(np.nan, response.difference_interval[1]),
         }
-        if name.endswith("(first time)"):
+        if self.kind_of(name) == "first time":
             columns["is_bound"] = response.is_bound
-        if name.endswith("(time average)"):
+        if self.kind_of(name) == "time average":
             columns["stationary"] = response.stationary
         return columns
 

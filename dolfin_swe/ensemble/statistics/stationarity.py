@@ -11,12 +11,24 @@ from dolfin_swe.formulas.enclosure import Bounds, enclosure
 from dolfin_swe.formulas.variables import COORDINATES
 from dolfin_swe.model.problem import Problem
 
-_FALSE_ALARM = 1e-4  # the chance with which a constant mean is said to swing, at most
+_FALSE_ALARM = 1e-4  # the chance with which a constant mean is said to swing
 _FEWEST_TIMES = 8
-_RANKED_ENTRIES = 12  # of an array, evenly spaced: sorting is slow, and a growth shows in many
+_ENTRIES = 12
+_SPOTS = 128
+_GOLDEN = (5**0.5 - 1) / 2
 _SLIGHT_SWING = 1e-4  # of the variance
 _SLIGHT_DRIVE = 1e-6  # of a term's largest size in the run
 _INTERVALS = 1024  # of time, on each of which a formula is bounded
+
+
+def some_entries(values: Array, axis: int) -> Array:
+    """A few evenly spaced entries, which stand for an array: a change shows in many."""
+    return values.take(range(0, values.shape[axis], -(-values.shape[axis] // _ENTRIES)), axis)
+
+
+def spots(readings: int) -> Array:
+    """The numbers of some of that many readings, so uneven that no period is in step with them."""
+    return np.unique((np.arange(_SPOTS) * _GOLDEN % 1 * readings).astype(int))
 
 
 def has_trend(means: Array, rounding: float) -> bool:
@@ -27,8 +39,7 @@ def has_trend(means: Array, rounding: float) -> bool:
     """
     if not rounding:
         return False
-    means = means.reshape(*means.shape[:2], -1)
-    means = means[..., :: -(-means.shape[2] // _RANKED_ENTRIES)]
+    means = some_entries(means.reshape(*means.shape[:2], -1), axis=2)
     for values in (means, np.abs(means - np.median(means, axis=(0, 1)))):
         ranks = _ranks(np.round(values / rounding).reshape(-1, *means.shape[2:]))
         shares = Scatter.of(ranks.reshape(means.shape), np.ones(means.shape[:2])).shares
@@ -37,19 +48,29 @@ def has_trend(means: Array, rounding: float) -> bool:
     return False
 
 
-def swings(mean: Array, stderr: Array, degrees: int, variance: Array, rounding: float) -> bool:
-    """Whether the ensemble's `mean` varies along its first axis by more than `stderr` explains.
+def swings(means: Array, sizes: Array, rounding: float) -> bool:
+    """Whether the groups' `means` (groups, times, entries) vary in time more alike than by chance.
 
-    This sees an oscillation, which averages over stretches of time cancel. The limit is Student's
-    for a single time, so it holds however the times are correlated. A swing that is a very small
-    part of the observable's `variance` does not count.
+    This sees an oscillation, which averages over stretches of time cancel. It is the analysis of
+    variance for repeated measures, with Greenhouse and Geisser's degrees of freedom for correlated
+    times. The groups have these `sizes`. A very small part of the variance does not count.
     """
-    from scipy.special import stdtrit
+    from scipy.special import fdtri
 
-    if len(mean) < _FEWEST_TIMES or degrees < 1:
+    groups, times, entries = means.shape
+    if times < _FEWEST_TIMES or groups < 2:
         return False
-    by_chance = stdtrit(degrees, _FALSE_ALARM / (2 * mean[0].size)) ** 2 * (stderr**2).mean(axis=0)
-    return bool((mean.var(axis=0) > by_chance + _SLIGHT_SWING * variance + rounding**2).any())
+    means = means - means.mean(axis=1, keepdims=True)
+    mean = np.tensordot(sizes / sizes.sum(), means, axes=1)
+    apart = (means - mean) * np.sqrt(sizes)[:, None, None]
+    apart /= np.abs(apart).max() or 1
+    products = np.einsum("gte,hte->egh", apart, apart, optimize=True)
+    squares = (products**2).sum(axis=(1, 2))
+    degrees = np.fmax(1, np.einsum("egg->e", products) ** 2 / np.where(squares, squares, 1))
+    variance = np.tensordot(sizes, ((means - mean) ** 2).mean(axis=1), axes=1) / (groups - 1)
+    limit = fdtri(degrees, degrees * (groups - 1), 1 - _FALSE_ALARM / entries)
+    by_chance = (limit / sizes.sum() + _SLIGHT_SWING) * variance
+    return bool(((mean**2).mean(axis=0) > by_chance + rounding**2).any())
 
 
 def drives(problem: Problem, after: float) -> list[str]:

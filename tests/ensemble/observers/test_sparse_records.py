@@ -33,3 +33,13 @@ def test_it_names_the_field_of_a_system():
     problem = swe.Problem(grid(1, 16), fields=["a", "b"], u0=[0, "sin(pi*x)"], g=0)
     result = swe.simulate(problem, 8, 1 / 32, 1, every=24, probes=[0.5, 0])
     assert any("too sparse for probe_0_b:" in note for note in result.warnings)
+
+
+@pytest.mark.parametrize("centre", [4.05, 4.2, 4.3, 4.4])
+@pytest.mark.parametrize("slow", [0, 1])
+def test_a_pulse_between_two_records_is_not_missed(centre, slow):
+    value = f"exp(-((t - {centre})/0.02)^2) + {slow}*sin(t/4)"
+    problem = swe.Problem(grid(1, 2), g=0, boundary_value=value)
+    for every, is_sparse in ((50, True), (2, False)):
+        result = swe.simulate(problem, 20, 1 / 100, 1, scheme="strang", probes=[0], every=every)
+        assert any("too sparse" in note for note in result.warnings) == is_sparse

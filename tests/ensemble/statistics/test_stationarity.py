@@ -64,6 +64,39 @@ def test_chance_seldom_looks_like_a_trend_or_a_swing(paths):
     alarms = 0
     for values in skewed:
         alarms += has_trend(values.reshape(32, 8, paths).mean(axis=1), 1e-7)
-        stderr = values.std(axis=1) / np.sqrt(max(1, paths - 1))
-        alarms += swings(values.mean(axis=1), stderr, paths - 1, values.var(), 1e-7)
+        alarms += swings(values.T[:, ::2, None], np.ones(paths), 1e-7)
     assert alarms <= 4
+
+
+@pytest.mark.parametrize(
+    ("samples", "given"),
+    [
+        (2, "1 + wave"),
+        (8, lambda state: state.at(0.5) + np.cos(2 * np.pi * state.t)),
+    ],
+)
+def test_an_observable_may_swing_in_step_with_the_records(samples, given):
+    own = {"wave": "probe_0 + cos(2*pi*t)", "z": given}
+    options = {"after": 20, "probes": [0.5], "correlate": ["z", "probe_0"], "max_lag": 1}
+    problem = swe.Problem(grid(1, 4), damping=1)
+    result = swe.simulate(problem, 100, 1 / 8, samples, observables=own, **options)
+    assert not result.observables["z"].time_average.stationary
+    assert result.observables["probe_0"].time_average.stationary
+    moved, plain = result.correlations
+    assert abs(moved.mean[0] - plain.mean[0]) < 4 * moved.stderr[0] < 0.2  # the cosine has 0.5
+
+
+def test_mirror_images_raise_no_false_alarms():
+    problem, alarms = swe.Problem(grid(1, 3), damping=1), 0
+    for seed in range(40):
+        options = {"after": 30, "probes": [0.5], "variance_reduction": "mirror"}
+        result = swe.simulate(problem, 60, 1 / 4, 64, seed, scheme="strang", **options)
+        alarms += not all(own.time_average.stationary for own in result.observables.values())
+    assert alarms <= 2
+
+
+@pytest.mark.parametrize(("g", "underflows"), [(1e-60, False), (1e-80, True), (1e-200, True)])
+def test_squares_that_underflow_are_warned_of(g, underflows):
+    problem = swe.Problem(grid(1, 3), damping=1, g=g)
+    result = swe.simulate(problem, 60, 1 / 4, 8, scheme="strang", after=20)
+    assert ["underflow" in note for note in result.warnings] == [True] * underflows
