@@ -10,7 +10,7 @@ import numpy as np
 from ufl.core.expr import Expr
 
 from dolfin_swe.core.arrays import Array
-from dolfin_swe.formulas import calculus, from_ufl, tree
+from dolfin_swe.formulas import calculus, from_ufl, limits, tree
 from dolfin_swe.formulas.arguments import Binding
 from dolfin_swe.formulas.enclosure import enclosure, exactly
 from dolfin_swe.formulas.opaque import ArrayFunction, Force, Inputs
@@ -54,7 +54,9 @@ class Formula:
         for name, each in self.fields.items():
             assert cells is not None
             inputs[name] = each.at(x, cells)
-        return np.broadcast_to(tree.evaluate(self.root, inputs | by_coordinate(x)), shape)
+        # What reads the solution is also compiled, and must mean the same both ways.
+        evaluate = tree.evaluate if self.reads or self.fields else limits.evaluate
+        return np.broadcast_to(evaluate(self.root, inputs | by_coordinate(x)), shape)
 
     @property
     def parts(self) -> tuple["Formula", ...]:

@@ -45,6 +45,7 @@ _OPERATORS: dict[type, str] = {
     ast.BitAnd: "and",
     ast.BitOr: "or",
 }
+_FLAT = (ast.Add, ast.Sub, ast.Mult, ast.Div)
 # Functions in their own right, which a near spelling must not turn into another.
 _UNSUPPORTED = "sinc erfi sum mean grad div"
 # Functions that are written in others, in their arguments a, b and c.
@@ -178,6 +179,15 @@ class _TreeBuilder:
                 return read(operand)
             case ast.UnaryOp(op=op, operand=operand):
                 return tree.apply("negative" if isinstance(op, ast.USub) else "not", read(operand))
+            case ast.BinOp(op=op) if isinstance(op, _FLAT):
+                terms = []  # a + b + c + … is flat to the eye, however long it is
+                while isinstance(syntax, ast.BinOp) and isinstance(syntax.op, _FLAT):
+                    terms.append((_OPERATORS[type(syntax.op)], syntax.right))
+                    syntax = syntax.left
+                total = read(syntax)
+                for sign, term in reversed(terms):
+                    total = tree.apply(sign, total, read(term))
+                return total
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
                 operands = {side: read(side) for side in (left, right)}
                 if isinstance(op, ast.BitAnd | ast.BitOr) and not all(

@@ -92,6 +92,7 @@ TRUTHS: dict[str, Operation] = {
     "or": _truth(np.logical_or, "({0} != 0) | ({1} != 0)"),
     "not": _truth(np.logical_not, "{0} == 0", 1),
 }
+JUMPS = {*TRUTHS, "sign", "floor", "ceil"}  # the operations that are piecewise constant
 OPERATIONS: dict[str, Operation] = {
     **FUNCTIONS,
     **TRUTHS,

@@ -244,3 +244,7 @@ def test_the_deepest_formulas_are_read_and_differentiated():
     for huge in (10**5000, "0x" + "f" * 3900, "x[0x" + "f" * 3900 + "]"):
         with pytest.raises(swe.InputError):
             formula("f", huge, "ut", 1)
+
+
+def test_a_long_sum_is_not_nested():
+    assert_same(by_numpy("+".join(["u"] * 1000)), 1000 * U, 1e-12)

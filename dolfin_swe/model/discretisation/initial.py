@@ -195,8 +195,10 @@ class InitialField:
             owners = ancestors[chunk, None]
             columns = range(stream.width if given.random and stream else 1)
             values = np.stack([at(x, owners, column) for column in columns], axis=-1)
-            for column in np.flatnonzero(np.isnan(values).any(axis=(0, 1))):  # as sin(x)/x is at 0
-                cell, point = np.nonzero(np.isnan(values[..., column]))
+            for column in np.flatnonzero(
+                ~np.isfinite(values).all(axis=(0, 1))
+            ):  # as sin(x)/x is at 0
+                cell, point = np.nonzero(~np.isfinite(values[..., column]))
                 start = _INNER[: cells.dimension + 1] / _INNER[: cells.dimension + 1].sum()
                 own = functools.partial(at, owners=owners[cell], column=int(column))
                 inner = cells.points(chunk, start[None])[:, cell, 0]

@@ -9,6 +9,7 @@ from dolfin_swe.core import fenicsx
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.formulas import from_ufl, tree
 from dolfin_swe.formulas.captured import Snapshot
+from dolfin_swe.formulas.conditions import AtVertices
 from dolfin_swe.formulas.formula import Formula, PerField
 from dolfin_swe.formulas.given import formula
 from dolfin_swe.formulas.parser import checked_parameters
@@ -42,6 +43,8 @@ class Reader:
         read = formula(name, given, inputs, self.axes, self.parameters, fields, self.unknowns)
         if isinstance(given, Formula):
             read = self._as_made_in_a_loop(given, read)
+        if name.partition(".")[0] == "boundary_value":
+            read = AtVertices.of(read, self.domain.cells.lower, self.domain.cells.upper)
         if read.fields:
             usable = {key: self._on_this_mesh(name, each) for key, each in read.fields.items()}
             read = dataclasses.replace(read, fields=usable)

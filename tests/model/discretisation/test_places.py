@@ -62,3 +62,28 @@ def test_a_tolerance_of_ones_own_is_kept():
     for text in ("x > pi - 1e-14", "y < 1e-14", "abs(x - pi) < 1e-15", "y > 1000 - 1e-12"):
         assert chosen(domain, text) == 4, text
     assert chosen(domain, "mod(floor(y/250), 2) == 0") == 8
+
+
+def test_step_functions_allow_for_rounding():
+    domain = swe.meshes.Domain(grid(2, 4, bounds=[[0, 0], [0.3, 0.7]]))
+    counts = {"mod(x, 0.1) == 0": 8, "floor(x/0.1) == 3": 4, "sign(x - 3*0.1) == 0": 4}
+    counts |= {"ceil(-y/0.1) == -7": 4, lambda x: x[0] % 0.1 == 0: 8, lambda x: x[1] // 0.1 == 7: 4}
+    assert {condition: chosen(domain, condition) for condition in counts} == counts
+    finer = refine(refine(swe.meshes.Domain(grid(2, 10))).domain).domain
+    assert chosen(finer, "floor(x/0.1) == 3") == 6
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "where(x <= 0.3 and t > 0, t, 0)",
+        "t*(x^2 <= 0.09)",
+        "2*t*heaviside(0.3 - x)",
+        lambda x, t: t * (x[0] <= 0.3),
+        lambda x, t: t * (np.asarray(x[0]) <= 0.3),
+    ],
+)
+def test_a_boundary_value_allows_for_rounding(value):
+    problem = swe.Problem(grid(2, 10), g=0, boundary_value=value)
+    found = swe.simulate(problem, 1, 1, 1, probes=[[0.3, 0], [0.4, 0]]).observables
+    assert [found[f"probe_{n}"].mean[-1] for n in (0, 1)] == pytest.approx([1, 0])
