@@ -28,6 +28,9 @@ def read_abaqus(path: Path) -> RawMesh:
     if model.is_axisymmetric and not _is_by_meshio(cards):
         notes.append("its axisymmetric elements are solved as a plane domain, not as a solid")
     points = np.reshape(list(model.points.values()), (-1, 3))
+    if model.redefined:
+        listed = ", ".join(model.redefined[:5]) + ", …" * (len(model.redefined) > 5)
+        notes.append(f"these are defined twice, and only the last definition is kept: {listed}")
     return RawMesh(points=points, blocks=blocks, node_sets=node_sets, notes=notes)
 
 

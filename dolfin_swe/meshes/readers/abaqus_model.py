@@ -74,6 +74,7 @@ class AbaqusModel:
         self.surfaces: Sets[tuple[Label, str]] = Sets()
         self.sections: list[tuple[str, str, str]] = []  # instance, element set and material
         self.is_axisymmetric = False
+        self.redefined: list[str] = []  # the nodes and elements that a later line has changed
 
     def add(self, cards: list[Card], instance: str, placement: InstanceMotion) -> None:
         """Take in the cards of one instance, or with "" those outside all instances."""
@@ -103,7 +104,10 @@ class AbaqusModel:
 
     def _add_nodes(self, card: Card, instance: str, points: Coordinates) -> None:
         labels = [_label(instance, row[0]) for row in card.rows]
-        self.points.update(zip(labels, points, strict=True))
+        for label, point, row in zip(labels, points, card.rows, strict=True):
+            if label in self.points and not np.array_equal(self.points[label], point):
+                self.redefined.append(f"node {row[0]}")
+            self.points[label] = point
         if "NSET" in card.options:
             self.node_sets.add(instance, card.option("NSET"), labels)
 
@@ -117,7 +121,10 @@ class AbaqusModel:
                 label, *nodes = [_label(instance, text) for text in record]
                 if cell_type == "line3":  # Abaqus lists the middle node second
                     nodes = [nodes[0], nodes[2], nodes[1]]
-                self.elements[label] = Element(cell_type, nodes)
+                element = Element(cell_type, nodes)
+                if self.elements.get(label, element) != element:
+                    self.redefined.append(f"element {record[0]}")
+                self.elements[label] = element
                 labels.append(label)
         if "ELSET" in card.options:
             self.element_sets.add(instance, card.option("ELSET"), labels)

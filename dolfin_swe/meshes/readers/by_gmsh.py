@@ -8,7 +8,7 @@ from pathlib import Path
 import gmsh
 import numpy as np
 
-from .raw import Block, Indices, Members, RawMesh, Unreadable
+from .raw import Block, Indices, Members, RawMesh, Unreadable, require_one_place
 from .text import alone, read_text
 
 type Entity = tuple[int, int]  # dimension and number
@@ -185,6 +185,8 @@ def _tags(entity: Entity) -> list[int | str]:
 def _elements(entities: list[Entity]) -> RawMesh:
     mesh = gmsh.model.mesh
     node_tags, coordinates, _ = mesh.getNodes()
+    points = coordinates.reshape(-1, 3)
+    require_one_place(node_tags, points, "the node")
     order = np.argsort(node_tags)
     blocks = []
     for entity in entities:
@@ -195,7 +197,6 @@ def _elements(entities: list[Entity]) -> RawMesh:
             groups: Members = dict.fromkeys(_tags(entity), np.arange(len(nodes)))
             blocks.append(Block(type=_TYPES.get(family, family), nodes=nodes, groups=groups))
     periodic = [order[np.searchsorted(node_tags, tags, sorter=order)] for tags in _periodic_nodes()]
-    points = coordinates.reshape(-1, 3)
     return RawMesh(points=points, blocks=blocks, node_sets={}, notes=[], periodic=periodic)
 
 

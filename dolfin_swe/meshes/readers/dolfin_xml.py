@@ -2,6 +2,7 @@
 
 import glob
 import gzip
+from collections import Counter
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -55,6 +56,9 @@ def _root(path: Path) -> Element:
 def _table(rows: list[Element], columns: list[str]) -> np.ndarray:
     """The values of these attributes, in the order of the rows' indices."""
     table = np.full((len(rows), len(columns)), np.nan)
+    for index, count in Counter(int(row.attrib["index"]) for row in rows).most_common(1):
+        if count > 1:
+            raise Unreadable(f"it defines the {rows[0].tag} {index} twice")
     for row in rows:
         table[int(row.attrib["index"])] = [float(row.attrib[column]) for column in columns]
     return table

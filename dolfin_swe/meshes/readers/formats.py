@@ -13,10 +13,10 @@ from .dolfin_xml import read_dolfin_xml
 from .medit import read_medit
 from .nastran import read_nastran
 from .obj import read_obj
-from .raw import RawMesh, Unreadable, indices_of
+from .raw import RawMesh, Unreadable, indices_of, require_one_place
 from .text import alone, plain_bytes, read_text
 from .unv import read_unv
-from .vtk_legacy import is_unstructured, read_vtk_legacy
+from .vtk_legacy import read_vtk_legacy
 from .vtk_xml import read_vtk_xml
 from .xdmf import grid_count, read_xdmf
 
@@ -69,8 +69,8 @@ def _by_extension(path: Path, size: float | None) -> RawMesh:
             return _read_msh(plain_bytes(path).lstrip())
         case ".vtu" | ".pvtu" | ".vtp" | ".pvtp" | ".pvd" | ".vti" | ".vtr" | ".vts" | ".vtm":
             return read_vtk_xml(path)
-        case ".vtk" if is_unstructured(content := plain_bytes(path)):
-            return read_vtk_legacy(content)
+        case ".vtk":
+            return read_vtk_legacy(path)
         case ".inp":
             return read_abaqus(path)
         case ".bdf" | ".nas" | ".fem":
@@ -125,6 +125,7 @@ def _read_msh(content: bytes) -> RawMesh:
             "it does not begin with $MeshFormat, as a gmsh mesh does; if it is a script that you "
             "trust, give it the extension .geo"
         )
+    _check_msh_nodes(content)
     # In MSH 2, gmsh keeps one group for each entity, where the file may give each element its own.
     is_second = re.match(rb"\$MeshFormat\s+2", content) and b"$ParametricNodes" not in content
     if is_fluent or is_second or (_why_gmsh_fails() and not content.startswith(b"$NOD")):
@@ -135,6 +136,15 @@ def _read_msh(content: bytes) -> RawMesh:
             if is_fluent:
                 raise
     return _gmsh().read_mesh(content, ".msh")
+
+
+def _check_msh_nodes(content: bytes) -> None:
+    """In MSH 1 and 2, both readers would drop one of two nodes with the same number."""
+    is_text = re.match(rb"\$NOD|\$MeshFormat\s+2\S*\s+0", content)
+    listed = is_text and re.search(rb"\$(?:Nodes|NOD)\s+\d+\s([^$]*)\$E", content)
+    if listed and len(words := listed[1].split()) % 4 == 0:
+        table = np.array(words, dtype=float).reshape(-1, 4)
+        require_one_place(table[:, 0].astype(np.int64), table[:, 1:], "the node")
 
 
 def _read_cgns(content: bytes) -> RawMesh:

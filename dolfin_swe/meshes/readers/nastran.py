@@ -7,24 +7,31 @@ from pathlib import Path
 import numpy as np
 
 from .nastran_cards import Entry, bulk_text, entries_in
-from .raw import Block, Coordinates, RawMesh, Unreadable, indices_of
+from .raw import Block, Coordinates, RawMesh, Unreadable, indices_of, require_one_place
 
 # The names of elements, their family, the fields of their corners, and those of further points.
 _ELEMENTS = (
     ("CONROD", "line", (1, 2), ()),
-    ("CROD|CTUBE|CBAR|CBEAM3?|CBEND", "line", (2, 3), ()),
-    ("CTRIAX6", "triangle", (2, 4, 6), (3, 5, 7)),
-    ("CTRIA[3R]|(CTRAX|CPLST[NS])3", "triangle", (2, 3, 4), ()),
+    ("CROD|CTUBE|CBAR|CBEAM3?|CBEND|CELBOW", "line", (2, 3), ()),
+    ("CTRIAX6|CTRIM6|CTRPLT1|CTRSHL", "triangle", (2, 4, 6), (3, 5, 7)),
+    ("CTRIA[123R]|CTRMEM|CTRPLT|CTRBSC|(CTRAX|CPLST[NS])3", "triangle", (2, 3, 4), ()),
     ("CTRIA[6X]|(CTRAX|CPLST[NS])6", "triangle", (2, 3, 4), range(5, 8)),
-    ("CQUAD[4R]|CSHEAR|(CQUADX|CQAX|CPLST[NS])4", "quad", range(2, 6), ()),
+    (
+        "CQUAD[124R]|CQDMEM[12]?|CQDPLT|CSHEAR|CTWIST|(CQUADX|CQAX|CPLST[NS])4",
+        "quad",
+        range(2, 6),
+        (),
+    ),
     ("CQUAD[89X]?|(CQUADX|CQAX|CPLST[NS])8", "quad", range(2, 6), range(6, 10)),
     ("CTETRA", "tetra", range(2, 6), range(6, 12)),
     ("CPYRAM?|CPYRAMID", "pyramid", range(2, 7), range(7, 15)),
-    ("CPENTA", "wedge", range(2, 8), range(8, 17)),
+    ("CPENTA|CWEDGE", "wedge", range(2, 8), range(8, 17)),
     ("CHEXA", "hexahedron", range(2, 10), range(10, 22)),
+    ("CHEXA[12]|CIHEX1", "hexahedron", range(2, 10), ()),
 )
 _AXISYMMETRIC = re.compile(r"CTRIAX|CTRAX|CQUADX|CQAX")
 _FRAME = re.compile(r"CORD[12][RCS]")
+_NO_CELLS = re.compile(r"C(ELAS|DAMP|MASS|ONM|BUSH|GAP|VISC|WELD|FAST).*|R.*|MPC")
 _ELEMENT_OR_LINK = re.compile(r"C(?!ORD|END$)[A-Z\d]+|RB(E\d|AR1?)|RROD|RSPLINE|MPC")
 # The comments in which HyperMesh, ANSA and Femap name a property.
 _PROPERTY_NAMES = (
@@ -68,9 +75,10 @@ def read_nastran(path: Path) -> RawMesh:
             if number in groups:
                 groups[title] = np.union1d(groups.get(title, groups[number]), groups[number])
         blocks.append(block)
-    if +left_out:
-        listed = ", ".join(f"{count} {name}" for name, count in (+left_out).items())
-        notes.append(f"these entries are not cells, and are left out: {listed}")
+    for is_known, verdict in ((True, "are not cells"), (False, "are of kinds that are not read")):
+        names_left = [name for name in +left_out if bool(_NO_CELLS.fullmatch(name)) == is_known]
+        if listed := ", ".join(f"{left_out[name]} {name}" for name in names_left):
+            notes.append(f"these entries {verdict}, and are left out: {listed}")
     if any(map(_AXISYMMETRIC.match, entries)):
         notes.append("its axisymmetric elements are solved as a plane domain")
     return RawMesh(points=grids.positions(), blocks=blocks, node_sets={}, notes=notes)
@@ -86,12 +94,11 @@ class _Grids:
         self._frames = np.array([grid.integer(1, usual) for grid in grids])
         self._given = np.array([grid.reals(2, 3) for grid in grids])
         # A CORD1 entry may define a second frame, from its fifth field.
-        self._definitions = {
-            entry.integer(start): (entry, start)
-            for name in filter(_FRAME.fullmatch, entries)
-            for entry in entries[name]
-            for start in ((0, 4) if name[4] == "1" else (0,))
-        }
+        self._definitions: dict[int, list[tuple[Entry, int]]] = defaultdict(list)
+        for name in filter(_FRAME.fullmatch, entries):
+            for entry in entries[name]:
+                for start in (0, 4) if name[4] == "1" else (0,):
+                    self._definitions[entry.integer(start)].append((entry, start))
         self._axes: dict[int, tuple[Coordinates, Coordinates] | None] = {}
 
     def positions(self) -> Coordinates:
@@ -100,6 +107,7 @@ class _Grids:
         for frame in np.unique(self._frames).tolist():
             inside = self._frames == frame
             points[inside] = self._in_basic(frame, self._given[inside])
+        require_one_place(self.labels, points, "the GRID")
         return points
 
     def _in_basic(self, frame: int, given: Coordinates) -> Coordinates:
@@ -107,7 +115,9 @@ class _Grids:
             return given
         if frame not in self._definitions:
             raise Unreadable(f"it uses the frame {frame}, which no CORD1 or CORD2 entry defines")
-        entry, start = self._definitions[frame]
+        (entry, start), *others = self._definitions[frame]
+        if any(_meaning(*other) != _meaning(entry, start) for other in others):
+            raise Unreadable(f"it defines the frame {frame} twice, and differently")
         if frame not in self._axes:
             self._axes[frame] = None
             self._axes[frame] = self._origin_and_axes(entry, start)
@@ -129,6 +139,11 @@ class _Grids:
             raise entry.fault("has its three points on one line")
         axes = np.array([np.cross(y, z), y, z])
         return a, axes / np.linalg.norm(axes, axis=1, keepdims=True)
+
+
+def _meaning(entry: Entry, start: int) -> tuple[str, list[float]]:
+    """What defines a frame, however its numbers are spelt."""
+    return entry.name, entry.reals(start + 1, 3 if entry.name[4] == "1" else 10)
 
 
 def _cartesian(kind: str, given: Coordinates) -> Coordinates:

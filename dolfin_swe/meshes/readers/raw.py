@@ -55,6 +55,20 @@ def indices_of(wanted: ArrayLike, labels: Indices, reference: str) -> Indices:
     return found
 
 
+def require_one_place(labels: Indices, points: Coordinates, noun: str) -> None:
+    """Raise if a label stands for two points. One that is only repeated, to rounding, may pass."""
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    if len(first) == len(labels):
+        return
+    earlier = points[first[inverse]]
+    is_elsewhere = np.abs(points - earlier).max(axis=1) > 1e-9 * np.ptp(points, axis=0).max()
+    for row in np.flatnonzero(is_elsewhere):
+        raise Unreadable(
+            f"it defines {noun} {labels[row]} twice, at {earlier[row].tolist()} and at "
+            f"{points[row].tolist()}; remove one, or give it another number"
+        )
+
+
 def by_value(values: ArrayLike) -> Members:
     """The indices at which each whole number stands; nothing, if the values cannot be tags."""
     flat = np.ravel(values)

@@ -7,7 +7,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .raw import Block, Indices, Members, RawMesh, Unreadable, by_value, indices_of
+from .raw import (
+    Block,
+    Indices,
+    Members,
+    RawMesh,
+    Unreadable,
+    by_value,
+    indices_of,
+    require_one_place,
+)
 
 _DELIMITER = re.compile(r"^ {0,5}-1[ \t]*$", re.M)
 _NODE, _ELEMENT = 7, 8  # kinds of a group's members
@@ -58,6 +67,7 @@ def read_unv(text: str) -> tuple[RawMesh, Indices]:
     words = _words(datasets[2411] + datasets[781]).upper().replace("D", "E").split()
     table = np.array(words, dtype=float).reshape(-1, 7)
     labels = table[:, 0].astype(np.int64)
+    require_one_place(labels, table[:, 4:], "the node")
 
     members = _members(datasets)
     blocks, notes = [], _notes_on_units(datasets[164])

@@ -1,13 +1,16 @@
-"""VTK's legacy .vtk files of unstructured grids and polygonal data, ASCII or binary."""
+"""VTK's legacy .vtk files of any grid or of polygonal data, ASCII or binary."""
 
 import re
+from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .raw import Indices, RawMesh, Unreadable
+from .raw import Coordinates, Indices, RawMesh, Unreadable
+from .text import plain_bytes
 from .vtk_cells import POLYDATA_TYPES, Piece, mesh_of
+from .vtk_structured import grid_cells, grid_points
 
 _HEADER = re.compile(rb"# vtk[^\n]*\n[^\n]*\n\s*(ASCII|BINARY)\s+DATASET\s+(\w+)", re.IGNORECASE)
 _LINE = re.compile(rb"\s*([^\n]*)\n?")
@@ -29,26 +32,36 @@ _DTYPES = {
     "double": "f8",
 }
 _COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6}
+_OF_GRID = {
+    "DIMENSIONS": 3,
+    "EXTENT": 6,
+    "ORIGIN": 3,
+    "SPACING": 3,
+    "ASPECT_RATIO": 3,
+    "DIRECTION": 9,
+}
+_HIDDEN_POINT, _HIDDEN_CELL = 2, 32  # bits of vtkGhostType
 
 
-def is_unstructured(content: bytes) -> bool:
-    """Whether this is a file for `read_vtk_legacy`, and not one of a structured grid."""
-    header = _HEADER.search(content[:4096])
-    return header is not None and header[2].upper() in (b"UNSTRUCTURED_GRID", b"POLYDATA")
-
-
-def read_vtk_legacy(content: bytes) -> RawMesh:
+def read_vtk_legacy(path: Path) -> RawMesh:
     """The cells, with the cell data that may hold tags."""
-    file = _Sections(content)
+    file = _Sections(path)
     points, types = np.zeros((0, 3)), np.zeros(0, dtype=np.int64)
     lists: dict[str, tuple[Indices, Indices]] = {}
     cell_data: dict[str, NDArray] = {}
     field_data: dict[str, NDArray] = {}
+    point_data: dict[str, NDArray] = {}
+    grid: dict[str, Coordinates] = {}
     count, is_on_cells = 0, False
     while words := file.line():
         keyword = words[0].upper()
         if keyword == "POINTS":
             points = file.array(int(words[1]), words[2], 3).reshape(-1, 3).astype(float)
+        elif keyword in _OF_GRID:
+            rest = file.array(_OF_GRID[keyword] - len(words[1:]), "double")
+            grid[keyword] = np.append(np.array(words[1:], dtype=float), rest)
+        elif keyword in ("X_COORDINATES", "Y_COORDINATES", "Z_COORDINATES"):
+            grid[keyword] = file.array(int(words[1]), words[2]).astype(float)
         elif keyword == "CELLS" or keyword in _CELL_LISTS:
             lists[keyword] = file.cells(int(words[1]), int(words[2]))
         elif keyword == "CELL_TYPES":
@@ -59,8 +72,20 @@ def read_vtk_legacy(content: bytes) -> RawMesh:
             arrays = file.attributes(keyword, words[1:], count)
             if is_on_cells:
                 cell_data |= {name: array for name, array in arrays.items() if len(array) == count}
-            elif not count:
-                field_data |= arrays
+            else:
+                (point_data if count else field_data).update(arrays)
+    if grid:
+        counts = grid["DIMENSIONS"] if "DIMENSIONS" in grid else np.diff(grid["EXTENT"])[::2] + 1
+        shape = counts.astype(int).tolist()
+        corners, kind = grid_cells(shape)
+        points = points if len(points) else grid_points(shape, grid)
+        if len(points) != np.prod(shape):
+            raise Unreadable("it is damaged: its points do not fit its DIMENSIONS")
+        lists["CELLS"] = corners.ravel(), np.full(len(corners), corners.shape[1])
+        types = np.full(len(corners), kind)
+        if "vtkGhostType" in point_data:  # a blanked point hides its cells
+            is_hidden = (point_data["vtkGhostType"][corners] & _HIDDEN_POINT).any(axis=1)
+            cell_data["vtkGhostType"] = cell_data.get("vtkGhostType", 0) | _HIDDEN_CELL * is_hidden
     ordered = [keyword for keyword in ("CELLS", *_CELL_LISTS) if keyword in lists]
     if not ordered:
         raise Unreadable("it holds no cells")
@@ -76,9 +101,12 @@ def read_vtk_legacy(content: bytes) -> RawMesh:
 class _Sections:
     """Reads keyword lines, and the numbers that follow them, from the front."""
 
-    def __init__(self, content: bytes) -> None:
-        header = _HEADER.search(content)
-        assert header is not None
+    def __init__(self, path: Path) -> None:
+        header = _HEADER.search(content := path.read_bytes())
+        if header is None or header[1].upper() != b"BINARY":  # bytes may look like text
+            header = _HEADER.search(content := plain_bytes(path))
+        if header is None:
+            raise Unreadable("it does not begin as a legacy VTK file does, with a DATASET")
         self._content = content
         self._is_binary = header[1].upper() == b"BINARY"
         self._at = header.end()
@@ -134,12 +162,17 @@ class _Sections:
             if self._is_next(b"LOOKUP_TABLE"):
                 self.line()
             return {unquote(words[0]): self.array(count, words[1], *map(int, words[2:]))}
+        if keyword == "COLOR_SCALARS":  # as VTK writes any bytes; in ASCII, divided by 255
+            values = self.array(count, colour, int(words[1]))
+            return {
+                unquote(words[0]): values if self._is_binary else np.rint(255 * values).astype(int)
+            }
         if keyword in ("GLOBAL_IDS", "PEDIGREE_IDS", "EDGE_FLAGS", *_COMPONENTS):
             self.array(count, words[1], _COMPONENTS.get(keyword, 1))
         elif keyword == "TEXTURE_COORDINATES":
             self.array(count, words[2], int(words[1]))
-        elif keyword in ("COLOR_SCALARS", "LOOKUP_TABLE"):
-            self.array(count if keyword == "COLOR_SCALARS" else 4, colour, int(words[1]))
+        elif keyword == "LOOKUP_TABLE":
+            self.array(4, colour, int(words[1]))
         else:
             raise Unreadable(f"it is damaged: {keyword:.20} stands where a section should begin")
         return {}

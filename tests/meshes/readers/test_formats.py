@@ -64,7 +64,7 @@ def test_what_gmsh_exports(tmp_path, name, options, dimension, order):
         ("a.xdmf", '<Xdmf><DataItem Format="HDF">a.h5:/x</DataItem></Xdmf>', "a.h5, which is not"),
         ("a.msh", "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 5", "damaged"),
         ("a.msh", "text", "does not begin with"),
-        ("a.vtk", "text", "damaged"),
+        ("a.vtk", "text", "does not begin as"),
         ("a.inp", "text", r"no \*ELEMENT"),
     ],
 )

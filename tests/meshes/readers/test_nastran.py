@@ -99,3 +99,23 @@ def test_included_files(mesh_in, tmp_path):
 def test_refusals(mesh_in, entries, cause):
     with pytest.raises(Unreadable, match=cause):
         mesh_in("a.bdf", f"{PLATE}{entries}\n")
+
+
+@pytest.mark.parametrize(
+    "names", [("CQUAD1", "CTRIA1"), ("CQUAD2", "CTRIA2"), ("CQDMEM", "CTRMEM")]
+)
+def test_older_elements_are_cells_and_unknown_ones_are_called_so(mesh_in, names):
+    older = PLATE.replace("CQUAD4", names[0]).replace("CTRIA3", names[1])
+    mesh = mesh_in("a.bdf", older + "CNOVEL,12,8,1,2,3\n")
+    assert mesh.sizes == {7: 6, "Steel plate": 6, 8: 1}
+    assert mesh.remarks == [
+        "these entries are of kinds that are not read, and are left out: 1 CNOVEL"
+    ]
+
+
+def test_a_frame_may_be_repeated_but_not_changed(mesh_in):
+    frame = "CORD2R,1,,0.,0.,0.,0.,0.,1.\n,1.,0.,0.\n"
+    text = PLATE + "GRDSET,,1\n" + frame
+    assert mesh_in("a.bdf", text + frame.replace("1.", "1.0")).measure == 7
+    with pytest.raises(Unreadable, match="frame 1 twice"):
+        mesh_in("a.bdf", text + frame.replace(",1.,0.,0.", ",0.,1.,0."))

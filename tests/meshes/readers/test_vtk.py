@@ -1,10 +1,12 @@
 """VTK's formats. The files in data/vtk were written by VTK 9.7, with fields of every type."""
 
 import dolfinx
+import meshio
 import numpy as np
 import pytest
 from support import ROOT, grid, python
 
+from dolfin_swe.meshes.readers.formats import read
 from dolfin_swe.meshes.readers.raw import Unreadable
 
 DATA = ROOT / "tests" / "data" / "vtk"
@@ -121,3 +123,36 @@ def test_field_data_names_a_tag_of_one_dimension(mesh_in):
 def test_polyhedra_are_refused_and_not_dropped(mesh_in):
     with pytest.raises(Unreadable, match="general polyhedra"):
         mesh_in("a.vtu", vtu(piece(SQUARE, [[0, 1, 2], [0, 1, 2, 3]], [5, 42])))
+
+
+@pytest.mark.parametrize("encoding", ["ASCII", "BINARY"])
+@pytest.mark.parametrize("kind", ["STRUCTURED_POINTS", "RECTILINEAR_GRID", "STRUCTURED_GRID"])
+@pytest.mark.parametrize("shape", [(3, 4, 2), (3, 4, 1), (3, 1, 1)])
+def test_structured_grids_with_materials_as_bytes(mesh_in, tmp_path, encoding, kind, shape):
+    def numbers(values, dtype, scale=1):
+        if encoding == "BINARY":
+            return np.array(values, dtype).tobytes() + b"\n"
+        return " ".join(f"{each / scale:g}" for each in np.ravel(values)).encode() + b"\n"
+
+    axes = [step * np.arange(count) for step, count in zip((2, 3, 5), shape, strict=True)]
+    points = [(x, y, z) for z in axes[2] for y in axes[1] for x in axes[0]]
+    body = {
+        "STRUCTURED_POINTS": b"SPACING 2 3 5\nORIGIN 0 0 0\n",
+        "RECTILINEAR_GRID": b"".join(
+            f"{name}_COORDINATES {len(axis)} float\n".encode() + numbers(axis, ">f4")
+            for name, axis in zip("XYZ", axes, strict=True)
+        ),
+        "STRUCTURED_GRID": b"POINTS %d float\n" % len(points) + numbers(points, ">f4"),
+    }[kind]
+    body = f"\n\n{encoding}\nDATASET {kind}\n".encode() + b"DIMENSIONS %d %d %d\n" % shape + body
+    cells, whole = 2 * max(shape[1] - 1, 1), np.prod([axis[-1] or 1 for axis in axes])
+    data = b"CELL_DATA %d\nCOLOR_SCALARS material 1\n" % cells
+    data += numbers([200] + [7] * (cells - 1), "u1", 255)
+    mesh = mesh_in("a.vtk", b"# vtk DataFile Version 5.1" + body + data)
+    assert mesh.sizes == {200: whole / cells, 7: whole - whole / cells} and not mesh.remarks
+
+    # A seed's paths depend on the order of points and cells, which was meshio's.
+    (tmp_path / "b.vtk").write_bytes(b"# vtk DataFile Version 3.0" + body)
+    own, other = read(tmp_path / "b.vtk"), meshio.read(tmp_path / "b.vtk")
+    assert np.array_equal(own["points"], other.points)
+    assert np.array_equal(own["blocks"][0]["nodes"], other.cells[0].data)
