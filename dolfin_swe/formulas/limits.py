@@ -25,15 +25,12 @@ _INEXACT = 1e-8  # a value with a larger relative error is worth extrapolating
 _DIRECTION = {"x": 1.0, "y": 0.7548776662, "z": 0.5698402910, "t": 0.4301597090}
 
 
-def limit(values: Array) -> tuple[Array, Array]:
-    """lim f(s) for s → 0, from f at the `STEPS` along the last axis; NaN if it has none.
-
-    The smallest step that it was extrapolated from is returned too.
-    """
+def _limit(values: Array) -> Array:
+    """lim f(s) for s → 0, from f at the `STEPS` along the last axis; NaN if it has none."""
     first, is_found = _best_nodes(values)
     nodes = np.take_along_axis(values, first[..., None] + np.arange(_NODES), axis=-1)
     with np.errstate(all="ignore"):
-        return np.where(is_found, nodes @ _lagrange(0.0), np.nan), STEPS[first + _NODES - 1]
+        return np.where(is_found, nodes @ _lagrange(0.0), np.nan)
 
 
 def continued(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -57,7 +54,7 @@ def continued(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
 def approached(function: Callable[[Array], Array], x: Array, start: Array) -> Array:
     """The limits of `function` at points x of shape (axes, points), coming from `start`."""
     with np.errstate(all="ignore"):
-        return limit(function(x[..., None] + (start - x)[..., None] * STEPS))[0]
+        return _limit(function(x[..., None] + (start - x)[..., None] * STEPS))
 
 
 def evaluate(root: Node, inputs: Mapping[str, Any]) -> Any:
@@ -98,7 +95,7 @@ def _limit_along(root: Node, at: Mapping[str, Array], sign: int) -> Array:
     steps = sign * _FAR * STEPS
     moved = {name: own[:, None] + _DIRECTION.get(name, 0) * steps for name, own in at.items()}
     values, errors, _ = _with_error(root, moved)
-    return limit(np.where(errors <= _INEXACT * np.abs(values), values, np.nan))[0]
+    return _limit(np.where(errors <= _INEXACT * np.abs(values), values, np.nan))
 
 
 def _denominator(node: Node) -> Node | None:

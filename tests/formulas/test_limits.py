@@ -8,7 +8,6 @@ from scipy.special import exprel, hyp0f1, j1, kv
 from support import assert_same, grid
 
 import dolfin_swe as swe
-from dolfin_swe.formulas import limits
 from dolfin_swe.formulas.given import formula
 
 LIMITS = {
@@ -88,5 +87,5 @@ def test_jumps_and_poles_keep_their_values_and_time_has_limits_too():
 
 def test_a_kernel_that_cancels_to_the_fifth_order():
     r = np.array([0, 1e-12, 1e-5, 1e-3, 0.02, 0.1, 0.3, 2])
-    found = limits.continued(lambda r: 15 * ((3 - r**2) * np.sin(r) - 3 * r * np.cos(r)) / r**5)(r)
+    found = swe.noise.Kernel("15*((3 - r^2)*sin(r) - 3*r*cos(r))/r^5").between(r[None], np.zeros(1))
     assert_same(found, hyp0f1(3.5, -(r**2) / 4), 1e-8)

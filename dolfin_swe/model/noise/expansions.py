@@ -30,7 +30,6 @@ KERNELS = {"gaussian": "exp(-r^2/2)", "exponential": "exp(-r)"}
 
 # Smooth fields that do not vanish on a Dirichlet boundary lie in Ḣ^γ only for γ < 1/2.
 _UNCONSTRAINED_REGULARITY = 1.5
-_FAR = 1e6  # from where r approaches 0, in case C has a length of its own
 
 
 @dataclass
@@ -136,10 +135,7 @@ class Kernel(Scaled):
 
     def _of_distance(self, x: Array, y: Array) -> Array:
         r = np.sqrt(sum((a - b) ** 2 for a, b in zip(x, y, strict=True))) / self.length
-        if np.isfinite(self._shape(np.zeros(1))).all():
-            return self._shape(r)
-        at_zero, reach = limits.limit(self._shape(_FAR * limits.STEPS))
-        return np.where(r <= _FAR * reach, at_zero, self._shape(r))
+        return limits.continued(self._shape)(r)
 
     def _of_points(self, x: Array, y: Array) -> Array:
         values = self._shape(x, y)
@@ -206,8 +202,8 @@ class Modes(Scaled):
             read = self.formulas("noise", len(x))
             read = [mode.untraced() if mode.contradicted(x) else mode for mode in read]
             modes = np.column_stack([mode(x) for mode in read]).astype(float)
-            for column in np.flatnonzero(np.isnan(modes).any(axis=0)):
-                cell, vertex = np.nonzero(np.isnan(modes[space.cell_rows, column]))
+            for column in np.flatnonzero(~np.isfinite(modes).all(axis=0)):
+                cell, vertex = np.nonzero(~np.isfinite(modes[space.cell_rows, column]))
                 rows, centres = (
                     space.cell_rows[cell, vertex],
                     space.cells.corners(cell).mean(axis=1),
