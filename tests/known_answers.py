@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.integrate
+import scipy.interpolate
 import scipy.linalg
 import scipy.special
 import scipy.stats
 from support import SINES, graded, grid
 
 import dolfin_swe as swe
-from dolfin_swe.model.noise import Kernel, Laplacian, Matern, Modes, Sine
+from dolfin_swe.model.noise import Kernel, Laplacian, Matern, Modes, Sine, White
 
 PI2 = np.pi**2
 
@@ -21,7 +22,7 @@ class Question:
     """With `attainable` false, it is enough that `estimate` does not claim to have converged."""
 
     problem: Callable[[], swe.Problem]
-    observable: str
+    observable: str | Callable
     exact: float
     tolerance: float
     end: float = 1.0
@@ -260,7 +261,7 @@ AWKWARD = {
         attainable=False,
         options={"max_levels": 3},
     ),
-    "truncated sines": question(1, "energy", 1 / 12, 0.01, {"noise": Sine(1, 12)}, **FEW_LEVELS),
+    "truncated sines": question(1, "energy", 1 / 12, 0.01, {"noise": Sine(1, 12)}),
     "sines that are truncated far out": question(1, "u_norm2", 1 / 12, 0.02, {"noise": Sine(0)}),
     "a short pulse": question(
         1,
@@ -334,4 +335,146 @@ AWKWARD = {
     "a jump in v0": question(1, "energy", 0.15, 0.02, {"g": 0, "v0": "0.3 < x < 0.6"}),
 }
 
-QUESTIONS = ORDINARY | AWKWARD
+
+def _pumped():
+    """E‖u(2)‖² under the stiffness 2000 cos(48πt), from the moment equations of 60 modes."""
+    values = eigenvalues(1)[:60]
+
+    def moments(t, y):
+        (uu, uv, vv), stiffness = y.reshape(3, -1), values + 2000 * np.cos(48 * np.pi * t)
+        return np.r_[2 * uv, vv - stiffness * uu, 1 / values - 2 * stiffness * uv]
+
+    start = np.eye(180)[0] / 2
+    found = scipy.integrate.solve_ivp(moments, (0, 2), start, "DOP853", rtol=1e-6, atol=1e-14)
+    return found.y[:60, -1].sum()
+
+
+def _kicked():
+    """u(½, 1) of the lowest mode, after a short pulse of stiffness."""
+
+    def mode(t, y):
+        return y[1], -(PI2 + 500 * np.exp(-(((t - 0.5) / 0.002) ** 2))) * y[0]
+
+    return scipy.integrate.solve_ivp(mode, (0, 1), [0, 1], max_step=1e-3, rtol=1e-8).y[0, -1]
+
+
+def _coloured_energy():
+    z = 2 + 1j * np.sqrt(eigenvalues(1))
+    return (1 / z - (1 - np.exp(-z)) / z**2).real.sum()
+
+
+def _tabulated(u, x):
+    return scipy.interpolate.interp1d([0, 0.505, 1], [1, 0, 0], "previous")(x[0]) + 0 * u
+
+
+def _slope(state):
+    return state.gradient([0.51])[0, 0]
+
+
+def _speed2(state):
+    return state.at(0.5, state.v) ** 2
+
+
+_HAMMER = "1000*(abs(x - 0.5) < 0.0625)*(abs(t - 0.25) < 0.004)"
+_HAMMERED = 4000 * np.sin(np.pi / 16) * np.sin(0.75 * np.pi) * np.sin(0.004 * np.pi) / np.pi**3
+_SHAKEN = {"left": "sin(20*pi*t)*(1 - exp(-25*t^2))"}
+_RING_MODE = (2 * np.pi) ** 0.5 * 0.15 * np.exp(-((1.2 * np.pi) ** 2) / 2) / (128 * PI2)
+QUIET = {"g": 0, **FREE}
+DEEP = {"max_levels": 13}
+
+# Coarse levels agree on a wrong value, or a finite one looks infinite.
+HIDDEN = {
+    "a hammer blow": question(1, "integral(u*sin(pi*x))", _HAMMERED, 0.005, {"f": _HAMMER, "g": 0}),
+    "a pulse of stiffness": question(
+        1,
+        "probe_0",
+        _kicked(),
+        0.005,
+        {"f": "-500*u*exp(-((t - 0.5)/0.002)^2)", "v0": SINES[0], "g": 0},
+        options=MIDDLE,
+    ),
+    "a force that reverses": question(
+        1,
+        "probe_0",
+        2 * np.cos(0.495 * np.pi) / PI2,
+        0.1,
+        {"f": "sin(pi*x)*sign(0.505 - t)", "g": 0},
+        options=MIDDLE,
+    ),
+    "a force that nearly balances": question(
+        1, "integral(u)", 0.005, 0.1, {"f": "where(x < 0.505, 1, -1)", **QUIET}, options=DEEP
+    ),
+    "a tabulated force": question(
+        1, "integral(u)", 1.2525, 5e-4, {"f": _tabulated, "u0": 1, **QUIET}, options=DEEP
+    ),
+    "a mode that ends beside a vertex": question(
+        1, "integral(v)^2", 0.53**2, 0.01, {"noise": Modes(["x < 0.53"]), **FREE}
+    ),
+    "a slope beside a vertex": question(
+        1, _slope, -np.pi * np.cos(0.51 * np.pi), 0.05, STANDING, options=DEEP
+    ),
+    "a force that jumps with u": question(
+        1,
+        "integral(u)",
+        (1 - 2 * 0.26**0.5) ** 2 / 2 - 0.13,
+        0.004,
+        {"f": "-sign(u)", "u0": 0.13, **QUIET},
+    ),
+    "a level set": question(
+        1, "integral(u > 0.7)", 1 - 2 * np.arcsin(0.7) / np.pi, 0.002, STANDING, end=2, options=DEEP
+    ),
+    "a plucked string": question(
+        1, "probe_0", -1.0, 0.003, {"u0": "1 - abs(2*x - 1)", "g": 0}, options=MIDDLE
+    ),
+    "a shaken end": question(
+        1,
+        "probe_0",
+        np.sin(7.5 * np.pi) * (1 - np.exp(-25 * 0.375**2)),
+        0.05,
+        {"boundary_value": _SHAKEN, "absorbing": "right", "g": 0},
+        steps=8,
+        options={"probes": [0.625]},
+    ),
+    "pumped short waves": question(
+        1,
+        "u_norm2",
+        _pumped(),
+        0.2,
+        {"u0": SINES[0], "f": "-2000*cos(48*pi*t)*u", "noise": Laplacian(1)},
+        end=2,
+        steps=16,
+    ),
+    "a mode that a kernel's first modes lack": question(
+        1,
+        "2*integral(u*cos(8*pi*x))^2",
+        _RING_MODE,
+        0.1,
+        {"periodic": ["x"], "noise": Kernel("gaussian", 0.15)},
+    ),
+    "a mode under white noise in 2D": question(
+        2,
+        f"integral(2*u*{SINES[1]})^2",
+        4 * variances(np.array(2 * PI2), 2)[0],
+        0.03,
+        {"damping": 2, "g": 2},
+    ),
+    "the energy under coloured noise": question(
+        1, "energy", _coloured_energy(), 0.1, {"noise": White(correlation_time=0.5)}
+    ),
+    "the velocity at a point": question(
+        1, _speed2, np.inf, 0.1, {"u0": SINES[0], "g": 0.05}, end=0.5, **FEW_LEVELS
+    ),
+    "a spring at a point in 2D": question(
+        2,
+        f"integral(u*{SINES[1]})",
+        np.cos(np.pi / 2**0.5) / 4,
+        0.013,
+        {"u0": SINES[1], "g": 0, "sources": [{"at": [0.5, 0.5], "f": "-u"}]},
+        end=0.5,
+        steps=8,
+        attainable=False,
+        options={"max_levels": 5},
+    ),
+}
+
+QUESTIONS = ORDINARY | AWKWARD | HIDDEN

@@ -115,6 +115,10 @@ class Job:
                 for group in groups:
                     ensemble.absorb(group)
 
+    def forget(self, name: str) -> None:
+        """Keep the ensemble of that name in no further checkpoint."""
+        del self._ensembles[name]
+
     def run(self, ensemble: Ensemble, samples: int, label: str, patient: bool = False) -> bool:
         """Bring the ensemble to `samples`. False if the deadline came first, unless `patient`."""
         ensemble.aim_at(samples)

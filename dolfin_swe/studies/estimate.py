@@ -16,6 +16,7 @@ from dolfin_swe.ensemble.observables.observables import Observable, Wanted
 from dolfin_swe.ensemble.observables.state import Point
 from dolfin_swe.ensemble.results.estimate_result import Estimate
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
+from dolfin_swe.model.discretisation.whole_noise import with_whole_noise
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.model.settings import Solver
 from dolfin_swe.stepping.design import NAMES
@@ -27,6 +28,8 @@ from dolfin_swe.studies.multilevel.assessment import Assessment
 from dolfin_swe.studies.multilevel.budget import Budget
 from dolfin_swe.studies.multilevel.ladder import Ladder
 from dolfin_swe.studies.multilevel.question import Asked, Question, Tolerance
+from dolfin_swe.studies.multilevel.roughness import Roughness
+from dolfin_swe.studies.multilevel.self_check import SelfCheck
 
 _HIGH_KURTOSIS = 100
 
@@ -57,7 +60,8 @@ def estimate(
 
     The problem's mesh and `step` are the coarsest level, and each further one halves both. The
     estimate is Σ_l mean(P_l − P_(l−1)). Levels are added until the bias is well within the
-    tolerance, and samples until the variance fills the rest.
+    tolerance, and samples until the variance fills the rest. A few paths on much finer grids then
+    check that bias.
     What is left open is chosen, and reported in `choices`.
     Collective on `comm`.
 
@@ -83,42 +87,42 @@ def estimate(
         reduction = checks.choice("variance_reduction", variance_reduction, ("auto", *NAMES))
         if max_seconds is not None:
             job.deadline = job.began + checks.positive("max_seconds", max_seconds)
-        if job.problem.beta <= 0:
-            raise InputError(
-                f"the noise has β < {job.problem.beta:g}, so the solution has no limit as the mesh "
-                "is refined, and there is nothing to estimate; take smoother noise"
-            )
         stored = Method.stored(job)
         scheme = scheme_class(scheme or (stored.choices.scheme if stored else "strang"))
         steps = checks.step_count(end, step)
-        if solver is None:
-            mass = stored.choices.mass if stored else pilot.likely_mass(job.problem)
-            job.hierarchy = Hierarchy(job.problem, Solver(mass=mass))
+        is_whole = stored is None or stored.whole_noise
+        refined = with_whole_noise(job.problem) if is_whole else job.problem
+        mass = stored.choices.mass if stored else pilot.likely_mass(job.problem)
+        job.hierarchy = Hierarchy(refined, solver or Solver(mass=mass))
         ladder = Ladder(job, question, scheme, float(end), steps)
-        if (
-            solver is None
-            and stored is None
-            and mass == "lumped"
-            and pilot.needs_consistent_mass(ladder)
-        ):
-            job.hierarchy = Hierarchy(job.problem, Solver(mass="consistent"))
+        may_change = solver is None and stored is None and mass == "lumped"
+        if may_change and pilot.needs_consistent_mass(ladder):
+            job.hierarchy = Hierarchy(refined, Solver(mass="consistent"))
             ladder = Ladder(job, question, scheme, float(end), steps)
+        roughness = Roughness(ladder)
+        if job.problem.beta <= 0 and all(map(roughness.is_hopeless, range(len(question.names)))):
+            raise InputError(
+                f"the noise has β < {job.problem.beta:g}, so the solution has no limit as the mesh "
+                "is refined. Only its averages integral(w*u) in a linear equation have one; ask "
+                "for a function of those, or take smoother noise"
+            )
         case = _case(job, ladder, step, known)
         job.begin(case)
         job.note(*ladder.observables[0].instruments.notes)
 
         free = pilot.Open(solver is None, reduction == "auto", adapt_levels)
+        check = SelfCheck(ladder)
         if stored is None:
             if not free.variance_reduction:
                 ladder.choose(variance_reduction=reduction, variance_reduction_above=reduction)
-            pilot.choose(ladder, free, max_levels)
+            pilot.choose(ladder, check, free, max_levels)
             rungs = range(Budget(ladder).first_levels(max_levels))
             samples = [ladder.first_samples(rung) for rung in rungs]
-            method = Method(ladder.choices, samples, extrapolate, adapt_levels)
+            method = Method(ladder.choices, samples, extrapolate, adapt_levels, is_whole)
         else:
             method = _resumed(ladder, stored, free, reduction)
             method.extrapolate &= extrapolate
-        adaptation = Adaptation(ladder, method, max_levels)
+        adaptation = Adaptation(ladder, check, method, max_levels)
         assessments = adaptation.run()
 
         for label, each in zip(question.labels, assessments, strict=True):
@@ -159,19 +163,14 @@ def _resumed(ladder: Ladder, stored: Method, free: pilot.Open, reduction: str) -
         choices = dataclasses.replace(choices, solver_tolerance=ladder.choices.solver_tolerance)
     ladder.discretise(min(1, len(stored.samples) - 1))  # as the trial left them
     ladder.choose(**dataclasses.asdict(choices))
-    return Method(choices, stored.samples, stored.extrapolate, stored.drop_levels and free.levels)
+    drops = stored.drop_levels and free.levels
+    return dataclasses.replace(stored, choices=choices, drop_levels=drops)
 
 
 def _missed(each: Assessment, about: str, obstacle: str | None) -> list[str]:
     if each.error <= each.tolerance:
         return []
-    reasons = [obstacle, each.doubt]
-    if each.fixed_bias > each.tolerance / 2:
-        reasons.append(
-            "the modes of the noise leave out too much of it (raise `modes` or `keep`, or give "
-            "exactly these modes as `noise.Modes`)"
-        )
-    reason = ", and ".join(filter(None, reasons)) or "its value is too near 0"
+    reason = ", and ".join(filter(None, [obstacle, each.doubt])) or "its value is too near 0"
     bias = f"about {each.whole_bias:.2g}" if math.isfinite(each.whole_bias) else "unknown"
     return [
         f"the tolerance {each.tolerance:.3g}{about} was not met, because {reason}: the sampling "

@@ -101,6 +101,10 @@ SLOW = (
     "a rare payoff",
     "the variance of a short mode",
     "a short wave in 2D",
+    "pumped short waves",
+    "a shaken end",
+    "a tabulated force",
+    "a force that nearly balances",
 )
 
 

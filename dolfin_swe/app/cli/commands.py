@@ -194,6 +194,7 @@ def _finish(
 ) -> None:
     """Put the result in the place of the earlier one, and report it."""
     result.case = files.plain(setup.resolved(result.case))
+    result.warnings = [*setup.notes, *result.warnings]
     folder, output = _folder(options), setup.case.output
     animation = output.animation and isinstance(result, Result | Sweep)
     is_new_job = on_root(_WORLD, lambda: generations.is_superseded(Path(checkpoint.folder)))

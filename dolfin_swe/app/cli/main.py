@@ -6,7 +6,7 @@ import io
 import signal
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from mpi4py import MPI
@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # A scheduler's warning may come while the mesh is built, or the results are written.
         scope.enter_context(stopping.listening(signal.SIGUSR1))
         try:
-            with together(world):
+            with together(world), _within_range():
                 options.command(options)
         except stopping.OutOfTime as pause:
             print(f"Paused: {pause} with --resume", flush=True)
@@ -55,6 +55,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             world.Barrier()  # a launcher may end all ranks as soon as one fails
             return BAD_INPUT if isinstance(error, InputError) else FAILED
     return DONE
+
+
+@contextlib.contextmanager
+def _within_range() -> Iterator[None]:
+    """Numbers that are each allowed may still overflow together."""
+    try:
+        yield
+    except OverflowError as error:
+        raise InputError("the case's numbers are too large together; take other units") from error
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

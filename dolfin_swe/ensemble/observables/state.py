@@ -56,7 +56,7 @@ class State:
     @property
     def v(self) -> Array:
         """The block of the velocity, with the rows and columns of `u`."""
-        self._instruments.reading.velocity = True
+        self._instruments.sensitivity.velocity = True
         return self._v
 
     @property
@@ -98,7 +98,8 @@ class State:
         """‖block‖² in L2; of a whole system, the sum over its fields."""
         block = self.field(block) if isinstance(block, str) else block
         velocities = [self._v, *(view for (_, of), view in self._views.items() if of == "v")]
-        self._instruments.reading.rough |= any(block is each for each in velocities)
+        self._instruments.sensitivity.pointwise = True
+        self._instruments.sensitivity.rough |= any(block is each for each in velocities)
         part = self._instruments.level.fastest
         first, *others = (part.l2.square(*own) for own in self._parts(block)[0])
         return sum(others, first)
@@ -106,7 +107,7 @@ class State:
     def energy(self) -> Array:
         """½‖v‖² + ½‖speed ∇u‖² + ∫V(u); without a potential, the first two terms."""
         level = self._instruments.level
-        self._instruments.reading.rough = True
+        self._instruments.sensitivity.rough = True
         velocities = zip(level.parts, self._parts(self.v)[0], strict=True)
         total = functools.reduce(np.add, (part.inertia.square(*own) for part, own in velocities))
         for part, own in zip(level.parts, self._parts(self.u)[0], strict=True):
@@ -120,7 +121,7 @@ class State:
     def integral(self, integrand: FormulaLike) -> Array:
         """The integral over the domain of a formula in u, v, the gradient, the position and t."""
         read = self._instruments.formula(integrand, self._solution)
-        self._instruments.reading.note(read, is_integral=True)
+        self._instruments.sensitivity.note(read, is_integral=True)
         return self._instruments.integral(read)(self._solution(read))
 
     def max(self, values: FormulaLike) -> Array:
@@ -144,7 +145,7 @@ class State:
 
         A whole system has one more axis in front, for the fields.
         """
-        self._instruments.reading.rough = True
+        self._instruments.sensitivity.rough = True
         found = []
         parts, is_stacked = self._parts(block)
         for own, offsets in parts:
@@ -161,7 +162,7 @@ class State:
 
     def _values(self, rows: Array, block: Array | str | None) -> Array:
         probes = self._instruments.probes(rows.tobytes())
-        self._instruments.reading.note_points(rows)
+        self._instruments.sensitivity.pointwise = True
         parts, is_stacked = self._parts(block)
         found = [probes.values(own, offsets) for own, offsets in parts]
         return np.stack(found) if is_stacked else found[0]
@@ -222,7 +223,7 @@ class State:
     def _largest(self, given: FormulaLike, sign: float) -> Array:
         space = self._space
         read = self._instruments.formula(given, self._solution)
-        self._instruments.reading.note(read, is_integral=False)
+        self._instruments.sensitivity.note(read, is_integral=False)
         solution = self._solution(read)
         if read.may_depend_on("gradient"):  # each cell has its own at a vertex
             corners = np.eye(space.cells.dimension + 1)

@@ -24,9 +24,11 @@ from dolfin_swe.studies.multilevel.assessment import (
     fitted_rates,
     kurtosis,
 )
+from dolfin_swe.studies.multilevel.bias import UNKNOWN
 from dolfin_swe.studies.multilevel.budget import Budget
 from dolfin_swe.studies.multilevel.guards import Guards
 from dolfin_swe.studies.multilevel.ladder import LEVELS_FOR_A_BIAS, Ladder, Rung
+from dolfin_swe.studies.multilevel.self_check import SelfCheck
 
 _PLAIN_BIAS_SHARE = 1 / math.sqrt(2)  # of the tolerance
 _BIAS_SHARE = 0.85  # with variance reduction, where more samples cost less than a further level
@@ -44,12 +46,17 @@ _TIME_RAN_OUT = "the time ran out"
 
 @dataclass
 class Method:
-    """What a checkpoint holds of an estimate; `samples` is what each level is to reach next."""
+    """What a checkpoint holds of an estimate.
+
+    `samples` is what each level is to reach next, and `reach` is that of the `SelfCheck`.
+    """
 
     choices: Choices
     samples: list[int]
     extrapolate: bool
     drop_levels: bool
+    whole_noise: bool = False  # earlier releases kept to the modes that the user had given
+    reach: dict[str, list[int]] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def stored(cls, job: Job) -> "Method | None":
@@ -65,32 +72,59 @@ class Method:
 class Adaptation:
     """Carries an estimate on from where its `method` stands. All calls are collective."""
 
-    def __init__(self, ladder: Ladder, method: Method, max_levels: int) -> None:
+    def __init__(self, ladder: Ladder, check: SelfCheck, method: Method, max_levels: int) -> None:
         self.ladder = ladder
         self.samples = method.samples
         self.obstacle: str | None = None  # why no level can be added
         self._job = ladder.job
         self._guards = Guards(ladder)
+        self._check = check
+        check.reach = method.reach
         self._budget = Budget(ladder)
         self._max_levels = max_levels
-        self._extrapolate = method.extrapolate
-        self._may_drop = method.drop_levels
+        self._method = method
 
     def run(self) -> list[Assessment]:
         """Where it ends. If that misses the tolerance, `obstacle` says why."""
         while True:
             finished = self._sample()
             rungs = self.ladder.rungs()
-            if finished and self._may_drop and self._drop_coarse_levels(rungs):
+            if finished and self._method.drop_levels and self._drop_coarse_levels(rungs):
                 continue
-            assessments = assessed(self.ladder, self._guards, rungs, self._extrapolate)
-            if not finished:
+            assessments = assessed(
+                self.ladder, self._guards, self._check, rungs, self._method.extrapolate
+            )
+            samples = self._next_round(rungs, assessments) if finished else self.samples
+            if samples != self.samples:
+                self.samples = samples
+            elif finished and not self._needs_check(rungs, assessments):
+                return assessments
+            elif not (finished and self._checked(rungs)):
                 self.obstacle = _TIME_RAN_OUT
-                return assessments
-            samples = self._next_round(rungs, assessments)
-            if samples == self.samples:
-                return assessments
-            self.samples = samples
+                return [self._without_claim(each, rungs) for each in assessments]
+
+    def _needs_check(self, rungs: Sequence[Rung], assessments: Sequence[Assessment]) -> bool:
+        """Whether a bias is stated. Under a time limit, only a claim of convergence gets one."""
+        if self._check.is_done(len(rungs) - 1):
+            return False
+        if self._budget.is_limited:
+            return any(each.error <= each.tolerance for each in assessments)
+        return any(math.isfinite(each.error) for each in assessments)
+
+    def _checked(self, rungs: Sequence[Rung]) -> bool:
+        """Run the check. False if the time ran out."""
+        self._check.plan(rungs)
+        self._store_method()
+        return self._check.run(len(rungs) - 1)
+
+    def _without_claim(self, each: Assessment, rungs: Sequence[Rung]) -> Assessment:
+        if each.error > each.tolerance or self._check.is_done(len(rungs) - 1):
+            return each
+        return dataclasses.replace(each, bias=UNKNOWN, doubt="no finer paths have checked it")
+
+    def _store_method(self) -> None:
+        now = dataclasses.replace(self._method, choices=self.ladder.choices, samples=self.samples)
+        self._job.plan = dataclasses.asdict(now)
 
     def _sample(self) -> bool:
         """Run the round. False if the time ran out."""
@@ -103,8 +137,7 @@ class Adaptation:
                     raise
                 self.obstacle = f"a further level does not fit ({error})"
                 self.samples = self.samples[:-1]
-        method = Method(ladder.choices, self.samples, self._extrapolate, self._may_drop)
-        job.plan = dataclasses.asdict(method)
+        self._store_method()
         for level, ensemble in enumerate(ladder.ensembles):
             # Level 0's first samples are always finished, so that there is something to return.
             patient = level == 0 and self.samples[0] == ladder.first_samples(0)

@@ -10,14 +10,21 @@ from dolfin_swe.core.arrays import Array
 from dolfin_swe.ensemble.results.convergence_result import slope
 from dolfin_swe.ensemble.results.estimate_result import Answer, Level
 from dolfin_swe.ensemble.statistics.moments import Moments
+from dolfin_swe.model.discretisation.whole_noise import truncated_share
 from dolfin_swe.studies.multilevel import bias
 from dolfin_swe.studies.multilevel.guards import Guards
 from dolfin_swe.studies.multilevel.ladder import Ladder, Rung
+from dolfin_swe.studies.multilevel.self_check import GROWING, Claim, SelfCheck
 
 NO_EVENT = "a level's samples all gave one value, and a rare event may change the mean"
 _TOO_ROUGH = "with noise or data this rough, its bias barely falls or it is infinite"
 _NOISE_UNRESOLVED = "each refinement still brings about as much of the noise into view as the last"
-_GROWING = "the corrections grow or barely fall, so the expectation may be infinite"
+_SCATTERING = "its samples change more with each level, so the expectation may be infinite"
+_TRUNCATED = (
+    "the modes of the noise leave out too much of it (if they are all that you mean, give them as "
+    "`noise.Modes`)"
+)
+_GROWTH = 1.3  # of a variance, beyond chance
 _NEGLIGIBLE = 1e-3  # of the tolerance
 
 
@@ -26,7 +33,7 @@ class Assessment:
     """One observable's value and errors. `variances` has each level's share of stderr².
 
     `fixed_bias` is the part of the bias that no further level removes. `doubt` says why the rest
-    is unknown, if it is.
+    is unknown, or larger than the corrections suggest.
     """
 
     levels: list[Level]
@@ -68,7 +75,7 @@ class Assessment:
 
 
 def assessed(
-    ladder: Ladder, guards: Guards, rungs: Sequence[Rung], extrapolate: bool
+    ladder: Ladder, guards: Guards, check: SelfCheck, rungs: Sequence[Rung], extrapolate: bool
 ) -> list[Assessment]:
     """The assessment of each observable. Collective."""
     top = len(rungs) - 1
@@ -81,9 +88,7 @@ def assessed(
     blind_spot = guards.blind_spot(rungs)
     hidden = 0.0 if blind_spot else guards.hidden_share(top)
     remainders = () if blind_spot else tuple(guards.placement.remainders(top))
-    extrapolate &= not ladder.reading.extremes  # a peak lies anywhere between the vertices
-    is_rough = [ladder.is_rough(row) for row in range(len(tables))]
-    truncated = {kind: guards.truncated_share(top, kind) for kind in dict.fromkeys(is_rough)}
+    truncated = truncated_share(ladder.job.hierarchy.levels[top])
     solver_error = ladder.solver_tolerance(top) * ladder.steps(top)
 
     assessments = []
@@ -103,11 +108,18 @@ def assessed(
         if guards.roughness.is_hopeless(row):
             doubt = _TOO_ROUGH
         elif not blind_spot and own.size == math.inf:
-            doubt = _NOISE_UNRESOLVED if rate < bias.SLOWEST_RATE else _GROWING
+            doubt = _NOISE_UNRESOLVED if rate < bias.SLOWEST_RATE else GROWING
         if not blind_spot and _is_unseen(ladder, rungs, row):
             own, doubt = bias.UNKNOWN, NO_EVENT
+        if _scatter_grows(rungs, row, tolerances[row]):
+            own, doubt = bias.UNKNOWN, doubt or _SCATTERING
         unseen = hidden * size if hidden * size > _NEGLIGIBLE * tolerances[row] else 0.0
         own = bias.Bias(own.size + unseen, own.least + unseen, own.weight)
+        if check.is_done(top) and own.size < math.inf:
+            claim = Claim(row, own.weight, rate, size, tolerances[row])
+            found = check.finding(claim, rungs[-1], top)
+            doubt = found.reason if found.bias > own.size else doubt
+            own = bias.Bias(max(own.size, found.bias), max(own.least, found.bias), own.weight)
 
         variances = _variances(
             ladder, [rungs[n] for n in used], levels, bool(ladder.is_condition[row])
@@ -115,7 +127,9 @@ def assessed(
         variances[-1] *= (1 + own.weight) ** 2
         value = sums[row] + own.weight * levels[-1].mean
         tolerance = ladder.question.tolerances(np.full(len(sums), value))[row]
-        fixed = truncated[is_rough[row]] * size if size else 0.0
+        fixed = truncated * size if size else 0.0
+        if fixed > tolerance / 2:
+            doubt = doubt or _TRUNCATED
         if ladder.choices.solver_tolerance > 1e-10:
             fixed += solver_error * size
         assessments.append(
@@ -129,6 +143,15 @@ def _is_unseen(ladder: Ladder, rungs: Sequence[Rung], row: int) -> bool:
     if ladder.is_condition[row] or not rungs[-1].is_random:
         return False
     return not all(rung.moments["fine"].variance[row] for rung in rungs[-3:])
+
+
+def _scatter_grows(rungs: Sequence[Rung], row: int, tolerance: float) -> bool:
+    """Whether the corrections' variances grow, in a way that mirrors do not cancel."""
+    last_three = [rung.moments["correction"] for rung in rungs[1:][-3:]]
+    if len(last_three) < 3 or last_three[-1].stderr[row] <= _NEGLIGIBLE * tolerance:
+        return False
+    first, before, last = (moments.variance[row] for moments in last_three)
+    return bool(last > _GROWTH * before > _GROWTH**2 * first > 0)
 
 
 def fitted_rates(levels: Sequence[Level]) -> dict[str, float | None]:

@@ -1,23 +1,22 @@
-"""Looks for errors that the corrections cannot show, because all levels so far miss them alike."""
+"""Looks for errors that all levels miss alike, where the check on finer meshes does not reach.
 
-import math
+In 2D and 3D that check affords a mesh only a few times finer. These guards compare the data with
+the mesh in its place.
+"""
+
 from collections.abc import Sequence
 
 import numpy as np
 
 from dolfin_swe.core.arrays import Array
-from dolfin_swe.model.noise import Sine, sines
-from dolfin_swe.model.noise.expansions import fixed_sides
 from dolfin_swe.studies.multilevel.ladder import LEVELS_FOR_A_BIAS, Ladder, Rung
 from dolfin_swe.studies.multilevel.placement import Placement
 from dolfin_swe.studies.multilevel.roughness import Roughness
-from dolfin_swe.studies.multilevel.time_scales import TimeScales
 from dolfin_swe.studies.theory import cautions
 from dolfin_swe.studies.theory.weights import unresolved_integrands
 
 _UNRESOLVED_GAP = 0.5
 _UNRESOLVED_DATA = 0.2
-_CLOSED_GAP = 1e-4
 
 
 class Guards:
@@ -27,7 +26,6 @@ class Guards:
         self._ladder = ladder
         self._hierarchy = ladder.job.hierarchy
         self._problem = ladder.job.problem
-        self._time_scales = TimeScales(ladder)
         self.placement = Placement(ladder)
         self.roughness = Roughness(ladder)
         self._data_shares: dict[int, Array] = {}
@@ -39,16 +37,14 @@ class Guards:
         if len(rungs) < LEVELS_FOR_A_BIAS:
             return "there are fewer than three levels"
         # Before the waves of two levels are in phase, their means may agree by accident.
-        for field in "uv" if self._ladder.reading.velocity else "u":
-            before, last = (rung.gap(field) for rung in rungs[-2:])
-            if last > _UNRESOLVED_GAP or last > max(before, _CLOSED_GAP):
-                return f"{field} still differs by {last:.0%} between the finest two levels"
-        if too_fast := self._time_scales.unresolved(self._ladder.steps(top - 1), top - 1):
-            return too_fast
+        fields = "uv" if self._ladder.sensitivity.velocity else "u"
+        for field in fields if self._problem.beta > 0 else ():  # else u itself has no limit
+            if (gap := rungs[-1].gap(field)) > _UNRESOLVED_GAP:
+                return f"{field} still differs by {gap:.0%} between the finest two levels"
         if self._missed_data(top - 1).max() > _UNRESOLVED_DATA:
             return "the meshes do not resolve the initial data"
         if top not in self._unresolved:
-            end, integrands = self._ladder.end, self._ladder.reading.integrands
+            end, integrands = self._ladder.end, self._ladder.sensitivity.integrands
             self._unresolved[top] = [
                 *cautions.unresolved(self._hierarchy.levels[top], end, []),
                 # On two levels, so that the last correction compares two that see the weight.
@@ -60,36 +56,8 @@ class Guards:
         """The share of the initial data, f, g and the weights that refining has not touched."""
         levels = range(top - 2, top + 1)
         data = np.array([self._missed_data(level) for level in levels])
-        in_time = [self._time_scales.missed(self._ladder.steps(level)) for level in levels]
-        untouched = max(_limit(*shares) for shares in (*data.T, in_time))
+        untouched = max(_limit(*shares) for shares in data.T)
         return max(untouched, self.placement.misplaced_share(top))
-
-    def truncated_share(self, top: int, is_rough: bool) -> float:
-        """The variance that truncated expansions of the noise leave out, over what they keep."""
-        level, problem = self._hierarchy.levels[top], self._problem
-        wiener = None if problem.g.constant == 0 else level.noise
-        covariances = (problem.u0_noise, problem.v0_noise, problem.noise)
-        # In u, the noise that enters through v is smoothed by one power of Λ.
-        smoothing = (0, 0, 0) if is_rough else (0, 1, 1)
-        total = 0.0
-        for covariance, sampler, power in zip(
-            covariances, (*level.initial_noises, wiener), smoothing, strict=True
-        ):
-            kept = None if sampler is None else sampler.kept_trace
-            if (
-                kept is not None
-                and power
-                and isinstance(covariance, Sine)
-                and not level.space.has_zero_mode
-            ):
-                lengths = level.space.cells.upper - level.space.cells.lower
-                fixed = fixed_sides(level.space)
-                eigenvalues = sines.lowest_modes(lengths, covariance.modes, fixed)[1]
-                s = covariance.s + power
-                kept = float((eigenvalues**-s).sum()) / sines.full_trace(lengths, s, fixed)
-            if kept is not None:
-                total += abs(1 / kept - 1) if kept else math.inf
-        return total
 
     def _missed_data(self, level: int) -> Array:
         if level not in self._data_shares:

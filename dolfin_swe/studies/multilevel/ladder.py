@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,8 @@ from dolfin_swe.core import checks
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.ensemble.ensemble import Ensemble
 from dolfin_swe.ensemble.job import Job
-from dolfin_swe.ensemble.observables.instruments import Reading
 from dolfin_swe.ensemble.observables.observables import Observables
+from dolfin_swe.ensemble.observables.sensitivity import Sensitivity
 from dolfin_swe.ensemble.observers.corrections import Corrections
 from dolfin_swe.ensemble.results.estimate_result import Choices
 from dolfin_swe.ensemble.statistics.moments import Moments
@@ -22,6 +23,8 @@ from dolfin_swe.stepping.draws import example_draws, is_random
 from dolfin_swe.stepping.schemes import Scheme, stepper
 from dolfin_swe.stepping.time_loop import Path, TimeLoop
 from dolfin_swe.studies.multilevel.question import Question
+
+type Grid = tuple[int, int]  # a level, and a number of steps
 
 _FIRST_LEVEL_STREAMS = 100  # from here on; the corrections have those below
 LIKELY_REFINEMENT = 16  # of the step, from level 0 to the finest
@@ -93,27 +96,24 @@ class Ladder:
 
         self.discretise(0)
         u, v = example_draws(job.hierarchy).start()[0]
-        observables, conditions, rough = self.observables[0], [], []
+        observables, conditions, own = self.observables[0], [], []
         for name in question.names:
-            self.reading.rough = False
+            self.sensitivity.rough = self.sensitivity.pointwise = False
             conditions.append(observables.at(u, v, end)[name].dtype == bool)
-            rough.append(self.reading.rough)
-        self.reading.rough = any(rough)
+            own.append(dataclasses.replace(self.sensitivity))
         self.is_condition: Array = np.array(conditions)
+        self.sensitivity.rough = any(each.rough for each in own)
+        self.sensitivity.pointwise = any(each.pointwise for each in own)
         # A function of the user's may read more of another state.
-        self._is_smooth = [
-            observables.is_built_from_text(name) and not is_rough
-            for name, is_rough in zip(question.names, rough, strict=True)
+        self.sensitivities = [
+            each if observables.is_built_from_text(name) else self.sensitivity
+            for name, each in zip(question.names, own, strict=True)
         ]
 
     @property
-    def reading(self) -> Reading:
-        """What the observables read of the state."""
-        return self.observables[0].instruments.reading
-
-    def is_rough(self, row: int) -> bool:
-        """Whether that observable may sum the short waves; see `Reading`."""
-        return self.reading.rough and not self._is_smooth[row]
+    def sensitivity(self) -> Sensitivity:
+        """That of all observables together. `sensitivities` has that of each."""
+        return self.observables[0].instruments.sensitivity
 
     def choose(self, **choices: str | float) -> None:
         """Change some of the `choices`, for the levels that are yet to be built."""
@@ -160,6 +160,12 @@ class Ladder:
         affordable = 2 ** math.floor(math.log2(_FIRST_WORK / self.rung_cost(rung)))
         return int(min(_MOST, max(fewest, affordable)))
 
+    def first_work(self) -> float:
+        """Cells × steps × samples of the fewest levels that can converge, at the user's step."""
+        top = LEVELS_FOR_A_BIAS - 1
+        samples = _FEWEST if is_random(self.job.problem) else 2
+        return samples * self.cells(top) * self.users_steps * 2**top
+
     def discretise(self, level: int) -> None:
         """Build the meshes and matrices up to that level."""
         while len(self.observables) <= level:
@@ -190,13 +196,17 @@ class Ladder:
         self.ensembles[rung : rung + 1] = [ensemble]
         self._corrections[rung : rung + 1] = [corrections]
 
-    def loop(self, grids: list[tuple[int, int]], stream: int, design: Design) -> TimeLoop:
-        """Coupled paths, each with its level and its number of steps; the first is the finest."""
+    def loop(
+        self, grids: Sequence[Grid], stream: int, design: Design, vital: int | None = None
+    ) -> TimeLoop:
+        """Coupled paths, the finest first. Beyond so many `vital` ones, a blow-up ends nothing."""
         finest = grids[0][0]
-        self.discretise(finest)
-        began = time.perf_counter()
         ticks = grids[0][1] * self.scheme.increments
-        paths = [Path(level, self._stepper(level, n), ticks // n) for level, n in grids]
+        paths = [
+            Path(level, self.stepper(level, steps), ticks // steps, vital is None or number < vital)
+            for number, (level, steps) in enumerate(grids)
+        ]
+        began = time.perf_counter()
         loop = TimeLoop(self.job.hierarchy, paths, self.end, ticks, self.job.seed, stream, design)
         self.setup_seconds[finest] += time.perf_counter() - began
         return loop
@@ -217,9 +227,11 @@ class Ladder:
             rungs.append(rung)
         return rungs
 
-    def _stepper(self, level: int, steps: int) -> Scheme:
-        """Two neighbouring pairs share it, and so its factors."""
+    def stepper(self, level: int, steps: int) -> Scheme:
+        """The scheme on that grid. Neighbouring pairs share it, and so its factors."""
         if (level, steps) not in self._steppers:
-            own = self.job.hierarchy.levels[level]
+            self.discretise(level)
+            began, own = time.perf_counter(), self.job.hierarchy.levels[level]
             self._steppers[level, steps] = stepper(self.scheme, own, self.end / steps)
+            self.setup_seconds[level] += time.perf_counter() - began
         return self._steppers[level, steps]

@@ -11,7 +11,7 @@ import numpy as np
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import SolverError, UnstableStep
 from dolfin_swe.ensemble.ensemble import Ensemble
-from dolfin_swe.ensemble.observables.instruments import may_jump
+from dolfin_swe.ensemble.observables.sensitivity import may_jump
 from dolfin_swe.ensemble.observers.corrections import Corrections
 from dolfin_swe.ensemble.statistics.moments import Moments
 from dolfin_swe.model.problem import Problem
@@ -19,7 +19,7 @@ from dolfin_swe.stepping.design import INDEPENDENT, Design
 from dolfin_swe.stepping.draws import is_random
 from dolfin_swe.studies.multilevel.budget import Budget
 from dolfin_swe.studies.multilevel.ladder import LEVELS_FOR_A_BIAS, LIKELY_REFINEMENT, Ladder
-from dolfin_swe.studies.multilevel.time_scales import TimeScales
+from dolfin_swe.studies.multilevel.self_check import SelfCheck
 
 _STREAM = 1000
 _DESIGN = Design("sobol-mirror", replicate_count=16)
@@ -107,11 +107,11 @@ def needs_consistent_mass(ladder: Ladder) -> bool:
 
     Lumping makes those waves too strong, which hides the ones that the mesh misses.
     """
-    problem, reading = ladder.job.problem, ladder.reading
-    return reading.jumps or (reading.rough and problem.beta < 2)
+    problem, felt = ladder.job.problem, ladder.sensitivity
+    return felt.jumps or (felt.rough and problem.beta < 2)
 
 
-def choose(ladder: Ladder, free: Open, max_levels: int) -> None:
+def choose(ladder: Ladder, check: SelfCheck, free: Open, max_levels: int) -> None:
     """Set the ladder's choices. Collective."""
     random = is_random(ladder.job.problem)
     if free.variance_reduction and random:
@@ -120,7 +120,7 @@ def choose(ladder: Ladder, free: Open, max_levels: int) -> None:
     if max_levels < LEVELS_FOR_A_BIAS or not is_open:
         return
     with Budget(ladder).for_trials():
-        trial = _balance(ladder, max_levels) if free.levels else _trial(ladder)
+        trial = _balance(ladder, check, max_levels) if free.levels else _trial(ladder)
     if trial is None:
         return
     fine = trial.mesh["fine"]
@@ -138,17 +138,12 @@ def choose(ladder: Ladder, free: Open, max_levels: int) -> None:
         ladder.choose(solver_tolerance=float(f"1e{exponent:.0f}"))
 
 
-def _balance(ladder: Ladder, max_levels: int) -> _Trial | None:
+def _balance(ladder: Ladder, check: SelfCheck, max_levels: int) -> _Trial | None:
     """Halve or double the step until its error is like that of the mesh."""
-    scales = TimeScales(ladder)
-    least = next(
-        (
-            n
-            for n in range(_MOST_HALVINGS)
-            if not scales.unresolved(ladder.users_steps * 2 ** (n + 1), 1)
-        ),
-        _MOST_HALVINGS,
-    )
+    if not Budget(ladder).fits_trial(_FEWEST_SAMPLES):
+        return None
+    fewest = check.fewest_regular_steps()  # which level 1 shall have
+    least = max(0, math.ceil(math.log2(max(fewest, 1) / (2 * ladder.users_steps))))
     for halvings in range(least, _MOST_HALVINGS + 1):
         ladder.choose(extra_halvings=halvings)
         try:
@@ -163,7 +158,7 @@ def _balance(ladder: Ladder, max_levels: int) -> _Trial | None:
             break
     if halvings or trial is None or ladder.users_steps % 2 or max_levels < 5:
         return trial
-    if trial.step_is_needlessly_short() and not scales.unresolved(ladder.users_steps, 1):
+    if trial.step_is_needlessly_short() and not fewest:
         _try_longer_steps(ladder)
     return trial
 

@@ -1,19 +1,15 @@
 """Errors from where a jump or a probe lies in its cell, which the corrections cannot predict.
 
-A jump just beside a mesh line is put on that line by several levels in a row, and a probe just
-beside a vertex seems to converge to the value there. All calls are collective.
+A jump just beside a mesh line is put on that line by several levels in a row: in 2D and 3D, by
+more than a check on finer meshes can reach. A probe just beside a vertex seems to converge to the
+value there. All calls are collective.
 """
-
-import itertools
-import math
-
-from mpi4py import MPI
 
 import numpy as np
 
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.parallel import reduced
-from dolfin_swe.ensemble.observables.instruments import may_jump
+from dolfin_swe.ensemble.observables.sensitivity import may_jump
 from dolfin_swe.fem.probe import Probes, coordinates
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.studies.multilevel.ladder import Ladder
@@ -37,7 +33,7 @@ class Placement:
             for formula in problem.formulas("f", "g", "damping")
             for weight in weights.weights(formula)
         ]
-        for integrand in ladder.reading.integrands:
+        for integrand in ladder.sensitivity.integrands:
             self._weights += [(weight, [end]) for weight in weights.weights(integrand)]
         jumps = [may_jump(weight) for weight, _ in self._weights]
         jumps.append(any(map(may_jump, problem.formulas("speed"))))
@@ -53,7 +49,7 @@ class Placement:
         if not self._jumps[shares > 0].all():
             is_regular = ~self._jumps & (_SMOOTH_FALL * shares <= self._misplaced(top - 1))
             shares = np.where(is_regular, 0, shares)
-        return _SENSITIVITY * max(float(shares.max()), self._missed_at_sources(top))
+        return _SENSITIVITY * float(shares.max())
 
     def remainders(self, top: int) -> Array:
         """For each probe or source, its error of interpolation over the last change of that.
@@ -63,39 +59,6 @@ class Placement:
         before, last = self._spread(top - 1), self._spread(top)
         is_off = last > 1e-9 * self._levels[top].space.cells.diameter ** 2
         return last[is_off] / np.maximum(before - last, last / 4)[is_off]
-
-    def _missed_at_sources(self, number: int) -> float:
-        """The share of u that P1 cuts off where it is read in the cell of a source.
-
-        On a line u has a kink there, whose tip is compared with the response of a string with fixed
-        ends. In 2D and 3D it has a pole, of which nothing is known until the cells part.
-        """
-        level = self._levels[number]
-        cells, sources = level.space.cells, level.loads.sources
-        if sources is None:
-            return 0.0
-        share = 0.0
-        for index, source in enumerate(level.problem.sources):
-            # On a line the energy of a steady force is half its work, at its own point.
-            reading = self._ladder.reading
-            is_read = reading.extremes or (reading.rough and cells.dimension == 1)
-            read = [*self._read_points(), *([source.at] if is_read else [])]
-            for corners, point in itertools.product(cells.corners(sources.cells_of(index)), read):
-                size = np.ptp(corners, axis=0).max()
-                if cells.dimension > 1:
-                    share = max(share, float(math.dist(point, source.at) < size))
-                    continue
-                first, second = sorted((point[0], source.at[0]))
-                tip = max(first - corners.min(), 0) * max(corners.max() - second, 0) / size
-                to_an_end = min(source.at[0] - cells.lower[0], cells.upper[0] - source.at[0])
-                response = min(cells.extent / 4, to_an_end)
-                share = max(share, tip / response if tip else 0.0)
-        return float(reduced(cells.comm, share, MPI.MAX))
-
-    def _read_points(self) -> list[list[float]]:
-        axes = self._levels[0].space.cells.x.shape[1]
-        probes = [coordinates(point, axes) for point in self._ladder.question.wanted.probes]
-        return np.array([*probes, *self._ladder.reading.points]).tolist()
 
     def _misplaced(self, number: int) -> Array:
         if number not in self._shares:
@@ -112,7 +75,8 @@ class Placement:
         space = self._levels[number].space
         axes = space.cells.x.shape[1]
         sources = [source.at for source in self._ladder.job.problem.sources]
-        points = np.array([*self._read_points(), *sources])
+        probes = [coordinates(point, axes) for point in self._ladder.question.wanted.probes]
+        points = np.array([*probes, *sources])
         if not len(points):
             return np.zeros(0)
         if number not in self._spreads:

@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
+from dolfin_swe.ensemble.observables.sensitivity import degree
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
-from dolfin_swe.stepping.draws import example_draws
+from dolfin_swe.stepping.draws import example_draws, process_of
 from dolfin_swe.studies.multilevel.bias import SLOWEST_RATE
 from dolfin_swe.studies.multilevel.ladder import Ladder
 from dolfin_swe.studies.theory import friction
@@ -23,7 +26,7 @@ class Roughness:
     def slowest_rate(self, top: int, row: int) -> float:
         """The order that theory allows, and that the meshes show of the noise so far."""
         rate = self._theoretical_rate(row)
-        sums_noise = self._ladder.is_rough(row) and self._problem.g.constant != 0
+        sums_noise = self._ladder.sensitivities[row].rough and self._problem.g.constant != 0
         if sums_noise and top >= 2 and rate >= SLOWEST_RATE:
             if top not in self._noise_rates:
                 self._noise_rates[top] = _rate_of_trace(self._ladder.job.hierarchy, top)
@@ -36,7 +39,9 @@ class Roughness:
 
     def _theoretical_rate(self, row: int) -> float:
         """What is quadratic in u misses the share h^(2β); in v or ∇u, the share h^(2β − 2)."""
-        order = 1 if self._ladder.is_rough(row) else 0
+        if self._problem.beta <= 0 and self._sees_long_waves_alone(row):
+            return 1.0  # each of them has a limit, though u has none
+        order = 1 if self._ladder.sensitivities[row].rough else 0
         beta = regularity(self._problem)
         if beta is None:  # then the corrections must tell
             beta = min(self._problem.beta, order + 0.5)
@@ -45,6 +50,16 @@ class Roughness:
         if order and self._problem.alpha and friction.splits(self._ladder.scheme):
             return min(2.0, beta - order)  # kicks miss the waves above the frequency (αk)^-½
         return min(2.0, 2 * (beta - order))
+
+    def _sees_long_waves_alone(self, row: int) -> bool:
+        """Whether the short waves cancel in that observable, and act on no others."""
+        felt, problem = self._ladder.sensitivities[row], self._problem
+        forces, factors = problem.formulas("f"), problem.formulas("g")
+        return (
+            not (felt.pointwise or felt.rough)
+            and all(degree(force, "uvxyz") <= 1 for force in forces)
+            and not any(each.reads for each in [*factors, *problem.formulas("sources")])
+        )
 
 
 def _rate_of_trace(hierarchy: Hierarchy, top: int) -> float:
@@ -64,4 +79,7 @@ def _rate_of_trace(hierarchy: Hierarchy, top: int) -> float:
     before, last = norm2(fields[1] - fields[0]).mean(), norm2(fields[2] - fields[1]).mean()
     if last <= 1e-12 * norm2(fields[2]).mean():
         return math.inf
-    return math.log2(before / last + 1e-300)
+    # A noise with a correlation time drives the faster waves less.
+    frequencies = [math.sqrt(hierarchy.levels[number].pencil.largest) for number in levels[:2]]
+    slower, faster = process_of(hierarchy.problem).spectrum(np.array(frequencies))
+    return math.log2(before * slower / (last * faster) + 1e-300)

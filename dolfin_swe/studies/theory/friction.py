@@ -16,11 +16,6 @@ def splits(scheme: type[Scheme]) -> bool:
     return issubclass(scheme, Trigonometric | Strang)
 
 
-def limit(name: str) -> float:
-    """The largest step times rate for that part of the friction."""
-    return _LIMITS[name][0] if name in _LIMITS else float("inf")
-
-
 def too_long_for(level: Discretisation, step: float) -> list[str]:
     """For each part of the friction that the step is too long for: why, and which would do."""
     notes = []

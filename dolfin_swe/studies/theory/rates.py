@@ -14,7 +14,7 @@ from dolfin_swe.model.problem import Problem
 from dolfin_swe.stepping.schemes import Scheme
 from dolfin_swe.studies.theory.smoothness import Sides, smoothness
 
-_EXACT_FLOWS = ("trigonometric", "drift-preserving", "strang")
+_EXACT_FLOWS = ("trigonometric", "drift-preserving", "strang", "gautschi")
 
 
 class Rates(NamedTuple):
