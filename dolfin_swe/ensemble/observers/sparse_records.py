@@ -19,17 +19,20 @@ from dolfin_swe.stepping.time_loop import Batch
 _FEWEST_GAPS = 4  # who records less often is not asking for a signal
 _GOLDEN = 0.382  # no harmonic of the records' own frequency is in step with this part of a gap
 _TOO_FAR = 0.25  # of the signal; a sine is that far off with about four records in a period
+_MISSED_PEAK = 1 / 6  # of the signal's range; that sine's peaks are missed by a little less
 _FALSE_ALARM = 1e-3
 _SURE_PEAK = 6  # standard errors
 _FAINT = 1e-3  # of the root mean square of u
 _SAMPLES = 256  # the first ones are read
+_SHORTEST_PULSE = 5  # steps; the scheme itself does not resolve a shorter one
 _MOST_READINGS, _MOST_NUMBERS = 2**16, 2**20
+_FOR_A_START = 2**12  # readings of all samples together, if only the initial data can send a pulse
 
 
 def steps_between(context: Context) -> range:
     """The steps after which the probes are read; none if the user is not after a signal.
 
-    A load in time or the initial data can send a short pulse, which only every step shows.
+    A load in time or the initial data can send a short pulse, which takes many readings to see.
     Otherwise, or where many samples would make that costly, one step in each gap is read.
     """
     schedule, problem = context.schedule, context.level.problem
@@ -40,8 +43,8 @@ def steps_between(context: Context) -> range:
         return range(0)
     most = min(_MOST_READINGS, _MOST_NUMBERS / len(context.probes) / context.level.system.count)
     if not any(each.may_depend_on("t") for each in problem.formulas()):
-        most = min(most, _MOST_READINGS / context.samples) if problem.uses("u0", "v0") else 1
-    stride = min(schedule.every, math.ceil(schedule.steps / most))
+        most = min(most, _FOR_A_START / context.samples) if problem.uses("u0", "v0") else 1
+    stride = min(schedule.every, max(_SHORTEST_PULSE, math.ceil(schedule.steps / most)))
     return range(max(1, round(_GOLDEN * stride)), schedule.steps, stride)
 
 
@@ -98,9 +101,11 @@ class BetweenRecords(Observer, Collector):
         peak = np.abs(mean - mean.clip(np.minimum(before, after), np.maximum(before, after))).max(0)
         peak[peak**2 <= _SURE_PEAK**2 * noise.max(axis=0) + faint] = 0
         with np.errstate(all="ignore"):
-            missed = np.fmax(np.sqrt(off / signal.var(axis=0)), peak / np.ptp(signal, axis=0))
-        if sparse := np.count_nonzero(missed > _TOO_FAR):
-            worst = np.nanargmax(missed)
+            off, peak = np.sqrt(off / signal.var(axis=0)), peak / np.ptp(signal, axis=0)
+        is_sparse = (off > _TOO_FAR) | (peak > _MISSED_PEAK)
+        if sparse := np.count_nonzero(is_sparse):
+            missed = np.where(is_sparse, np.fmax(off, peak), 0)
+            worst = missed.argmax()
             others = f" and {sparse - 1} more" if sparse > 1 else ""
             yield (
                 f"the records, one every {schedule.every} steps, are too sparse for "

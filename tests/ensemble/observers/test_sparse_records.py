@@ -38,7 +38,7 @@ def test_it_names_the_field_of_a_system():
 @pytest.mark.parametrize("centre", [4.05, 4.2, 4.3, 4.4])
 @pytest.mark.parametrize("slow", [0, 1])
 def test_a_pulse_between_two_records_is_not_missed(centre, slow):
-    value = f"exp(-((t - {centre})/0.02)^2) + {slow}*sin(t/4)"
+    value = f"exp(-((t - {centre})/0.04)^2) + {slow}*sin(t/4)"  # seven steps wide
     problem = swe.Problem(grid(1, 2), g=0, boundary_value=value)
     for every, is_sparse in ((50, True), (2, False)):
         result = swe.simulate(problem, 20, 1 / 100, 1, scheme="strang", probes=[0], every=every)
