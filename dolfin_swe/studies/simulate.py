@@ -97,7 +97,7 @@ def run(given: Run, paired: bool = False, label: str = "simulating") -> Outcome:
                 f"samples = {samples} is odd, so the last one has no mirror image; it can carry "
                 "most of the error, and the error bars are then unreliable. Take an even number"
             )
-        integrands = prepared.observables.instruments.reading.integrands
+        integrands = prepared.observables.instruments.sensitivity.integrands
         job.note(*unresolved_integrands(recording.loop.finest, integrands, recording.loop.end))
         resonance = Resonance(recording.loop, prepared.schedule.scheme, samples)
         ensemble = Ensemble(recording.loop, [*recording.observers, resonance], job.layout)
