@@ -1,11 +1,13 @@
 """Writing files so that a crash or a full disk leaves the earlier ones whole."""
 
 import contextlib
+import itertools
 import json
 import math
 import os
 import shutil
 import tempfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -16,6 +18,7 @@ from dolfin_swe.core.errors import InputError, SolverError
 
 FORMAT = 2  # of every result and checkpoint that is written; the earlier ones are still read
 DRAFT = ".dolfin-swe.draft"  # the folder in which a result waits until it is complete
+_CHECKED_BYTES = 2**22  # at each end of what is fingerprinted
 
 type Json = Any  # None, a truth value, a number or text; or a list or dictionary of such
 type Tables = dict[str, dict[str, Json]]  # as in a case file
@@ -49,6 +52,26 @@ def replaced(path: Path) -> Iterator[IO[bytes]]:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink(missing_ok=True)
+
+
+def fingerprint(path: Path, start: int = 0, size: int | None = None) -> str:
+    """The size of a file, or of a part of it, and a checksum of 4 MiB at each end."""
+    with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size - start if size is None else size
+        head = min(size, _CHECKED_BYTES)
+        tail = min(size - head, _CHECKED_BYTES)
+        file.seek(start)
+        checksum = zlib.crc32(file.read(head))
+        file.seek(start + size - tail)
+        return f"{size}-{zlib.crc32(file.read(tail), checksum):08x}"
+
+
+def set_aside(path: Path) -> str:
+    """Rename a file that may hold a user's work to NAME.edited. Returns the note that says so."""
+    numbers = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+    places = (path.with_stem(f"{path.stem}.edited{number}") for number in numbers)
+    aside = path.rename(next(place for place in places if not os.path.lexists(place)))
+    return f"{path} is not as this package wrote it, so it is kept as {aside.name}"
 
 
 def make_folder(folder: Path) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from dolfin_swe.core import checks, files, locks
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
-from dolfin_swe.core.parallel import Comm, on_root
+from dolfin_swe.core.parallel import Comm, on_root, warn
 from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
 from dolfin_swe.ensemble.ensemble import Ensemble, Observer
 from dolfin_swe.ensemble.job import Job, Options, started
@@ -22,7 +22,7 @@ from dolfin_swe.ensemble.observables.observables import Observable
 from dolfin_swe.ensemble.observables.state import Point
 from dolfin_swe.ensemble.observers.path_writer import PathWriter
 from dolfin_swe.ensemble.results.report import Origin
-from dolfin_swe.ensemble.results.stored_paths import Paths, token_of
+from dolfin_swe.ensemble.results.stored_paths import Paths, is_as_written, seal, token_of
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.model.settings import Solver
 from dolfin_swe.stepping.schemes import Scheme
@@ -58,6 +58,7 @@ def sample_paths(
         paths: The numbers of the samples, such as `range(1000)`.
         file: The HDF5 file, which all ranks must be able to reach. An earlier file of paths is
             replaced only with `overwrite`, once the new one is complete; any other file, never.
+            One that has been edited is kept as NAME.edited.h5.
         noise: Write P_h W(t) too, whose differences are the increments that drove each sample;
             and as `beta` the Brownian motions of the point sources.
         stop: As in `simulate`, with `first_time`, whose conditions may use `probes` and
@@ -95,11 +96,12 @@ def sample_paths(
             job.add("paths", ensemble)
             job.run(ensemble, len(samples), "writing paths")
             origin = job.finish(case)
-            on_root(job.world, lambda: _publish(writer, origin, target))
+            notes = on_root(job.world, lambda: _publish(writer, origin, target))
         except BaseException:
             if checkpoint is None and job.world.rank == 0:  # nothing could continue it
                 draft.unlink(missing_ok=True)
             raise
+        warn(notes)
         return Paths(
             file=str(target),
             samples=samples,
@@ -161,9 +163,15 @@ def _open(job: Job, writer: PathWriter, target: Path, overwrite: bool) -> None:
         job.note("an earlier release began these paths, so they lack the sources' Brownian motions")
 
 
-def _publish(writer: PathWriter, origin: Origin, target: Path) -> None:
-    if writer.file != target:
-        locks.require_held()
-        writer.describe(origin)
-        with files.writing(target):
-            writer.file.replace(target)
+def _publish(writer: PathWriter, origin: Origin, target: Path) -> list[str]:
+    """Put the draft in its place. Returns a note if an earlier file had to be kept aside."""
+    if writer.file == target:
+        return []
+    locks.require_held()
+    writer.describe(origin)
+    seal(writer.file)
+    with files.writing(target):
+        is_edited = target.is_file() and target.stat().st_size and not is_as_written(target)
+        notes = [files.set_aside(target)] if is_edited else []
+        writer.file.replace(target)
+    return notes

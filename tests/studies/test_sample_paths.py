@@ -110,3 +110,25 @@ def test_a_file_that_holds_no_paths_is_never_replaced(tmp_path):
     with pytest.raises(swe.InputError, match="in the way"):
         swe.save(paths, tmp_path, overwrite=True)
     assert file.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda file: file.create_dataset("labels", data=[1]),
+        lambda file: file.attrs.create("note", 1),
+        lambda file: file["u"].attrs.create("unit", "m"),
+        lambda file: file["u"].write_direct(2 * file["u"][()]),
+    ],
+)
+def test_an_edited_file_is_kept_aside_and_no_other(tmp_path, edit):
+    problem, target = swe.Problem(grid(1, 4)), tmp_path / "p.h5"
+    for _ in range(2):
+        swe.sample_paths(problem, [0], 1, 0.5, file=target, overwrite=True)
+    assert list(tmp_path.iterdir()) == [target]
+    with h5py.File(target, "a") as file:
+        edit(file)
+    edited = target.read_bytes()
+    with pytest.warns(swe.ModelWarning, match=r"kept as p\.edited"):
+        swe.sample_paths(problem, [0], 1, 0.5, file=target, overwrite=True)
+    assert (tmp_path / "p.edited.h5").read_bytes() == edited

@@ -38,6 +38,7 @@ def taken(
             is_begun = options.resume and generations.is_superseded(place)
             earlier = [] if is_begun else list(ledger.written)
             _require_nothing_lost(folder, earlier, document, case, options.resume)
+            _require_own_results(ledger, document, case)
 
     with locks.claimed(_WORLD, folder):
         on_root(_WORLD, inspect)
@@ -73,6 +74,16 @@ def _require_nothing_lost(
         raise InputError(f"{folder} holds the checkpoints of another command: {_ELSEWHERE}")
     if is_sweep and document in earlier:
         _require_same_sweep(folder, case["sweep"]["parameter"], case["sweep"]["values"])
+
+
+def _require_own_results(ledger: Ledger, document: str | None, case: Tables) -> None:
+    """The checkpoint vouches only for what its own job has written."""
+    replaced = file_names.of_case(document, case) if document else []
+    for name in sorted(ledger.saved & ledger.written.keys() & set(replaced)):
+        raise InputError(
+            f"{ledger.folder / name} was put there by swe.save, not by the checkpoint's job, so "
+            "--resume does not replace it; move that result away, or start again with --overwrite"
+        )
 
 
 def _require_same_sweep(folder: Path, parameter: str, values: list[float]) -> None:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from dolfin_swe.app.casefile.schema import Output
 
 _WORLD = MPI.COMM_WORLD
+_SIGNS_OF_STAGING = (f".{PATHS}.*", "paths/*/path.xdmf", "paths/*/.dolfin-swe*")
 
 
 def stage(given: Run, output: "Output", checkpoint: Checkpoint, is_large: bool) -> Path:
@@ -105,7 +106,11 @@ def forget(checkpoint: Checkpoint) -> None:
     for own in Path(checkpoint.folder).glob(f"paths-{'[0-9a-f]' * 8}"):
         generations.keep_only(own)
         generations.remove_superseded(own)
-        shutil.rmtree(own / "files", ignore_errors=True)
+        staged = own / "files"  # a user's folder may have such a name, with a date
+        if token_of(staged / PATHS) or any(any(staged.glob(sign)) for sign in _SIGNS_OF_STAGING):
+            shutil.rmtree(staged, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            staged.rmdir()
         with contextlib.suppress(OSError):
             own.rmdir()
 

@@ -1,20 +1,19 @@
 """Knows which files in a folder are ours, and replaces those and no others."""
 
 import contextlib
-import itertools
 import os
 import shutil
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
 from dolfin_swe.app.output import file_names
+from dolfin_swe.app.output.provenance import run_of
+from dolfin_swe.app.output.recognition import PICTURES, seems_ours
 from dolfin_swe.core import files, locks
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.parallel import Comm, on_root, together, warn
 
 LEDGER = ".dolfin-swe.json"
-_CHECKED_BYTES = 2**22  # at each end of a file
 
 
 class Ledger:
@@ -22,20 +21,23 @@ class Ledger:
 
     `written` has the fingerprints that each has had while it was ours, by its relative path. An
     earlier release kept no ledger; its files are known from their result, without fingerprints.
+    `saved` names the JSON files and paths that `save` has put here from another job.
     """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.written: dict[str, list[str]] = {}
+        self.saved: set[str] = set()
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-            listed = dict(files.read_json(folder / LEDGER)["files"])
+            content = files.read_json(folder / LEDGER)
+            listed, self.saved = dict(content["files"]), set(content.get("saved", ()))
             self.written = {name: own for name, own in listed.items() if _is_inside(name)}
         for document in set(file_names.DOCUMENTS.values()) - set(self.written):
             self.adopt(file_names.of_stored(folder, document))
         self.written = {name: own for name, own in self.written.items() if self._is_file(name)}
 
     def adopt(self, names: Iterable[str]) -> None:
-        """Take these files to be ours, as they are."""
+        """Take these files to be ours, unless their content says otherwise."""
         self.written = {name: [] for name in names if self._is_file(name)} | self.written
 
     def require_free(self, names: Iterable[str]) -> None:
@@ -51,7 +53,7 @@ class Ledger:
                         "not even overwrite replaces it; move it, or take another folder"
                     )
 
-    def publish(self, draft: Path, keep: Callable[[str], bool]) -> None:
+    def publish(self, draft: Path, keep: Callable[[str], bool], is_saved: bool) -> None:
         """Move all files of `draft` here, and remove the earlier ones but for those to `keep`.
 
         A result's JSON file goes first and comes last, so a folder that has one is complete. After
@@ -59,26 +61,43 @@ class Ledger:
         """
         locks.require_held()
         paths = sorted(path for path in draft.rglob("*") if path.is_file())
-        new = {path.relative_to(draft).as_posix(): [_fingerprint(path)] for path in paths}
+        new = {path.relative_to(draft).as_posix(): [files.fingerprint(path)] for path in paths}
         self.require_free(new)
         kept = {name: own for name, own in self.written.items() if keep(name) and name not in new}
         earlier = {name: own for name, own in self.written.items() if name not in kept}
-        changed = {name for name, own in earlier.items() if own and self._now(name) not in own}
+        changed = {name for name in earlier if not self._is_as_written(name)}
+        for name in changed - new.keys():
+            if not earlier[name] and name.endswith(PICTURES):  # a result need not have pictures
+                del earlier[name]
+        saved = self.saved & kept.keys()
+        saved |= {name for name in new if is_saved and self._is_of_another_job(draft, name)}
         both = {name: [*(earlier.get(name) or []), *own] for name, own in new.items()}
-        files.write_json(draft / LEDGER, {"files": kept | new})
-        files.write_json(self.folder / LEDGER, {"files": self.written | both})
+        files.write_json(draft / LEDGER, {"files": kept | new, "saved": sorted(saved)})
+        meanwhile = {"files": self.written | both, "saved": sorted(self.saved | saved)}
+        files.write_json(self.folder / LEDGER, meanwhile)
+        notes = []
         with files.writing(self.folder):
             for name in sorted(earlier, key=file_names.completeness, reverse=True):
-                self._set_aside(name) if name in changed else self._remove(name)
+                if name in changed:
+                    notes.append(files.set_aside(self.folder / name))
+                else:
+                    self._remove(name)
             for name in [*sorted(new, key=file_names.completeness), LEDGER]:
                 (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.move(draft / name, self.folder / name)
+        warn(notes)
 
     def _is_file(self, name: str) -> bool:
         return (self.folder / name).is_file()
 
-    def _now(self, name: str) -> str:
-        return _fingerprint(self.folder / name)
+    def _is_as_written(self, name: str) -> bool:
+        path, known = self.folder / name, self.written[name]
+        return files.fingerprint(path) in known if known else seems_ours(path)
+
+    def _is_of_another_job(self, draft: Path, name: str) -> bool:
+        """Whether that file of the draft is not merely a command's own result, saved again."""
+        run = None if "/" in name else run_of(draft / name)
+        return run is not None and (name in self.saved or run != run_of(self.folder / name))
 
     def _remove(self, name: str) -> None:
         (self.folder / name).unlink()
@@ -86,22 +105,19 @@ class Ledger:
             for parent in PurePosixPath(name).parents[:-1]:
                 (self.folder / parent).rmdir()
 
-    def _set_aside(self, name: str) -> None:
-        path = self.folder / name
-        numbers = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
-        places = (path.with_stem(f"{path.stem}.edited{number}") for number in numbers)
-        aside = path.rename(next(place for place in places if not os.path.lexists(place)))
-        warn([f"{path} was changed after it was written, so it is kept as {aside.name}"])
-
 
 @contextlib.contextmanager
 def drafted(
-    folder: Path, comm: Comm, keep: Callable[[str], bool], judge: Callable[[Ledger], None]
+    folder: Path,
+    comm: Comm,
+    keep: Callable[[str], bool],
+    judge: Callable[[Ledger], None],
+    is_saved: bool = False,
 ) -> Iterator[Path]:
     """A folder whose files replace ours in `folder`, if the block ends well. Collective.
 
     `judge` sees the ledger first, and may refuse. Earlier files to `keep` stay, unless the draft
-    has one of the same name.
+    has one of the same name. A result that `is_saved` need not be from the folder's checkpoint.
     """
     draft = folder / files.DRAFT
 
@@ -117,7 +133,7 @@ def drafted(
         try:
             with together(comm):
                 yield draft
-            on_root(comm, lambda: ledger.publish(draft, keep))
+            on_root(comm, lambda: ledger.publish(draft, keep, is_saved))
         finally:
             if comm.rank == 0:
                 shutil.rmtree(draft, ignore_errors=True)
@@ -126,11 +142,3 @@ def drafted(
 def _is_inside(name: str) -> bool:
     path = PurePosixPath(name)
     return not path.is_absolute() and ".." not in path.parts
-
-
-def _fingerprint(path: Path) -> str:
-    with open(path, "rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        checksum = zlib.crc32(file.read(_CHECKED_BYTES))
-        file.seek(max(_CHECKED_BYTES, size - _CHECKED_BYTES))
-        return f"{size}-{zlib.crc32(file.read(), checksum):08x}"

@@ -6,13 +6,13 @@ from typing import Any
 
 from mpi4py import MPI
 
-from dolfin_swe.app.output import field_views, file_names, path_files, study_views
+from dolfin_swe.app.output import field_views, file_names, path_files, provenance, study_views
 from dolfin_swe.app.output.file_names import DOCUMENTS, PATHS
 from dolfin_swe.app.output.ledger import Ledger, drafted
 from dolfin_swe.app.output.views import BaseView
 from dolfin_swe.core import files
 from dolfin_swe.core.errors import InputError
-from dolfin_swe.core.parallel import Comm, lasting, on_root, together
+from dolfin_swe.core.parallel import Comm, lasting, on_root, together, warn
 from dolfin_swe.ensemble.results.convergence_result import Convergence
 from dolfin_swe.ensemble.results.estimate_result import Estimate
 from dolfin_swe.ensemble.results.result import Result, SamplePath
@@ -49,7 +49,7 @@ def save(
     """
     comm = lasting(comm)
     place, is_paths = Path(folder), isinstance(result, Paths)
-    view = view_of(result)
+    view_of(result)  # refuses what is no result
 
     def keep(name: str) -> bool:  # paths and a result may lie side by side
         return name != PATHS if is_paths else file_names.is_of_paths(name)
@@ -63,20 +63,24 @@ def save(
                 )
 
     if not isinstance(result, Paths):
-        with drafted(place, comm, keep, judge) as draft:
-            view.write(draft, pictures, animation, comm)
+        with drafted(place, comm, keep, judge, is_saved=True) as draft:
+            write(result, draft, pictures, animation, comm)
     elif not on_root(comm, lambda: result.lies_at(place / PATHS)):
-        with drafted(place, comm, keep, judge) as draft:
+        with drafted(place, comm, keep, judge, is_saved=True) as draft:
             on_root(comm, lambda: result.copy_to(draft / PATHS))
 
 
 def write(result: object, draft: Path, pictures: bool, animation: bool, comm: Comm) -> None:
     """Put the result's files into the empty folder `draft`. Collective on `comm`."""
     view_of(result).write(draft, pictures, animation, comm)
+    on_root(comm, lambda: provenance.mark(draft))
 
 
 def load(folder: str | os.PathLike[str], comm: Comm = MPI.COMM_SELF) -> Any:
-    """The result in `folder`, or the paths in an HDF5 file. Fields lie on `comm`. Collective."""
+    """The result in `folder`, or the paths in an HDF5 file. Fields lie on `comm`. Collective.
+
+    A result whose files come from different runs is refused.
+    """
     place = Path(folder)
     found = [kind for kind, name in DOCUMENTS.items() if (place / name).is_file()]
     if len(found) > 1:  # a user's own file may have such a name
@@ -92,6 +96,9 @@ def load(folder: str | os.PathLike[str], comm: Comm = MPI.COMM_SELF) -> Any:
             document = place / DOCUMENTS[kind]
             before = document.read_bytes()
             result = _VIEWS[kind].restored(place, files.read_json(document), comm)
+            provenance.require_one_run(document)
+            if isinstance(result, Sweep):
+                warn(provenance.judge_runs(result, place))
             if document.read_bytes() != before:
                 raise InputError(f"another job replaced the result in {place} while it was read")
             return result

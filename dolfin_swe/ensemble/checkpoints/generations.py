@@ -1,10 +1,14 @@
 """The numbered folders in which a job's checkpoints lie. Every function is for one rank.
 
-Only files of ours are ever removed, since users give such names to folders of their own.
+Users give such names to folders and files of their own, so ours are known by what they hold.
 """
 
 import contextlib
+import itertools
+import json
+import os
 import re
+import zipfile
 from pathlib import Path
 
 from dolfin_swe.core import files
@@ -24,9 +28,10 @@ def manifests(folder: Path, with_parts: bool = False) -> list[Path]:
 
 
 def add(folder: Path) -> Path:
-    """A new, empty numbered folder."""
-    number = max((int(path.name) for path in folder.glob(_NUMBERED)), default=0) + 1
-    new = folder / f"{number:08d}"
+    """A new, empty folder, with the first free number after ours."""
+    last = max((int(path.name) for path in _ours(folder)), default=0)
+    places = (folder / f"{number:08d}" for number in itertools.count(last + 1))
+    new = next(place for place in places if not os.path.lexists(place))
     files.make_folder(new)
     return new
 
@@ -78,16 +83,32 @@ def _ours(folder: Path, with_parts: bool = False) -> list[Path]:
         for part in _PARTS[: None if with_parts else 1]
         for path in folder.glob(part + _NUMBERED)
     )
-    return sorted(path for path in found if path.is_dir() and (_shards(path) or _names_ranks(path)))
+    return sorted(path for path in found if path.is_dir() and (_ranks(path) or _shards(path)))
 
 
 def _shards(generation: Path) -> list[Path]:
-    return [file for file in generation.iterdir() if _SHARD.fullmatch(file.name)]
+    """The ranks' files: those that our manifest lists, and others that hold what we write."""
+    listed = {f"rank-{rank}.npz" for rank in range(_ranks(generation))}
+    named = (file for file in generation.iterdir() if _SHARD.fullmatch(file.name))
+    return [file for file in named if file.name in listed or _holds_ensembles(file)]
 
 
-def _names_ranks(generation: Path) -> bool:
-    """Whether it has a manifest of ours, though the files that this lists are gone."""
+def _holds_ensembles(shard: Path) -> bool:
+    if shard.suffix == ".draft":
+        return True
     try:
-        return {"checksums", "identity"} <= files.read_json(generation / MANIFEST).keys()
-    except (OSError, ValueError):
+        with zipfile.ZipFile(shard) as archive:
+            names = archive.namelist()
+    except (OSError, zipfile.BadZipFile):
         return False
+    ensembles = {name.partition("/")[0] for name in names}  # an estimate begins with none
+    return all(f"{ensemble}/done.npy" in names for ensemble in ensembles)
+
+
+def _ranks(generation: Path) -> int:
+    """How many files its manifest lists; 0 if it has no manifest of ours."""
+    try:
+        manifest = json.loads((generation / MANIFEST).read_bytes())
+        return len(manifest["checksums"]) if "identity" in manifest else 0
+    except (OSError, ValueError, KeyError, TypeError):
+        return 0

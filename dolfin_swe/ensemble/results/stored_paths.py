@@ -109,3 +109,38 @@ def token_of(path: Path) -> str | None:
             return str(file.attrs["token"]) if "samples" in file and "times" in file else None
     except (OSError, KeyError):
         return None
+
+
+def seal(path: Path) -> None:
+    """Note in a complete file of paths the fingerprints of its arrays. For one rank."""
+    with hdf5.reading(path) as file:
+        text = _fingerprints(path, file)
+    files.require_growth(path, 2**14 + len(text))  # a failure in the midst would spoil the file
+    with hdf5.writing(path, "r+") as file:
+        file.attrs["fingerprints"] = text
+
+
+def is_as_written(path: Path) -> bool:
+    """Whether a file of paths holds what it was given, and no more.
+
+    One of an earlier release has no fingerprints, so only additions to it are seen.
+    """
+    try:
+        with hdf5.reading(path) as file:
+            described = json.loads(file.attrs["description"])
+            names = [*described["names"], *described.get("source_names", ())]
+            return (
+                set(file) == {"samples", "times", *MESH_PARTS, *names}
+                and set(file.attrs) <= {"token", "description", "fingerprints"}
+                and not any(array.attrs for array in file.values())
+                and file.attrs.get("fingerprints") in (None, _fingerprints(path, file))
+            )
+    except (OSError, KeyError, ValueError, TypeError, AttributeError):
+        return False
+
+
+def _fingerprints(path: Path, file: "h5py.File") -> str:
+    return " ".join(
+        files.fingerprint(path, array.id.get_offset() or 0, array.id.get_storage_size())
+        for array in file.values()
+    )

@@ -4,8 +4,11 @@ import collections
 import resource
 import shutil
 
+import h5py
+import numpy as np
 import pytest
 from comparing import assert_equal
+from matplotlib.figure import Figure
 from support import DATA, command, python, sets, strict_json
 
 import dolfin_swe as swe
@@ -32,7 +35,9 @@ USERS = [
     "paths/9/path.json",
     "checkpoint/00000001/weights.bin",
     "checkpoint/00000002/manifest.json",
+    "checkpoint/20261222/rank-0.npz",
     "checkpoint/paths-old/notes.txt",
+    "checkpoint/paths-20261222/files/notes.txt",
     ".draft/chapter.tex",
     "values.csv",
     "histograms.png",
@@ -193,6 +198,43 @@ def test_resume_replaces_no_other_job(out):
     assert [each.case["parameters"]["a"] for each in swe.load(out).results] == [5, 1, 2]
     job("sweep", paused := out.with_name("paused"), "--wall-seconds", 1e-6, status=3)
     assert "another command" in job("run", paused, "--resume", status=2)
+
+
+def test_resume_replaces_no_result_that_was_saved_from_another_job(out):
+    job("run", out)
+    swe.save(swe.load(out), out, overwrite=True, pictures=False)
+    job("run", out, "--resume")
+    job("run", other := out.with_name("other"), *sets("sampling.seed=9"))
+    for _ in range(2):
+        swe.save(swe.load(other), out, overwrite=True, pictures=False)
+        assert "swe.save" in job("run", out, "--resume", status=2)
+    assert swe.load(out).seed == 9
+    job("run", out, "--overwrite")
+    job("run", out, "--resume")
+
+
+def test_a_dated_folder_is_no_checkpoint_but_one_without_its_manifest_is(out):
+    dated = out / "checkpoint" / "20261222"
+    dated.mkdir(parents=True)
+    np.savez(dated / "rank-0.npz", mine=[1])
+    job("run", out)
+    (out / "checkpoint" / "00000001" / "manifest.json").unlink()
+    job("run", out, "--overwrite")
+    assert [each.parent.name for each in sorted(out.rglob("*.npz"))] == ["00000002", dated.name]
+
+
+def test_without_the_ledger_files_are_known_by_their_content(out):
+    job("run", out, *sets("output.figures=true", "output.paths=[0]"))
+    (out / ledger.LEDGER).unlink()
+    Figure().savefig(out / "observables.png")
+    table = out / "observables.csv"
+    table.write_text(table.read_text().replace("energy", "joules"))
+    for name in ("fields.h5", "paths.h5"):
+        with h5py.File(out / name, "a") as file:
+            file["mine"] = 1
+    job("estimate", out, "--overwrite")
+    kept = {"observables.png", "observables.edited.csv", "fields.edited.h5", "paths.edited.h5"}
+    assert results(out).keys() == kept | {"estimate.json", "levels.csv", ledger.LEDGER}
 
 
 def test_paths_stay_with_their_job(out):

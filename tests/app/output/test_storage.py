@@ -42,3 +42,33 @@ def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "summary.json").write_text('{"format": 99}')
     with pytest.raises(swe.InputError, match="format 99"):
         swe.load(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["fields.h5", "arrays.h5", "field_series.h5", "summary.json"])
+def test_files_of_two_runs_are_not_mixed(tmp_path, name):
+    problem, options = swe.Problem(grid(1, 4)), {"keep_values": True, "field_series": True}
+    for folder in "ab":
+        result = swe.simulate(problem, 1, 0.5, 3, ord(folder), **options)
+        swe.save(result, tmp_path / folder, pictures=False)
+    swe.save(swe.load(tmp_path / "b"), tmp_path / "again", pictures=False)
+    shutil.copy(tmp_path / "again" / name, tmp_path / "b")
+    assert_equal(swe.load(tmp_path / "b"), result, 0)
+    shutil.copy(tmp_path / "a" / name, tmp_path / "b")
+    with pytest.raises(swe.InputError, match="from another run"):
+        swe.load(tmp_path / "b")
+
+
+def test_a_sweep_knows_its_runs(tmp_path):
+    problem, runs = swe.Problem(grid(1, 4)), tmp_path / "runs"
+    sweep = swe.sweep(problem, "damping", [5, 6], 1, 0.5, 3, scheme="strang")
+    swe.save(sweep, tmp_path, pictures=False)
+    for number, run in enumerate(reversed(sweep.results)):
+        swe.save(run, runs / str(number), overwrite=True, pictures=False)
+    with pytest.warns(swe.ModelWarning, match="does not hold the run"):
+        swe.load(tmp_path)
+    for number, run in enumerate(sweep.results):
+        swe.save(run, runs / str(number), overwrite=True, pictures=False)
+    assert_equal(swe.load(tmp_path), sweep, 0)
+    swe.save(swe.simulate(problem, 1, 0.5, 3), runs / "0", overwrite=True, pictures=False)
+    with pytest.raises(swe.InputError, match="table has for damping = 5"):
+        swe.load(tmp_path)
