@@ -18,7 +18,7 @@ _WORD = re.compile(r"[^\W\d_]{2,}")
 _COLUMN_WORDS = (
     "True False inf nan from to lower upper sample level frequency angular imaginary observable "
     "value first time density survival incidence mean variance stderr lag correlation stationary "
-    "scheme size error norm weak resolved diverged difference is bound"
+    "scheme size error norm weak resolved diverged difference is bound radians per unit"
 )
 _HDF5_NAMES = re.compile(r"array_\d+|Mesh(/mesh(/topology|/geometry)?)?|Function(/[^/]+){0,2}")
 

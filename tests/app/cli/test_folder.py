@@ -237,6 +237,16 @@ def test_without_the_ledger_files_are_known_by_their_content(out):
     assert results(out).keys() == kept | {"estimate.json", "levels.csv", ledger.LEDGER}
 
 
+@pytest.mark.parametrize("stored", ["run", "sweep", "converge", "estimate"])
+def test_without_the_ledger_all_that_we_write_is_still_known(out, stored):
+    result = swe.load(DATA / "format-2" / stored)
+    swe.save(result, out, pictures=False)
+    before = contents(out)
+    (out / ledger.LEDGER).unlink()
+    swe.save(result, out, overwrite=True, pictures=False)
+    assert contents(out).keys() == before.keys()
+
+
 def test_paths_stay_with_their_job(out):
     job("run", out, *sets("output.paths=[1]"))
     job("run", out, "--resume", *sets("sampling.samples=6"))
