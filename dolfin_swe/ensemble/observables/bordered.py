@@ -7,15 +7,15 @@ import numpy as np
 
 from dolfin_swe.core.arrays import Array
 
-_POINT_BY_POINT = (np.where, np.clip, np.copy, np.zeros_like, np.ones_like)
+_POINT_BY_POINT = (np.where, np.clip, np.round, np.real, np.copy, np.zeros_like, np.ones_like)
 
 
 class Bordered(np.ndarray):
     """A block with a `border`: its values at the vertices that have no row in it.
 
-    The border has the shape (fields, vertices, samples or 1). What is computed point by point from
-    such blocks, numbers and rows of one number for each sample has a border too. Anything else,
-    such as a slice, has none.
+    The border has the shape (fields, vertices or 1, samples or 1). What is computed point by point
+    from such blocks, numbers and rows of one number for each sample has a border too. Anything
+    else, such as a slice, has none.
     """
 
     border: Array | None = None
@@ -51,16 +51,26 @@ class Bordered(np.ndarray):
     def copy(self, order: Any = "C") -> Any:
         return Bordered.of(np.asarray(self).copy(order), self.border)
 
+    def astype(self, *args: Any, **options: Any) -> Any:
+        border = None if self.border is None else self.border.astype(*args, **options)
+        return Bordered.of(np.asarray(self).astype(*args, **options), border)
+
+    def round(self, *args: Any, **options: Any) -> Any:
+        return np.round(self, *args, **options)
+
 
 def _border(function: Callable[..., Any], operands: tuple[Any, ...]) -> Array | None:
-    borders = []
+    borders, has_any = [], False
     for operand in operands:
-        border = operand.border if isinstance(operand, Bordered) else None
-        if border is None and np.ndim(operand) > 1:
+        if isinstance(operand, Bordered) and operand.border is not None:
+            borders.append(operand.border)
+            has_any = True
+        elif isinstance(operand, int | float) or np.ndim(operand) < 2:
+            borders.append(_plain(operand))
+        else:
             return None
-        borders.append(_plain(operand) if border is None else border)
     with np.errstate(all="ignore"):
-        return function(*borders) if any(np.ndim(each) == 3 for each in borders) else None
+        return function(*borders) if has_any else None
 
 
 def _plain(value: Any) -> Any:

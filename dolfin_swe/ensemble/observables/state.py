@@ -1,6 +1,5 @@
 """A block of samples at one time, as an observable sees it."""
 
-import copy
 import functools
 from collections.abc import Sequence
 
@@ -49,9 +48,8 @@ class State:
 
     def with_borders(self) -> "State":
         """The same state for a user's function, whose arithmetic on blocks reaches the boundary."""
-        twin = copy.copy(self)
-        vars(twin).update(u=self._bordered(self.u, "u"), _v=self._bordered(self._v, "v"), _views={})
-        return twin
+        u, v = self._bordered(self.u, "u"), self._bordered(self._v, "v")
+        return State(self._instruments, u, v, self._t)
 
     @property
     def v(self) -> Array:
@@ -180,24 +178,26 @@ class State:
                 offsets = self._instruments.offsets(self._t, part)
                 return [(plain, None if offsets is None else offsets[field])], False
         border = block.border if isinstance(block, Bordered) else None
-        is_stacked, is_bare = reduced(
-            self._space.comm, [len(block) != self._space.size and system.count > 1, border is None]
-        ).astype(bool)
+        is_stacked = system.count > 1 and len(block) != self._space.size
+        facts = [is_stacked, border is None, border is not None and bool(border.any())]
+        is_stacked, is_bare, is_raised = reduced(self._space.comm, facts).tolist()
         blocks = [as_block(own) for own in (system.split(plain) if is_stacked else [plain])]
-        if is_bare or border is None:
+        if is_bare:
             self._instruments.note_bare_block()
-            return [(own, None) for own in blocks], is_stacked
-        return [(a, self._offsets(a, b)) for a, b in zip(blocks, border, strict=True)], is_stacked
+        if is_bare or border is None or not (is_raised or self._instruments.level.problem.jump):
+            return [(own, None) for own in blocks], bool(is_stacked)
+        added = [self._offsets(own, each) for own, each in zip(blocks, border, strict=True)]
+        return list(zip(blocks, added, strict=True)), bool(is_stacked)
 
     def _bordered(self, block: Array, of: str) -> Array:
         space, offsets = self._space, self._instruments.offsets(self._t, of)
         if self._instruments.level.problem.jump:
             return Bordered.of(block, self._system.extended(block, offsets)[:, space.size :])
         if offsets is None:
-            offsets = np.broadcast_to(0.0, (self._system.count, len(space.points), 1))
+            return Bordered.of(block, np.zeros((self._system.count, 1, 1)))
         return Bordered.of(block, offsets[:, space.size :])
 
-    def _offsets(self, block: Array, border: Array) -> Array | None:
+    def _offsets(self, block: Array, border: Array) -> Array:
         """What the `border` adds to one field's extended block; nothing where it is undefined."""
         space = self._space
         if self._instruments.level.problem.jump:
@@ -205,8 +205,6 @@ class State:
         else:  # the copies of free dofs follow from the block
             added = np.where(space.row_numbers[space.size :, None] < 0, border, 0.0)
         added = np.where(np.isfinite(added), added, 0.0)
-        if not reduced(space.comm, added.any()):
-            return None
         return np.pad(added, ((space.size, 0), (0, 0)))
 
     def _solution(self, read: Formula) -> Solution:

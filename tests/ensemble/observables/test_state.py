@@ -58,10 +58,11 @@ def test_arithmetic_on_a_block_reaches_the_boundary(sides):
         swe.Problem(graded(1, 4), g=0, u0="1 + x", **sides),
         copy=lambda state: state.norm2(1 * state.u),
         shifted=lambda state: state.norm2(state.u - 1 + state.v),
+        cast=lambda state: state.norm2(np.real(state.u.astype(float).round(12).real)),
         in_place=doubled_in_place,
         end=lambda state: state.at(1, np.where(state.u > 0, np.sin(state.u), 0)),
     )
-    assert_same(found, [7 / 3, 1 / 3, 28 / 3, np.sin(2)], 1e-9)
+    assert_same(found, [7 / 3, 1 / 3, 7 / 3, 28 / 3, np.sin(2)], 1e-9)
     assert not any("counts as 0" in note for note in notes)
 
 
