@@ -11,7 +11,7 @@ from dolfin_swe.stepping.increments import Due, Intervals
 
 
 class CompiledSteps:
-    """The ticks of a time loop on a `tape`, whose inputs are those of `draws`. Not collective.
+    """The ticks of a time loop on a `tape`, with the `draws` of one tile. Not collective.
 
     Each kind of tick is recorded when it is first needed, and any call may raise `NotRecordable`.
     This keeps no reference to the loop, so that a dropped mesh is released at once.
@@ -43,8 +43,10 @@ class CompiledSteps:
         at_marks = None
         if staggered and len(stretch.marks):
             at_marks = self._program(staggered, catch_up, batch, batch.tick)
+        ticks = stretch.first, stretch.last
+        inputs = zip(batch.draws.inputs(*ticks), self._draws.inputs(*ticks), strict=True)
         after = self._tape.play(
-            (opening, onward, fresh), at_marks, stretch, batch.state, batch.draws.inputs, trails
+            (opening, onward, fresh), at_marks, stretch, batch.state, list(inputs), trails
         )
         return after, set(() if stretch.ends_at_a_mark() else staggered)
 

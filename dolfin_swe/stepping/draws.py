@@ -134,13 +134,16 @@ class Draws:
             pairs = pairs[::2] if self.is_paired else pairs
             self._source_stream = Stream(stream.seed, pairs, stream.purpose, stream.level)
         self._steering = self._steering_of(WIENER, self._source_stream)
-        inputs = self._source_stream.counters, self._signs, self._steering and self._steering.table
-        self.inputs = [each for each in inputs if isinstance(each, np.ndarray)]
 
     def start(self) -> dict[int, tuple[Array, Array]]:
         """u and v at t = 0 on each level."""
         u, v = self._initial(0), self._initial(1)
         return {level: (u[level], v[level]) for level in self._randomness.levels}
+
+    def inputs(self, first: int, last: int) -> list[Array]:
+        """The arrays that the prepared ticks from `first` to `last` read of the samples."""
+        table = self._steering.rows(first, last) if self._steering else None
+        return [x for x in (self._source_stream.counters, self._signs, table) if x is not None]
 
     def prepare(self, tick: int) -> float:
         """Have the `inputs` serve that tick, and give the first later one that they do not."""

@@ -69,7 +69,7 @@ class LeadingDirections:
 class Steering:
     """The leading numbers of the samples of `stream`, which are dealt to so many `replicates`.
 
-    The `table` holds them for many ticks, a whole `period` if it can, for recorded steps to read.
+    A table holds them for many ticks, a whole `period` if it can, for recorded steps to read.
     """
 
     def __init__(
@@ -81,20 +81,24 @@ class Steering:
         self._modes = directions.in_space.analysis.shape[1]
         chunks = max(_NARROW // stream.width, math.ceil(min(period, _MOST_TABLED_PERIOD) / _CHUNK))
         ticks = min(chunks * _CHUNK, directions.ticks)
-        self.table = np.zeros((ticks, 2, self._modes, stream.width))
+        self._table = np.zeros((ticks, 2, self._modes, stream.width))
         self._first = -1
 
     def prepare(self, tick: int) -> int:
         """Have the table hold that tick, and give the first later one that it lacks."""
-        first = tick - tick % len(self.table)
-        last = min(first + len(self.table), self._directions.ticks)
+        first = tick - tick % len(self._table)
+        last = min(first + len(self._table), self._directions.ticks)
         for start in range(first, last, _CHUNK) if first != self._first else ():
             quasi, plain_leading, first_chunk = self._coefficients
             shapes, plain = self._plain(start // _CHUNK) if start else first_chunk
-            rest, leading = self.table[start - first :][: plain.shape[1]].transpose(1, 2, 0, 3)
+            rest, leading = self._table[start - first :][: plain.shape[1]].transpose(1, 2, 0, 3)
             rest[:], leading[:] = plain - shapes @ plain_leading, shapes @ quasi
         self._first = first
         return last
+
+    def rows(self, first: int, last: int) -> Array:
+        """A view of the table's rows for the prepared ticks from `first` to `last`."""
+        return self._table[first % len(self._table) :][: last - first]
 
     def changes(self, source: Array, tick: int, duration: float) -> tuple[Array, Array]:
         """What to add along the directions of a prepared tick's source, in two parts. Collective.
@@ -103,7 +107,7 @@ class Steering:
         """
         row = empty_block(2 * self._modes, self._stream.width)
         tape_kernels().row_of_tick(
-            tick, len(self.table), pointer(self.table), row.size, pointer(row)
+            tick, len(self._table), pointer(self._table), row.size, pointer(row)
         )
         analysis, _, comm, _ = self._directions.in_space
         row *= self._directions.amplitude * math.sqrt(duration)

@@ -224,7 +224,7 @@ class TimeLoop:
             return None
         if (tile, is_paired) not in self._compiled:
             draws = self._random.draws(np.arange(tile) + (not is_paired))
-            tape = Tape(tile, self.end, self.ticks, draws.inputs)
+            tape = Tape(tile, self.end, self.ticks)
             self._compiled[tile, is_paired] = CompiledSteps(
                 self.paths, self._intervals, draws, tape
             )

@@ -47,13 +47,11 @@ class Stretch(NamedTuple):
 class Tape:
     """Records steps on the first `tile` columns of a state, and plays them on all. Not collective.
 
-    The time is `end` after so many `ticks`. The steps may read the `inputs`, which are arrays with
-    a last axis for the samples; `play` fills them for each tile.
+    The time is `end` after so many `ticks`.
     """
 
-    def __init__(self, tile: int, end: float, ticks: int, inputs: Sequence[Array] = ()) -> None:
+    def __init__(self, tile: int, end: float, ticks: int) -> None:
         self._tile, self._end, self._ticks = tile, end, ticks
-        self._inputs = inputs
         self._examples: Blocks = {}  # values for each block, in the order of their variables
         self._arena = 0  # doubles
         self._constants: list[object] = []  # which the programs point to
@@ -84,13 +82,15 @@ class Tape:
         catch_up: Packed | None,
         stretch: Stretch,
         state: Blocks,
-        inputs: Sequence[Array],
+        inputs: Sequence[tuple[Array, Array]],
         trails: Mapping[str, Array],
     ) -> Blocks:
         """The `state` at the end of the stretch. The `trails` get their blocks at its marks.
 
         Each of the `periods` packs a program for each tick. They are the first one, that which
-        follows another, and that which follows a mark, at which `catch_up` runs.
+        follows another, and that which follows a mark, at which `catch_up` runs. Each of the
+        `inputs` is an array with a last axis for the samples, and that which the steps read for a
+        tile of them.
         """
         after = {name: empty_block(*block.shape) for name, block in state.items()}
         blocks: list[Array | int] = []
@@ -99,7 +99,7 @@ class Tape:
             tiles = empty_block(*example.shape), empty_block(*example.shape)
             blocks += [len(example), *tiles, *ends, trails.get(name, 0)]
         read: list[Array | int] = []
-        for whole, tile in zip(inputs, self._inputs, strict=True):
+        for whole, tile in inputs:
             read += [tile.size // tile.shape[-1], tile.shape[-1] * tile.itemsize, whole, tile]
         assert periods[0] is not None
         tape_kernels().play(
