@@ -22,7 +22,6 @@ PACKAGES = [
     "studies",
     "app",
 ]
-UPWARD = {("ensemble.job", "studies.theory.cautions")}
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "dolfin_swe").rglob("*.py")
@@ -74,8 +73,8 @@ def test_imports_follow_the_packages_and_form_no_cycle():
     graph = {module: imported_modules(module, tree) for module, tree in TREES.items()}
     graphlib.TopologicalSorter(graph).prepare()
     assert set().union(*graph.values()) <= set(FILES)
-    found = {(m[11:], o[11:]) for m, tree in TREES.items() for o in upward_imports(m, tree)}
-    assert found <= UPWARD
+    for module, tree in TREES.items():
+        assert not upward_imports(module, tree), module
 
 
 @pytest.mark.parametrize(

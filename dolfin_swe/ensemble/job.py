@@ -27,7 +27,6 @@ from dolfin_swe.ensemble.results.report import Origin
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.model.settings import Solver
-from dolfin_swe.studies.theory import cautions
 
 # The groups meet after slices of time. Each waits up to one period there, so a slice holds many.
 _SHORTEST_SLICE = 0.3
@@ -99,9 +98,7 @@ class Job:
         return checkpoints + (0 if self._saved_with is None else self._saved_with + result)
 
     def begin(self, case: Case, statistics: float = 0, result: float = 0) -> None:
-        """Once level 0 exists: warn, and make sure of the `disk_room` and of the checkpoint."""
-        levels = self.hierarchy.levels
-        self.note(*cautions.about_problem(self.problem), *cautions.about_data(levels[0]))
+        """Once level 0 exists: make sure of the `disk_room`, and of the checkpoint's case."""
         if self.store is not None:
             self.store.require_room(self.disk_room(statistics, result))
             self._identity = Identity(self.hierarchy, case, self.world)

@@ -111,6 +111,7 @@ def converge(
             for number, comparison in enumerate(paths.comparisons)
         ]
         in_mean = _weak(job, case, paths, weak_observables, known)
+        job.note(*cautions.at_the_start(job.problem, job.hierarchy.levels[0]))
         job.begin(case)
         job.note(*_cautions(study, measured, weak_in_time=bool(in_mean) and steps is not None))
         longest = study.step if steps is None else max(paths.sizes)

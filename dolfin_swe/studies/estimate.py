@@ -30,6 +30,7 @@ from dolfin_swe.studies.multilevel.ladder import Ladder
 from dolfin_swe.studies.multilevel.question import Asked, Question, Tolerance
 from dolfin_swe.studies.multilevel.roughness import Roughness
 from dolfin_swe.studies.multilevel.self_check import SelfCheck
+from dolfin_swe.studies.theory import cautions
 
 _HIGH_KURTOSIS = 100
 
@@ -107,6 +108,7 @@ def estimate(
                 "for a function of those, or take smoother noise"
             )
         case = _case(job, ladder, step, known)
+        job.note(*cautions.at_the_start(job.problem, job.hierarchy.levels[0]))
         job.begin(case)
         job.note(*ladder.observables[0].instruments.notes)
 

@@ -11,6 +11,7 @@ from dolfin_swe.core.files import Json
 from dolfin_swe.ensemble.observables.observables import Observable, Wanted
 from dolfin_swe.ensemble.observables.spatial import Line, LineTable
 from dolfin_swe.ensemble.observables.state import Point
+from dolfin_swe.ensemble.records.grid_error import GridErrorRecord
 from dolfin_swe.ensemble.records.record import Record
 from dolfin_swe.ensemble.records.survival import FirstTimesRecord
 from dolfin_swe.ensemble.results.result import RECORDS
@@ -63,6 +64,9 @@ class Request(_OfRecords):
     def __post_init__(self) -> None:
         if self.stride != 1 and self.after is None:
             raise InputError("stride needs `after`, the time at which averaging begins", "stride")
+        if self.record(GridErrorRecord).bias and self.stops():
+            message = "bias compares paths at the end, so it cannot be had with `stop`"
+            raise InputError(message, "bias")
         for kind in RECORDS:
             self.record(kind).check(is_averaged=self.after is not None)
 

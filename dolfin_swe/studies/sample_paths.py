@@ -4,8 +4,9 @@ import contextlib
 import hashlib
 import os
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -18,18 +19,17 @@ from dolfin_swe.core.parallel import Comm, on_root, warn
 from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
 from dolfin_swe.ensemble.ensemble import Ensemble, Observer
 from dolfin_swe.ensemble.job import Job, Options, started
-from dolfin_swe.ensemble.observables.observables import Observable
-from dolfin_swe.ensemble.observables.state import Point
 from dolfin_swe.ensemble.observers.path_writer import PathWriter
 from dolfin_swe.ensemble.results.report import Origin
 from dolfin_swe.ensemble.results.stored_paths import Paths, is_as_written, seal, token_of
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.model.settings import Solver
-from dolfin_swe.stepping.schemes import Scheme
 from dolfin_swe.studies.recording import Prepared
-from dolfin_swe.studies.request import Request
+from dolfin_swe.studies.request import OF_A_PATH, Request, taking_options
+from dolfin_swe.studies.theory import cautions
 
 
+@taking_options(*OF_A_PATH)
 def sample_paths(
     problem: Problem,
     paths: Sequence[int] | Array,
@@ -40,17 +40,11 @@ def sample_paths(
     file: str | os.PathLike[str] = "paths.h5",
     noise: bool = False,
     overwrite: bool = False,
-    scheme: str | type[Scheme] = "trigonometric",
-    every: int | None = None,
-    probes: Sequence[Point] = (),
-    observables: Mapping[str, Observable] | None = None,
-    first_time: Mapping[str, Observable] | None = None,
-    stop: str | Sequence[str] = (),
-    variance_reduction: str = "none",
     solver: Solver | None = None,
     checkpoint: Checkpoint | None = None,
     progress: bool = False,
     comm: Comm = MPI.COMM_WORLD,
+    **options: Any,
 ) -> Paths:
     """Write u and v of some samples of the ensemble with these arguments. Collective on `comm`.
 
@@ -64,18 +58,10 @@ def sample_paths(
         stop: As in `simulate`, with `first_time`, whose conditions may use `probes` and
             `observables`.
     """
-    request = Request(
-        scheme=scheme,
-        variance_reduction=variance_reduction,
-        every=every,
-        probes=probes,
-        observables=observables,
-        first_time=first_time,
-        stop=stop,
-    )
+    request = Request(**options)
     with contextlib.ExitStack() as scope:
-        options = Options(seed, solver, comm, checkpoint, progress)
-        job = scope.enter_context(started(problem, end, options))
+        common = Options(seed, solver, comm, checkpoint, progress)
+        job = scope.enter_context(started(problem, end, common))
         samples, target = _sample_numbers(paths), Path(file).absolute()
         scope.enter_context(locks.claimed(job.world, target.parent, target.name))
         prepared = Prepared(job, step, len(samples), request)
@@ -88,6 +74,7 @@ def sample_paths(
         case = prepared.case()
         case.fixed["output.paths (digest)"] = hashlib.sha256(samples.tobytes()).hexdigest()[:16]
         case.fixed["output.noise"] = bool(noise)
+        job.note(*cautions.at_the_start(job.problem, job.hierarchy.levels[0]))
         job.begin(case)
         job.note(*_about_noise(job.problem, writer))
         ensemble = Ensemble(readings.loop, [*observers, writer], job.layout)

@@ -11,6 +11,7 @@ from dolfin_swe.ensemble.case import Case
 from dolfin_swe.ensemble.checkpoints.checkpoint import Checkpoint
 from dolfin_swe.ensemble.ensemble import Ensemble
 from dolfin_swe.ensemble.job import Options, started
+from dolfin_swe.ensemble.records.grid_error import GridErrorRecord
 from dolfin_swe.ensemble.results.result import Result
 from dolfin_swe.ensemble.statistics.error_bars import Scatter
 from dolfin_swe.model.discretisation.discretisation import Discretisation
@@ -18,6 +19,7 @@ from dolfin_swe.model.noise.trace import trace
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.model.settings import Solver
 from dolfin_swe.stepping.draws import is_random
+from dolfin_swe.studies.multilevel.of_a_run import grid_errors
 from dolfin_swe.studies.recording import Prepared, Recording
 from dolfin_swe.studies.request import Request, taking_options
 from dolfin_swe.studies.theory import cautions
@@ -90,6 +92,7 @@ def run(given: Run, paired: bool = False, label: str = "simulating") -> Outcome:
         case.free["sampling.samples"] = samples
         if paired:
             case.fixed["sweep.paired"] = True
+        job.note(*cautions.at_the_start(job.problem, job.hierarchy.levels[0]))
         job.begin(case, recording.footprint.checkpoint, recording.footprint.files)
         job.note(*prepared.observables.instruments.notes)
         if prepared.design.mirror and samples % 2 and is_random(job.problem):
@@ -122,6 +125,10 @@ def _result(prepared: Prepared, recording: Recording, case: Case) -> Result:
     found["energy_drift"]["expected"] = (
         None if stops else expected_drift(level, noise_trace, visited)
     )
+    if prepared.request.record(GridErrorRecord).bias:
+        case.free["statistics.bias"] = True
+        names = [name for name, own in found["observables"].items() if own.mean.ndim == 1]
+        found["bias"] = grid_errors(job, schedule, prepared.samples, prepared.request.wanted, names)
     return Result(
         fields=fields,
         **found,

@@ -24,6 +24,7 @@ from dolfin_swe.ensemble.results.result import SamplePath
 from dolfin_swe.ensemble.results.stored_paths import token_of
 from dolfin_swe.ensemble.schedule import Schedule
 from dolfin_swe.studies.replay import sample_path
+from dolfin_swe.studies.request import OF_A_PATH
 from dolfin_swe.studies.sample_paths import sample_paths
 from dolfin_swe.studies.simulate import Run
 
@@ -116,8 +117,9 @@ def forget(checkpoint: Checkpoint) -> None:
 
 
 def _arguments(given: Run) -> dict[str, Any]:
-    names = ("scheme", "every", "probes", "observables", "first_time", "stop", "variance_reduction")
-    return {name: getattr(given.request, name) for name in names} | {"solver": given.options.solver}
+    return {name: getattr(given.request, name) for name in OF_A_PATH} | {
+        "solver": given.options.solver
+    }
 
 
 def _for_paraview(

@@ -39,6 +39,7 @@ _ON_REQUEST = {
     "first_time": "survival.csv first_times.png",
     "histograms": "histograms.csv histograms.png",
     "quantiles": "quantiles.csv",
+    "bias": "bias.csv",
 }
 
 

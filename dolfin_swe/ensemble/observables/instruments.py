@@ -31,7 +31,7 @@ class Instruments:
 
     def __init__(self, level: Discretisation) -> None:
         self.level = level
-        self.sensitivity = self.reading = Sensitivity()
+        self.sensitivity = Sensitivity()
         self.measures_errors = False  # which have no boundary values
         problem, space = level.problem, level.space
         self.notes: list[str] = []  # on how the integrands were read

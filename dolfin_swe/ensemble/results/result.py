@@ -9,6 +9,7 @@ from dolfin_swe.core.arrays import Array
 from dolfin_swe.ensemble.records.averages import AveragesRecord
 from dolfin_swe.ensemble.records.correlations import Correlation, CorrelationsRecord
 from dolfin_swe.ensemble.records.field_series import FieldSeries, FieldSeriesRecord
+from dolfin_swe.ensemble.records.grid_error import GridError, GridErrorRecord
 from dolfin_swe.ensemble.records.histograms import DistributionsRecord, Histogram, Quantiles
 from dolfin_swe.ensemble.records.record import Record
 from dolfin_swe.ensemble.records.series import SeriesRecord, Statistic
@@ -26,6 +27,7 @@ RECORDS: tuple[type[Record], ...] = (
     FirstTimesRecord,
     DistributionsRecord,
     FieldSeriesRecord,
+    GridErrorRecord,
 )
 
 type Field = dolfinx.fem.Function | dict[str, dolfinx.fem.Function]
@@ -73,6 +75,7 @@ class Result(Report):
     histograms: dict[str, Histogram] = field(default_factory=dict)
     quantiles: dict[str, Quantiles] = field(default_factory=dict)
     field_series: FieldSeries | None = None
+    bias: dict[str, GridError] | None = None
 
     @property
     def mean(self) -> Field:

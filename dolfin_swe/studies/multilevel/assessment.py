@@ -117,7 +117,7 @@ def assessed(
         own = bias.Bias(own.size + unseen, own.least + unseen, own.weight)
         if check.is_done(top) and own.size < math.inf:
             claim = Claim(row, own.weight, rate, size, tolerances[row])
-            found = check.finding(claim, rungs[-1], top)
+            found = check.evidence(claim, rungs[-1], top)
             doubt = found.reason if found.bias > own.size else doubt
             own = bias.Bias(max(own.size, found.bias), max(own.least, found.bias), own.weight)
 

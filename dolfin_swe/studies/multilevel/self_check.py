@@ -8,7 +8,6 @@ once. So a few coupled paths are run on finer grids, for a share of the work:
 - with the step refined alone on a coarse mesh, which reaches further. Its last ratio is odd, so
   that no signal can hide between the halvings.
 
-Work is counted as cells × steps × samples, and never by a clock, so one seed gives one answer.
 All calls are collective.
 """
 
@@ -18,40 +17,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dolfin_swe.core.errors import BlowUp, InputError, NotConverged
-from dolfin_swe.ensemble.ensemble import Ensemble
-from dolfin_swe.stepping.design import INDEPENDENT, Design
-from dolfin_swe.stepping.draws import is_random
 from dolfin_swe.studies.multilevel.budget import Budget
-from dolfin_swe.studies.multilevel.finer_paths import AllPaths, FinerPaths
-from dolfin_swe.studies.multilevel.ladder import Grid, Ladder, Rung
+from dolfin_swe.studies.multilevel.finer_paths import FinerPaths
+from dolfin_swe.studies.multilevel.ladder import Ladder, Rung
+from dolfin_swe.studies.multilevel.trials import LEAST_WORK, SHARE, STEP_WORK, Trial, Trials
 
 GROWING = "the corrections grow or barely fall, so the expectation may be infinite"
 
-_STREAM = 2000
-_FEW, _MANY = 8, 128  # samples, in mirrored pairs, which cancel all that is linear in the noise
-_LEAST_WORK = 1e7  # about 0.2 s
-_SHARE = 0.5  # of the work so far
+_MANY = 128  # samples
 _FOR_A_FIRST = 8e7  # work that may always go to one finer mesh, which shows the most
-_SETUP_WORK = 1000  # for a cell
-_STEP_WORK = 4000  # for a step, beside its cells
 _SECONDS_FOR_WORK = 5e-8  # at most; only a time limit needs this
 _MOST_STEPS = 8192  # where the step alone is refined
 _SENSITIVITY = 2  # an observable is often a square
 
 
-class Finding(NamedTuple):
+class Evidence(NamedTuple):
     """The `bias` of an observable that finer paths show, and the `reason` in words."""
 
     bias: float
     reason: str | None = None
-
-
-class _Trial(NamedTuple):
-    """So many coupled `samples` on these `grids`, the finest first."""
-
-    grids: tuple[Grid, ...]
-    samples: int
 
 
 class Claim(NamedTuple):
@@ -79,10 +63,8 @@ class SelfCheck:
         self._ladder = ladder
         self._job = ladder.job
         self._budget = Budget(ladder)
-        is_noisy = is_random(self._job.problem)
-        self._design = Design("mirror") if is_noisy else INDEPENDENT
-        self._samples = _FEW if is_noisy else 2  # an observable may draw of its own
-        self._found: dict[_Trial, FinerPaths | Finding] = {}
+        self._trials = Trials(ladder)
+        self._samples = self._trials.fewest_samples
         self._checked: int | None = None
 
     def is_done(self, top: int) -> bool:
@@ -94,33 +76,34 @@ class SelfCheck:
         top = len(rungs) - 1
         if str(top) not in self.reach:
             sampled = sum(rung.cost * rung.samples for rung in rungs)
-            allowed = max(_LEAST_WORK, _SHARE * (sampled + self._work(0, top, samples=0)))
-            of_few = self._finest(top, self._samples, allowed, _FOR_A_FIRST)
-            of_many = self._finest(top, _MANY, allowed / 2) if self._design.mirror else top
+            trials = self._trials
+            work = self._in_time(max(LEAST_WORK, SHARE * (sampled + trials.work(0, top, 0))))
+            of_few = trials.finest(top, self._samples, work, self._in_time(_FOR_A_FIRST))
+            of_many = trials.finest(top, _MANY, work / 2) if trials.is_mirrored else top
             self.reach[str(top)] = [of_few, of_many]
 
     def run(self, top: int) -> bool:
         """Run the check that is planned. False if the time ran out."""
-        is_cut_short = self._in_time(_LEAST_WORK) < _LEAST_WORK and self.reach[str(top)][0] == top
-        if not is_cut_short and all(map(self._run, self._trials(top))):
+        is_cut_short = self._in_time(LEAST_WORK) < LEAST_WORK and self.reach[str(top)][0] == top
+        if not is_cut_short and all(map(self._trials.run, self._planned(top))):
             self._checked = top
         return self.is_done(top)
 
-    def finding(self, claim: Claim, last: Rung, top: int) -> Finding:
+    def evidence(self, claim: Claim, last: Rung, top: int) -> Evidence:
         """The largest error that the finer paths show of a claim."""
-        findings = []
-        for trial in self._trials(top):
-            paths, refines_mesh = self._found[trial], trial.grids[0][0] > top
-            if isinstance(paths, Finding):
-                return paths
-            findings.append(self._judged(claim, paths, last, top, refines_mesh))
-        return max(findings, key=lambda finding: finding.bias)
+        shown = []
+        for trial in self._planned(top):
+            paths, refines_mesh = self._trials.found[trial], trial.grids[0][0] > top
+            if paths is None:
+                return Evidence(math.inf, f"a path with {trial.grids[0][1]:,} steps blows up")
+            shown.append(self._judged(claim, paths, last, top, refines_mesh))
+        return max(shown, key=lambda evidence: evidence.bias)
 
     def fewest_regular_steps(self) -> int:
         """The number of steps from which on their error falls regularly, or does not matter."""
         trial = self._all_halvings()
-        paths = self._found[trial] if trial.grids and self._run(trial) else None
-        if not isinstance(paths, FinerPaths):
+        paths = self._trials.found[trial] if trial.grids and self._trials.run(trial) else None
+        if paths is None:
             return 0
         tolerances = self._ladder.question.tolerances(np.abs(paths.values[0]).mean(axis=(1, 2)))
         for base in range(1, len(paths.steps) - 1):
@@ -134,10 +117,10 @@ class SelfCheck:
 
     def _judged(
         self, claim: Claim, paths: FinerPaths, last: Rung, top: int, refines_mesh: bool
-    ) -> Finding:
+    ) -> Evidence:
         row, base = claim.row, paths.steps.index(self._ladder.steps(top))
         known = last.moments["correction"]
-        draws = known.count / (2 if self._design.mirror else 1)
+        draws = known.count / (2 if self._trials.is_mirrored else 1)
         scatter = float(known.stderr[row]) * math.sqrt(draws)
         if refines_mesh:
             change = paths.unpredicted(row, base, claim.weight, scatter)
@@ -146,9 +129,9 @@ class SelfCheck:
         ratio = paths.steps[0] // paths.steps[base]
         grid = f"{'a mesh and step' if refines_mesh else 'a step'} {ratio} times finer"
         if not math.isfinite(change.mean):
-            return Finding(math.inf, f"it is not finite with {grid}")
+            return Evidence(math.inf, f"it is not finite with {grid}")
         if refines_mesh and paths.diverges(row, claim.tolerance / 100):
-            return Finding(math.inf, f"up to {grid}, {GROWING}")
+            return Evidence(math.inf, f"up to {grid}, {GROWING}")
         # The finest path has an error of its own.
         seen = change.least / (1 - ratio ** -min(1.0, claim.rate))
         # Few samples cannot tell a small change of the mean, but they do see the solution change.
@@ -159,84 +142,40 @@ class SelfCheck:
                 math.hypot(known.mean[row], own) for own in (known.variance[row] ** 0.5, scatter)
             )
             if change.most > seen and paths.scatters_more(row, base, *usual):
-                return Finding(
+                return Evidence(
                     change.most, f"{grid} changes single samples far more than the levels did"
                 )
         if suspected > seen:
-            return Finding(
+            return Evidence(
                 suspected, f"the solution changes by {paths.surprise(base):.1%} with {grid}"
             )
-        return Finding(seen, f"{grid} changes it by {abs(change.mean):.2g}")
+        return Evidence(seen, f"{grid} changes it by {abs(change.mean):.2g}")
 
-    def _finest(self, top: int, samples: int, work: float, for_first: float = 0.0) -> int:
-        """The level up to which so many samples can go with that work."""
-        level, allowed = top + 1, max(work, for_first)
-        while self._work(top - 1, level, samples) <= self._in_time(allowed):
-            if not self._can_step(level, self._ladder.steps(level)):
-                break
-            level, allowed = level + 1, work
-        return level - 1
-
-    def _trials(self, top: int) -> list[_Trial]:
-        ladder, steps = self._ladder, self._ladder.steps(top)
+    def _planned(self, top: int) -> list[Trial]:
+        steps = self._ladder.steps(top)
         trials = [self._all_halvings()]
         if (self._coarse_level(), steps) not in trials[0].grids[1:-1]:
             grids = tuple((self._coarse_level(), count) for count in (5 * steps, steps, steps // 2))
-            trials = [_Trial(grids, self._samples)]
+            trials = [Trial(grids, self._samples)]
         for finest, samples in zip(self.reach[str(top)], (self._samples, _MANY), strict=True):
-            grids = tuple((level, ladder.steps(level)) for level in range(finest, top - 2, -1))
-            trials += [_Trial(grids, samples)] if finest > top else []
+            trials += [self._trials.on_levels(top - 1, finest, samples)] if finest > top else []
         return trials
 
     def _coarse_level(self) -> int:
         """Level 1, where its steps cost no more than those of level 0."""
-        return int(self._samples * self._ladder.cells(1) <= _STEP_WORK)
+        return int(self._samples * self._ladder.cells(1) <= STEP_WORK)
 
-    def _all_halvings(self) -> _Trial:
+    def _all_halvings(self) -> Trial:
         ladder, level = self._ladder, self._coarse_level()
         # Only data that change in time can hide between the steps.
         is_driven = any(each.may_depend_on("t") for each in self._job.problem.formulas())
-        allowed = max(_LEAST_WORK * (4 if is_driven else 1 / 4), ladder.first_work())
-        most = allowed / (self._samples * ladder.cells(level) + _STEP_WORK) / (1 + 2 / 3)
+        allowed = max(LEAST_WORK * (4 if is_driven else 1 / 4), ladder.first_work())
+        most = allowed / (self._samples * ladder.cells(level) + STEP_WORK) / (1 + 2 / 3)
         halvings = math.floor(math.log2(min(most, _MOST_STEPS) / (3 * ladder.users_steps)))
         counts = [ladder.users_steps * 2**each for each in range(halvings, -1, -1)]
         counts = [3 * counts[0], *counts] if halvings >= 2 else []
-        grids = tuple((level, count) for count in counts if self._can_step(level, count))
-        return _Trial(grids if len(grids) > 2 else (), self._samples)
-
-    def _run(self, trial: _Trial) -> bool:
-        """False if the time ran out."""
-        if trial in self._found:
-            return True
-        ladder, job, (level, steps) = self._ladder, self._job, trial.grids[0]
-        loop = ladder.loop(trial.grids, _STREAM + level, self._design, vital=1)
-        observer = AllPaths(loop, ladder.observables, ladder.question.names)
-        ensemble = Ensemble(loop, [observer], job.layout)
-        name = f"check{level}-{steps}-{len(trial.grids)}-{trial.samples}"
-        job.add(name, ensemble)
-        try:
-            if not job.run(ensemble, trial.samples, "checking"):
-                return False
-            self._found[trial] = observer.found(job.layout)
-        except (BlowUp, NotConverged):
-            job.forget(name)
-            self._found[trial] = Finding(math.inf, f"a path with {steps:,} steps blows up")
-        return True
-
-    def _can_step(self, level: int, steps: int) -> bool:
-        """False if that mesh does not fit, or that step is not stable."""
-        try:
-            self._ladder.stepper(level, steps)
-        except InputError:
-            return False
-        return True
-
-    def _work(self, first: int, last: int, samples: int) -> float:
-        """Of coupled paths on these levels, with the set-up of the finest two."""
-        ladder = self._ladder
-        stepping = sum(samples * ladder.cost(level) for level in range(first, last + 1))
-        setup = _SETUP_WORK * (ladder.cells(last) + ladder.cells(last - 1))
-        return stepping + _STEP_WORK * ladder.steps(last) + setup
+        grids = tuple((level, count) for count in counts if self._trials.can_step(level, count))
+        return Trial(grids if len(grids) > 2 else (), self._samples)
 
     def _in_time(self, work: float) -> float:
         if not self._budget.is_limited:

@@ -14,7 +14,7 @@ from dolfin_swe.studies.theory.drift import forces_differ, trees_differ
 from dolfin_swe.studies.theory.resolution import unresolved
 from dolfin_swe.studies.theory.states import Visited, at_load_points
 
-__all__ = ["about_data", "about_problem", "about_run", "about_step", "unresolved"]
+__all__ = ["about_data", "about_problem", "about_run", "about_step", "at_the_start", "unresolved"]
 
 _MUCH_OF_THE_TRACE = 0.95
 _NOT_THE_FORCE = "f is not −∂V/∂u of the potential, so the trace formula does not hold"
@@ -31,6 +31,11 @@ _STATIONARY: dict[str, tuple[_Ratio, _Ratio]] = {
     "backward-euler": (lambda a: 1 / (1 + a / 2), lambda a: 1.0),
 }
 _STATIONARY["gautschi"] = _STATIONARY["strang"]
+
+
+def at_the_start(problem: Problem, level: Discretisation) -> list[str]:
+    """What every study says before its first step."""
+    return [*about_problem(problem), *about_data(level)]
 
 
 def about_problem(problem: Problem) -> list[str]:
