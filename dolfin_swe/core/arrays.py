@@ -74,3 +74,8 @@ def scrambled(keys: Array) -> Array:
     keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return keys ^ (keys >> np.uint64(31))
+
+
+def uniform(keys: Array) -> Array:
+    """A number in (0, 1) for each 64-bit key, evenly spread and always the same."""
+    return (scrambled(keys) / 2.0**64).clip(1e-300)

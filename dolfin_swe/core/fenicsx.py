@@ -6,12 +6,14 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+import basix.ufl
 import dolfinx
 import ufl
 
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.stack import release
 
+SIMPLICES = ("interval", "triangle", "tetrahedron")
 _RELEASE = release(dolfinx.__version__)
 
 # For each mesh that is alive: a P1 element, and the compiled space and vector of one function.
@@ -29,10 +31,17 @@ def geometry_nodes(mesh: dolfinx.mesh.Mesh) -> Array:
     return mesh.geometry.dofmaps[0] if _RELEASE >= (0, 11) else mesh.geometry.dofmap
 
 
-def new_mesh(
-    comm: MPI.Intracomm, cells: Array, points: Array, domain: ufl.Mesh, partitioner: Callable | None
+def simplex_domain(dimension: int, axes: int) -> ufl.Mesh:
+    """UFL's mesh of straight simplices of that `dimension`, with that many coordinates."""
+    return ufl.Mesh(basix.ufl.element("Lagrange", SIMPLICES[dimension - 1], 1, shape=(axes,)))
+
+
+def create_mesh(
+    comm: MPI.Intracomm, cells: Array, points: Array, partitioner: Callable | None = None
 ) -> dolfinx.mesh.Mesh:
-    """Collective. The order of the arguments changed in 0.10, but not their names."""
+    """A DOLFINx mesh of straight simplices. Collective."""
+    domain = simplex_domain(cells.shape[1] - 1, points.shape[1])
+    # The order of the arguments changed in 0.10, but not their names.
     return dolfinx.mesh.create_mesh(comm, cells, x=points, e=domain, partitioner=partitioner)
 
 

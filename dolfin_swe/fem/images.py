@@ -6,11 +6,11 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
-import scipy.sparse
 
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.parallel import reduced
 from dolfin_swe.meshes.cells import Cells
+from dolfin_swe.meshes.joints import components
 from dolfin_swe.meshes.seams import Seam, paired
 
 
@@ -62,14 +62,9 @@ class Images:
 
 def _classes(cells: Cells, seams: Sequence[Seam], labels: Array) -> tuple[Array, Array, Array]:
     """The sorted labels of the vertices on seams, the class of each, and each class's master."""
-    from scipy.sparse.csgraph import connected_components
-
     pairs, positions = zip(*(paired(cells, seam, labels) for seam in seams), strict=True)
     vertices, first, ends = np.unique(np.hstack(pairs), return_index=True, return_inverse=True)
-    ends = ends.reshape(2, -1)
-    graph = scipy.sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (len(vertices),) * 2)
-    _, classes = connected_components(graph, directed=False)
-
+    _, classes = components(len(vertices), *ends.reshape(2, -1))
     # A master lies on the lower sides, and is the same on any ranks.
     targeted = np.sum([np.isin(vertices, own[1]) for own in pairs], axis=0)
     x = np.concatenate(positions, axis=1).reshape(-1, cells.x.shape[1])[first]

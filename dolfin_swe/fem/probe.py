@@ -69,16 +69,6 @@ class Probes:
         return scipy.sparse.csr_array((by_function.ravel(), places), shape)
 
 
-class Probe(Probes):
-    """Interpolates at one `point`. Collective."""
-
-    def __init__(self, space: Space, point: ArrayLike) -> None:
-        super().__init__(space, coordinates(point, space.cells.x.shape[1])[None])
-
-    def __call__(self, block: Array) -> Array:
-        return self.values(block)[0]
-
-
 def coordinates(point: ArrayLike, axes: int, what: str = "probe") -> Array:
     """The coordinates of one point. Further ones may be given if they are 0."""
     position = np.atleast_1d(_numbers(point))

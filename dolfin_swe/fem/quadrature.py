@@ -7,6 +7,7 @@ import basix
 import numpy as np
 
 from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.fenicsx import SIMPLICES
 
 _FINE_POINTS = 400_000
 _FINE_DEGREES = {1: (255, 127, 63, 31, 15), 2: (30, 20, 14, 10, 6), 3: (15, 12, 9, 7, 5)}
@@ -21,7 +22,7 @@ class Rule(NamedTuple):
 
 def simplex(dimension: int) -> basix.CellType:
     """Basix's interval, triangle or tetrahedron."""
-    return basix.CellType[("interval", "triangle", "tetrahedron")[dimension - 1]]
+    return basix.CellType[SIMPLICES[dimension - 1]]
 
 
 @functools.cache

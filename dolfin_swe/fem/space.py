@@ -6,7 +6,7 @@ from functools import cached_property
 import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array, csr_array, diags_array
+from scipy.sparse import csr_array, diags_array
 
 from dolfin_swe.core.arrays import Array, as_block
 from dolfin_swe.core.errors import InputError
@@ -20,6 +20,7 @@ from dolfin_swe.linalg.matrix import BlockMatrix
 from dolfin_swe.linalg.numbering import Numbering
 from dolfin_swe.meshes.cells import summed_over_ranks
 from dolfin_swe.meshes.domain import Domain
+from dolfin_swe.meshes.joints import components
 from dolfin_swe.meshes.seams import Seam
 
 
@@ -173,13 +174,8 @@ class Space(Numbering):
 
     def _all_joined_to(self, start: Array) -> bool:
         """Whether cells lead from these extended rows, of any rank, to all others."""
-        from scipy.sparse.csgraph import connected_components
-
-        rows = len(self.points)
-        cells = self.cell_rows
-        links = (cells[:, 1:].ravel(), cells[:, :-1].ravel())
-        graph = coo_array((np.ones(len(links[0])), links), (rows, rows))
-        parts, part = connected_components(graph, directed=False)
+        rows = self.cell_rows
+        parts, part = components(len(self.points), rows[:, 1:].ravel(), rows[:, :-1].ravel())
         held = np.zeros(parts)
         held[part[start]] = 1
         spreading = True

@@ -67,11 +67,8 @@ def bind(
     if arguments is None or (isinstance(function, np.vectorize) and names == ["x"]):
         return Binding(function, (main,), doubts=_nameless(function, main))
     required = [argument.name for argument in arguments if _is_required(argument)]
-    valid = [
-        *inputs,
-        *COORDINATES,
-        *(name for name in required if name in further and required[1:]),
-    ]
+    asked = [name for name in required if name in further] if len(required) > 1 else []
+    valid = [*inputs, *COORDINATES, *asked]
     offered = ", ".join([*inputs, *COORDINATES, *further])
     sources = {argument.name: argument.name for argument in arguments if argument.name in valid}
     doubts = [_doubt(function, argument, valid, further) for argument in arguments]
@@ -84,9 +81,10 @@ def bind(
         if name in valid:
             continue
         is_lone = len(required) == 1 and main not in sources
-        if name in further and not (is_lone and name in _SUGGESTIVE):
+        may_be_main = is_lone and name in _SUGGESTIVE
+        if name in further and not may_be_main:
             raise InputError(f"a lone argument {name} could mean u; take (u) or (u, {name})")
-        if name in MEANINGS and not (is_lone and name in _SUGGESTIVE):
+        if name in MEANINGS and not may_be_main:
             raise InputError(f"its argument {not_an_input(name, [offered])}")
         if not is_lone:
             raise InputError(f"its argument '{name}' must be named one of {offered}")

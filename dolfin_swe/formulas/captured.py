@@ -50,10 +50,10 @@ def objects(function: object, depth: int = 3) -> list[object]:
 
 def generator_states(function: Callable[..., object]) -> list[object]:
     """The state of every random generator in the function's reach."""
-    states: list[object] = [random.getstate(), _state(np.random.get_bit_generator())]
+    states: list[object] = [random.getstate(), _flat(np.random.get_bit_generator().state)]
     for each in objects(function):
         if isinstance(each, np.random.Generator):
-            states.append(_state(each.bit_generator))
+            states.append(_flat(each.bit_generator.state))
         elif isinstance(each, np.random.RandomState):
             states.append(_flat(each.get_state(legacy=False)))
         elif type(each) is random.Random:
@@ -68,10 +68,6 @@ def hidden_state() -> InputError:
         "for random initial data let u0 or v0 take the argument `rng` and draw from that, and "
         "otherwise draw the numbers once, outside the function"
     )
-
-
-def _state(generator: np.random.BitGenerator) -> object:
-    return _flat(generator.state)
 
 
 def _flat(state: object) -> object:

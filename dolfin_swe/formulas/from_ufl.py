@@ -14,6 +14,7 @@ from ufl.core.expr import Expr
 
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
+from dolfin_swe.core.fenicsx import SIMPLICES, simplex_domain
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.tree import Node
 from dolfin_swe.formulas.variables import GRADIENT
@@ -109,9 +110,8 @@ class _Varying(_Valueless, ufl.Coefficient):
 
 @functools.cache
 def _space(dimension: int) -> ufl.FunctionSpace:
-    cell = ("interval", "triangle", "tetrahedron")[dimension - 1]
-    domain = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
-    return ufl.FunctionSpace(domain, basix.ufl.element("Lagrange", cell, 2))
+    element = basix.ufl.element("Lagrange", SIMPLICES[dimension - 1], 2)
+    return ufl.FunctionSpace(simplex_domain(dimension, dimension), element)
 
 
 @functools.cache

@@ -103,11 +103,7 @@ def _shown(name: str, given: object) -> str:
 
 
 def _read(
-    name: str,
-    given: object,
-    offer: _Offer,
-    dimension: int,
-    parameters: Parameters,
+    name: str, given: object, offer: _Offer, dimension: int, parameters: Parameters
 ) -> Formula:
     if isinstance(given, str):
         return Formula(name, given, parse(given, offer.in_text(parameters), parameters), given)

@@ -119,10 +119,8 @@ def _with_error(root: Node, inputs: Mapping[str, Any]) -> tuple[Any, Any, Any]:
         if not inner:
             return node.value if node.op == "number" else inputs[node.value], 0.0, False
         operation, args = tree.OPERATIONS[node.op].numpy, [each[0] for each in inner]
-        value, is_cancelled = (
-            operation(*args),
-            functools.reduce(np.logical_or, (i[2] for i in inner)),
-        )
+        value = operation(*args)
+        is_cancelled = functools.reduce(np.logical_or, (each[2] for each in inner))
         if node.op in tree.JUMPS:
             return value, 0.0, is_cancelled
         error = _EPSILON * np.abs(value)

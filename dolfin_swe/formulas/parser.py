@@ -64,6 +64,7 @@ _COMPOSED = {
 }
 # A parameter may have any other name, and then wins over the built-in meaning.
 _RESERVED = {*"uxyzt", "pi", *FUNCTIONS} - {"sech", "erfc", "cbrt"}
+_TOO_DEEP = f"it is nested deeper than the limit of {MAX_DEPTH}"
 _DECIMAL_COMMA = "write decimals with a point, as in 0.5"
 _PRODUCT = "write products with *, as in 2*u or pi*x"
 _HINTS = (
@@ -97,10 +98,10 @@ def parse(
         with warnings.catch_warnings(action="ignore"):
             syntax = ast.parse(source.replace("#", "?"), mode="eval").body
     except (RecursionError, MemoryError):
-        raise InputError(f"it is nested deeper than the limit of {MAX_DEPTH}") from None
+        raise InputError(_TOO_DEEP) from None
     except (SyntaxError, ValueError) as error:
         if "too many nested" in str(error):
-            raise InputError(f"it is nested deeper than the limit of {MAX_DEPTH}") from None
+            raise InputError(_TOO_DEEP) from None
         raise _not_understood(source) from None
     known = {normalised(name): value for name, value in (parameters or {}).items()}
     root = _TreeBuilder(source, names, known, special or {}).read(syntax, 0)
@@ -166,7 +167,7 @@ class _TreeBuilder:
 
     def read(self, syntax: ast.expr, depth: int) -> Node:
         if depth > MAX_DEPTH:
-            raise InputError(f"it is nested deeper than the limit of {MAX_DEPTH}")
+            raise InputError(_TOO_DEEP)
         read = functools.partial(self.read, depth=depth + 1)
         match syntax:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):

@@ -45,16 +45,13 @@ class Operation(NamedTuple):
     arity: int = 1
 
 
-def _erf(values: Any) -> Any:
-    from scipy.special import erf
+def _special(name: str) -> Operation:
+    def evaluate(values: Any) -> Any:
+        import scipy.special
 
-    return erf(values)
+        return getattr(scipy.special, name)(values)
 
-
-def _erfc(values: Any) -> Any:
-    from scipy.special import erfc
-
-    return erfc(values)
+    return Operation(evaluate, name + "({0})")
 
 
 def _truth(test: Callable[..., Any], c: str, arity: int = 2) -> Operation:
@@ -70,8 +67,8 @@ FUNCTIONS: dict[str, Operation] = {
 } | {
     "sin": Operation(np.sin, "inline_sin({0})"),
     "cos": Operation(np.cos, "inline_cos({0})"),
-    "erf": Operation(_erf, "erf({0})"),
-    "erfc": Operation(_erfc, "erfc({0})"),
+    "erf": _special("erf"),
+    "erfc": _special("erfc"),
     "sech": Operation(lambda values: 1 / np.cosh(values), "(1.0 / cosh({0}))"),
     "abs": Operation(np.abs, "fabs({0})"),
     "sign": Operation(np.sign, "({0} > 0 ? 1.0 : {0} < 0 ? -1.0 : {0})"),

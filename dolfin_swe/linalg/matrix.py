@@ -68,10 +68,16 @@ class BlockMatrix:
         """This rank's part of the diagonal."""
         return self.rows.diagonal(self.first) if self.size else np.empty(0)
 
-    def diagonal_matrix(self, values: Array) -> scipy.sparse.csr_array:
-        """This rank's rows of diag(values)."""
+    def gershgorin(self) -> float:
+        """An upper bound on the eigenvalues of diag(A)⁻¹A from this rank's rows. Not collective."""
+        return np.max(abs(self.rows).sum(axis=1) / self.diagonal(), initial=0)
+
+    def jacobi_iteration(self, factors: Array, dtype: type = np.float64) -> "BlockMatrix":
+        """The matrix I − diag(factors) A."""
         index = np.arange(self.size + 1)
-        return scipy.sparse.csr_array((values, self.first + index[:-1], index), self.rows.shape)
+        ones = np.ones(self.size), self.first + index[:-1], index
+        identity = scipy.sparse.csr_array(ones, self.rows.shape)
+        return BlockMatrix(self.comm, identity - self.scaled_rows(factors), dtype=dtype)
 
     def scaled_rows(self, factors: Array) -> scipy.sparse.csr_array:
         """This rank's rows of diag(factors) A."""

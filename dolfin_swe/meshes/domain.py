@@ -11,7 +11,7 @@ import numpy as np
 
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError, unknown
-from dolfin_swe.core.fenicsx import geometry_nodes
+from dolfin_swe.core.fenicsx import SIMPLICES, geometry_nodes
 from dolfin_swe.core.parallel import reduced
 from dolfin_swe.meshes.cells import Cells
 
@@ -212,7 +212,7 @@ def _check(mesh: object) -> None:
     if not isinstance(mesh, dolfinx.mesh.Mesh):
         raise InputError(f"mesh must be a dolfinx.mesh.Mesh, not {type(mesh).__name__}", "mesh")
     cell = mesh.topology.cell_name()
-    if cell not in ("interval", "triangle", "tetrahedron"):
+    if cell not in SIMPLICES:
         fault = f"has {cell} cells; it needs intervals, triangles or tetrahedra"
     elif geometry_nodes(mesh).shape[1] != mesh.topology.dim + 1:
         fault = "has curved cells; build it with a geometry of degree 1"

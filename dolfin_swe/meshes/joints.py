@@ -17,6 +17,15 @@ def identities(rows: Array) -> Array:
     return ordered.view(f"V{8 * rows.shape[1]}").ravel()
 
 
+def components(size: int, first: Array, second: Array) -> tuple[int, Array]:
+    """The number of connected parts, and the part of each node, if links join these nodes."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(size, size))
+    return connected_components(graph, directed=False)
+
+
 class SharedFacets:
     """The facets of a whole mesh. Entry (c, j) is the facet of cell c opposite its vertex j."""
 
@@ -70,15 +79,10 @@ def _at(point: Array) -> str:
 
 
 def _count_pieces(facets: SharedFacets) -> int:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     count, per_cell = facets.cells.shape
     cells = np.repeat(np.arange(count), per_cell)
     their_facets = count + facets.numbers.ravel()
-    size = their_facets.max() + 1
-    graph = coo_array((np.ones(len(cells), dtype=bool), (cells, their_facets)), shape=(size, size))
-    return int(connected_components(graph, directed=False)[0])
+    return components(their_facets.max() + 1, cells, their_facets)[0]
 
 
 def _first_contact(points: Array, facets: SharedFacets) -> Array | None:

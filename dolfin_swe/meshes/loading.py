@@ -13,16 +13,14 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-import basix.ufl
 import dolfinx
 import numpy as np
-import ufl
 from numpy.typing import ArrayLike
 
 from dolfin_swe.core import checks
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
-from dolfin_swe.core.fenicsx import new_mesh
+from dolfin_swe.core.fenicsx import create_mesh
 from dolfin_swe.core.parallel import Comm, together, warn
 from dolfin_swe.meshes import polygons
 from dolfin_swe.meshes.cleaning import CleanMesh, clean
@@ -31,7 +29,6 @@ from dolfin_swe.meshes.readers.raw import RawMesh, Unreadable
 from dolfin_swe.meshes.shapes import refuse_too_many
 
 type PathLike = str | os.PathLike[str]
-type Partitioner = Callable[..., dolfinx.cpp.graph.AdjacencyList_int32]
 
 _TRIANGLES_IN_A_SQUARE = 2.3  # equilateral ones, of the square's side
 # gmsh aims at the size on average. Its longest edge stays below this many sizes, by dimension.
@@ -98,15 +95,6 @@ def polygon_domain(vertices: ArrayLike | None, size: float, comm: Comm) -> Domai
                 ) from None
 
     return _distributed(comm, generate)
-
-
-def create_mesh(
-    comm: Comm, cells: Array, points: Array, partitioner: Partitioner | None = None
-) -> dolfinx.mesh.Mesh:
-    """A DOLFINx mesh of straight simplices. Collective."""
-    cell = ("interval", "triangle", "tetrahedron")[cells.shape[1] - 2]
-    element = basix.ufl.element("Lagrange", cell, 1, shape=(points.shape[1],))
-    return new_mesh(comm, cells, points, ufl.Mesh(element), partitioner)
 
 
 def _is_script(file: Path) -> bool:

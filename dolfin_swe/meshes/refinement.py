@@ -10,7 +10,6 @@ from dolfin_swe.core import fenicsx
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.domain import Domain
-from dolfin_swe.meshes.loading import create_mesh
 from dolfin_swe.meshes.shapes import refuse_too_many
 
 type Pair = tuple[int, ...]  # two vertices of a cell, or one of them twice
@@ -52,7 +51,7 @@ def refine(coarse: Domain) -> Refinement:
         here = np.full((len(joined), 1), comm.rank, dtype=np.int32)
         return fenicsx.adjacency(here)
 
-    fine = Domain(create_mesh(comm, joined, points, stay if comm.size > 1 else None))
+    fine = Domain(fenicsx.create_mesh(comm, joined, points, stay if comm.size > 1 else None))
     listed = fine.mesh.topology.original_cell_index - (comm.exscan(len(joined)) or 0)
     parents = listed // 2**dimension
     midpoints = np.array([np.bincount(pair, minlength=dimension + 1) / 2 for pair in pairs])

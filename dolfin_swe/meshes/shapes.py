@@ -13,7 +13,6 @@ from dolfin_swe.core import checks, resources
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.parallel import Comm
-from dolfin_swe.meshes.domain import Domain
 
 _BYTES_PER_CELL = 600  # what DOLFINx needs to build a mesh and its facets
 
@@ -79,11 +78,6 @@ def _corners(dimension: int, bounds: ArrayLike | None) -> Array:
     raise InputError(
         f"bounds must be the lower corner and then the upper, as in {example}", key="bounds"
     )
-
-
-def with_named_sides(mesh: dolfinx.mesh.Mesh) -> Domain:
-    """A grid whose sides are tagged left, right (x), bottom, top (y) and back, front (z)."""
-    return Domain(mesh)
 
 
 def refuse_too_many(name: str, cells: float, comm: Comm) -> None:

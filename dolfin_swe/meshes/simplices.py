@@ -8,6 +8,7 @@ import numpy as np
 
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.errors import InputError
+from dolfin_swe.meshes.joints import components
 
 
 class Family(NamedTuple):
@@ -91,11 +92,7 @@ def _split_solids(family: str, elements: Array) -> tuple[Array, Array]:
 
 def periodic_order(points: Array, pairs: Array) -> Array:
     """An order for `split` that cuts two faces alike if `pairs`, as (2, count), joins them."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(len(points),) * 2)
-    joined = connected_components(graph, directed=False)[1]
+    joined = components(len(points), *pairs)[1]
     # In a mesh that is one cell wide, a face holds points that are joined to each other. Their
     # order along a skew direction is the same on the face's translate.
     return np.lexsort((points @ np.sqrt([2, 3, 5]), joined))

@@ -62,16 +62,18 @@ def cost_model(problem: Problem, space: Space, solver: Solver, demand: Demand) -
             f"this run needs about {resources.gib(needed)} on each rank, which has "
             f"{resources.gib(memory)}; share the mesh among more nodes"
         )
-    sizes = (
-        space.cells.dimension,
-        space.dofs,
-        space.comm.size,
-        space.lumped,
-        space.basis.mass_bounds,
+    return CostTable(
+        dimension=space.cells.dimension,
+        dofs=space.dofs,
+        ranks=space.comm.size,
+        lumped=space.lumped,
+        mass_bounds=space.basis.mass_bounds,
+        tolerance=solver.tolerance,
+        width=width,
+        uses=demand.steps * max(samples, width),
+        functions=demand.functions,
+        is_auto=solver.propagator == "auto",
     )
-    uses = demand.steps * max(samples, width)
-    is_auto = solver.propagator == "auto"
-    return CostTable(*sizes, solver.tolerance, width, uses, demand.functions, is_auto)
 
 
 def plan(

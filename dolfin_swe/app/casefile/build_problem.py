@@ -88,6 +88,4 @@ def _domain(table: Mesh, folder: Path, comm: Comm) -> Domain:
         _require_keys(given, ["shape", "vertices", "size"], [], what)
         return loading.polygon_domain(table.vertices, given["size"], comm)
     _require_keys(given, ["shape", "cells"], ["bounds"], what)
-    return shapes.with_named_sides(
-        shapes.grid(_DIMENSIONS[table.shape], table.cells, table.bounds, comm)
-    )
+    return Domain(shapes.grid(_DIMENSIONS[table.shape], table.cells, table.bounds, comm))

@@ -49,9 +49,8 @@ def _causes(command: str, tables: dict[str, Json], key: Key) -> Iterator[str]:
         yield f"no formula that `{command}` reads uses it"
     if key[0] == "noise" and tables.get("equation", {}).get("g") in (0, "0"):
         yield "equation.g is 0"
-    if (command, name) == ("converge", "time.scheme") and "schemes" in tables.get(
-        "convergence", {}
-    ):
+    has_schemes = "schemes" in tables.get("convergence", {})
+    if (command, name) == ("converge", "time.scheme") and has_schemes:
         yield "convergence.schemes takes its place"
     if name == "statistics.bins" and "histograms" not in tables.get("statistics", {}):
         yield "there are no statistics.histograms"

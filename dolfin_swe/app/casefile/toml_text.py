@@ -102,11 +102,8 @@ def _loaded(text: str, source: Path | str) -> dict[str, Json]:
         if token["path"]:
             return re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})", r"\\\\", token[0])
         is_key = token["word"] and re.match(r"[ \t]*[=.]", text[token.end() : token.end() + 80])
-        return (
-            f'"{token[0]}"'
-            if is_key and token[0].isidentifier() and not token[0].isascii()
-            else token[0]
-        )
+        needs_quotes = is_key and token[0].isidentifier() and not token[0].isascii()
+        return f'"{token[0]}"' if needs_quotes else token[0]
 
     # The parser's time and memory grow with the square of the length of a dotted key.
     if re.search(rf"(?:k[ \t]*\.[ \t]*){{{MAX_DEPTH}}}", _TOKEN.sub("k", text)):

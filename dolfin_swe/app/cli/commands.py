@@ -5,13 +5,13 @@ from argparse import Namespace
 from contextlib import AbstractContextManager
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
 from dolfin_swe.app.cli import folder as folders
-from dolfin_swe.app.cli import printing, reports, staging
-from dolfin_swe.app.output import storage, views
+from dolfin_swe.app.cli import reports, staging
+from dolfin_swe.app.output import storage
 from dolfin_swe.app.output.file_names import DOCUMENTS, is_of_paths
 from dolfin_swe.app.output.ledger import Ledger, drafted
 from dolfin_swe.core import checks, files
@@ -53,9 +53,7 @@ def run(options: Namespace) -> None:
 def sweep(options: Namespace) -> None:
     """ensembles for a list of values of a parameter, on common random numbers"""
     setup = _setup(options)
-    table = setup.case.sweep
-    if table is None:
-        raise InputError("the table [sweep] is missing", "sweep")
+    table = _required(setup.case.sweep, "sweep")
     if setup.case.output.paths:
         raise InputError("output.paths is not written in a sweep; use `run`", "output.paths")
     setups = {value: setup.at(value) for value in table.values}
@@ -72,26 +70,13 @@ def sweep(options: Namespace) -> None:
 def converge(options: Namespace) -> None:
     """a convergence study in time or in space"""
     setup = _setup(options)
-    case = setup.case
-    if case.convergence is None:
-        raise InputError("the table [convergence] is missing", "convergence")
+    case, table = setup.case, _required(setup.case.convergence, "convergence")
     with _output_folder(options, setup, Convergence) as checkpoint:
         result = studies_converge.converge(
-            setup.problem(),
-            case.time.end,
-            case.time.step,
-            case.sampling.samples,
-            case.sampling.seed,
-            **case.convergence.given("schemes"),
-            probes=case.output.probes,
-            observables=case.observables,
-            variance_reduction=case.sampling.variance_reduction or "auto",
-            schemes=[setup.scheme]
-            if case.convergence.schemes is None
-            else case.convergence.schemes,
-            solver=setup.solver,
-            checkpoint=checkpoint,
-            progress=True,
+            samples=case.sampling.samples,
+            schemes=[setup.scheme] if table.schemes is None else table.schemes,
+            **table.given("schemes"),
+            **_study_arguments(setup, checkpoint),
         )
         _finish(options, setup, result, checkpoint)
 
@@ -99,23 +84,10 @@ def converge(options: Namespace) -> None:
 def estimate(options: Namespace) -> None:
     """an expectation to a tolerance, by multilevel Monte Carlo"""
     setup = _setup(options)
-    case = setup.case
-    if case.estimate is None:
-        raise InputError("the table [estimate] is missing", "estimate")
+    case, table = setup.case, _required(setup.case.estimate, "estimate")
     with _output_folder(options, setup, Estimate) as checkpoint:
         result = studies_estimate.estimate(
-            setup.problem(),
-            case.time.end,
-            case.time.step,
-            **case.estimate.given(),
-            seed=case.sampling.seed,
-            scheme=case.time.scheme,
-            variance_reduction=case.sampling.variance_reduction or "auto",
-            probes=case.output.probes,
-            observables=case.observables,
-            solver=setup.solver,
-            checkpoint=checkpoint,
-            progress=True,
+            scheme=case.time.scheme, **table.given(), **_study_arguments(setup, checkpoint)
         )
         _finish(options, setup, result, checkpoint)
 
@@ -142,7 +114,7 @@ def examples(options: Namespace) -> None:
         if file.name.endswith(".toml")
     }
     if options.name is None:
-        printing.table(
+        reports.table(
             ["example", "what it is"], [[n, t.splitlines()[0][2:]] for n, t in shipped.items()]
         )
         print("Write one out with: dolfin-swe examples NAME")
@@ -166,6 +138,29 @@ def _setup(options: Namespace) -> "Setup":
     from dolfin_swe.app.casefile.build import Setup
 
     return Setup(options.case, options.set, options.command.__name__)
+
+
+def _required[T](table: T | None, name: str) -> T:
+    if table is None:
+        raise InputError(f"the table [{name}] is missing", name)
+    return table
+
+
+def _study_arguments(setup: "Setup", checkpoint: Checkpoint) -> dict[str, Any]:
+    """The arguments that `converge` and `estimate` share. This builds the mesh."""
+    case = setup.case
+    return {
+        "problem": setup.problem(),
+        "end": case.time.end,
+        "step": case.time.step,
+        "seed": case.sampling.seed,
+        "variance_reduction": case.sampling.variance_reduction or "auto",
+        "probes": case.output.probes,
+        "observables": case.observables,
+        "solver": setup.solver,
+        "checkpoint": checkpoint,
+        "progress": True,
+    }
 
 
 def _folder(options: Namespace) -> Path:
@@ -211,5 +206,5 @@ def _finish(
         if staged_paths is not None:
             on_root(_WORLD, lambda: staging.add_to(draft, staged_paths))
     on_root(_WORLD, lambda: staging.forget(checkpoint))
-    printing.summary(views.details(result))
+    reports.summary(result)
     reports.written(folder)

@@ -8,7 +8,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from dolfin_swe.app.cli import folder as folders
-from dolfin_swe.app.cli import study_reports
+from dolfin_swe.app.cli import reports
 from dolfin_swe.app.output import figures, storage, tables
 from dolfin_swe.app.output.ledger import LEDGER, Ledger, drafted
 from dolfin_swe.app.paper import findings, pictures
@@ -54,7 +54,7 @@ def paper(options: Namespace) -> None:
                     table, picture = (draft / file for file in _summaries(name))
                     tables.write_csv(table, list(own[0]), (list(row.values()) for row in own))
                     figures.write_png(picture, pictures.figure(name, runs, results))
-    study_reports.findings(rows)
+    reports.findings(rows)
     print(f"Figures and tables are in {folder}")
 
 

@@ -1,14 +1,16 @@
 """What the commands print."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
-from dolfin_swe.app.cli.printing import table
 from dolfin_swe.app.output.ledger import Ledger
+from dolfin_swe.app.paper.findings import Finding
 from dolfin_swe.core import files, resources
-from dolfin_swe.ensemble.views.wording import regularity
+from dolfin_swe.ensemble.results.showing import view_of
+from dolfin_swe.ensemble.views.wording import TextTable, fitted, regularity, rounded
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.stepping.schemes import scheme_class
 from dolfin_swe.studies.check import Needs
@@ -19,8 +21,22 @@ if TYPE_CHECKING:
     from dolfin_swe.app.casefile.build import Setup
 
 
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print aligned plain text, which reads the same in a log file."""
+    print("", *TextTable(header, list(rows)).lines(), "", sep="\n")
+
+
+def summary(result: object) -> None:
+    """Print the lines and the tables of a result."""
+    for part in view_of(result).parts():
+        if isinstance(part, TextTable):
+            table(*part)
+        else:
+            print(part)
+
+
 def forecast(problem: Problem, setup: "Setup", outlook: Forecast, of_sweep: Needs | None) -> None:
-    """What a run would do, and what the case's sweep would need."""
+    """Print what a run would do, and what the case's sweep would need."""
     cells, plan, case = problem.domain.cells, outlook.plan, setup.case
     orders = expected_rates(problem, scheme_class(setup.scheme))
     source = "from a trial of a few steps" if outlook.trial else "from the cost model"
@@ -41,6 +57,22 @@ def forecast(problem: Problem, setup: "Setup", outlook: Forecast, of_sweep: Need
         memory, disk = resources.gib(of_sweep.memory), files.amount(of_sweep.disk)
         rows.append(["sweep", f"at most about {memory} on each rank, and {disk} on the disk"])
     table(["run", "would use"], rows)
+
+
+def findings(rows: list[Finding]) -> None:
+    """Print the paper's claims beside what has been measured."""
+    lines = (
+        [
+            row.experiment,
+            row.case,
+            rounded(row.claim),
+            fitted(row.measured, row.stderr),
+            row.fitted,
+            rounded(row.all_levels),
+        ]
+        for row in rows
+    )
+    table(["experiment", "case", "claim", "measured", "fitted over", "all levels"], lines)
 
 
 def written(folder: Path) -> None:

@@ -15,6 +15,7 @@ from dolfin_swe.app.output.file_names import PATHS
 from dolfin_swe.app.output.ledger import Ledger
 from dolfin_swe.core import files
 from dolfin_swe.core.files import Tables
+from dolfin_swe.core.layout import Layout
 from dolfin_swe.core.parallel import Comm, on_root, reduced, together
 from dolfin_swe.ensemble import stopping
 from dolfin_swe.ensemble.checkpoints import generations
@@ -135,11 +136,10 @@ def _for_paraview(
         return staged / "paths" / str(index)
 
     missing = on_root(_WORLD, lambda: [n for n in listed if not (place(n) / "path.json").exists()])
-    leaders = _WORLD.allgather(int(reduced(comm, _WORLD.rank, MPI.MIN)))
-    groups = sorted(set(leaders))
-    group = groups.index(leaders[_WORLD.rank])
+    layout = Layout(comm, _WORLD, mesh_hash="")
+    groups, group = len(layout.groups), layout.group
     while missing:
-        turn, missing = missing[: len(groups)], missing[len(groups) :]
+        turn, missing = missing[:groups], missing[groups:]
         with together(_WORLD):
             for index in turn[group : group + 1]:
                 path = path_of(index)

@@ -10,10 +10,9 @@ import numpy as np
 
 from dolfin_swe.core import files, hdf5
 from dolfin_swe.core.arrays import Array
-from dolfin_swe.core.fenicsx import geometry_nodes
+from dolfin_swe.core.fenicsx import create_mesh, geometry_nodes
 from dolfin_swe.core.parallel import Comm, lasting, one_by_one
 from dolfin_swe.ensemble.results.fields import Fields
-from dolfin_swe.meshes.loading import create_mesh
 
 if TYPE_CHECKING:
     import h5py

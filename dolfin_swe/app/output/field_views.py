@@ -5,7 +5,15 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dolfin_swe.app.output import documents, field_figures, field_files, figures, path_files, tables
+from dolfin_swe.app.output import (
+    documents,
+    field_figures,
+    field_files,
+    figures,
+    films,
+    path_files,
+    tables,
+)
 from dolfin_swe.app.output.documents import Document
 from dolfin_swe.app.output.file_names import ANIMATION
 from dolfin_swe.app.output.views import BaseView
@@ -60,7 +68,7 @@ class ResultView(BaseView[Result]):
         return {name: draw for own in every for name, draw in own.items()}
 
     def field_drawings(self) -> Drawings:
-        result, film = self.result, field_figures.film_of_moments
+        result, film = self.result, films.film_of_moments
         drawings = {
             "fields": lambda: field_figures.at_the_end(
                 film(result.fields.alone(), result.times[-1:])
@@ -82,10 +90,10 @@ class ResultView(BaseView[Result]):
         if not _is_in_first_group(result.fields, comm):
             return
         field_files.write(folder / "fields.xdmf", result.fields, result.times[-1:])
-        last = field_figures.film_of_moments(result.fields, result.times[-1:]) if pictures else None
+        last = films.film_of_moments(result.fields, result.times[-1:]) if pictures else None
         if series:
             field_files.write(folder / "field_series.xdmf", series.fields, result.times)
-            film = partial(field_figures.film_of_moments, series.fields, result.times)
+            film = partial(films.film_of_moments, series.fields, result.times)
             _draw_film(folder / "field_series.png", film, pictures, animation, comm)
         if last and comm.rank == 0:
             figures.write_png(folder / "fields.png", field_figures.at_the_end(last))
@@ -126,7 +134,7 @@ class SamplePathView(BaseView[SamplePath]):
     def write_fields(self, folder: Path, pictures: bool, animation: bool, comm: Comm) -> None:
         if _is_in_first_group(self.result.fields, comm):
             field_files.write(folder / "path.xdmf", self.result.fields, self.result.times)
-            film = partial(field_figures.film_of_path, self.result)
+            film = partial(films.film_of_path, self.result)
             _draw_film(folder / "path.png", film, pictures, animation, comm)
 
     @staticmethod
@@ -167,7 +175,7 @@ def _vertices(points: Array) -> Axis:
 
 def _path_figure(path: SamplePath) -> "Figure":
     alone = SamplePath(path.index, path.times, path.fields.alone())
-    return field_figures.over_time(field_figures.film_of_path(alone))
+    return field_figures.over_time(films.film_of_path(alone))
 
 
 def _is_in_first_group(own: Fields, comm: Comm) -> bool:
@@ -176,11 +184,11 @@ def _is_in_first_group(own: Fields, comm: Comm) -> bool:
 
 
 def _draw_film(
-    path: Path, film: Callable[..., field_figures.Film], pictures: bool, animation: bool, comm: Comm
+    path: Path, film: Callable[..., films.Film], pictures: bool, animation: bool, comm: Comm
 ) -> None:
     """Collective on the mesh's communicator, which must hold rank 0 of `comm`."""
     stills = film() if pictures else None
-    frames = field_figures.animated(film) if animation else None
+    frames = films.animated(film) if animation else None
     if frames and comm.rank == 0:
         field_figures.write_animation(path.with_name(ANIMATION), frames)
     if stills and comm.rank == 0:

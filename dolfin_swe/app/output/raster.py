@@ -121,11 +121,6 @@ class View:
         return _Hits(pixels, dofs[visible][cell], weights, depths)
 
 
-def rasterised(functions: Sequence[dolfinx.fem.Function]) -> Raster:
-    """The images of functions that share one space. Collective."""
-    return View(functions[0].function_space).raster(functions)
-
-
 def _directions(cells: Cells) -> tuple[Array, list[str], str]:
     """The picture's axes and then the line of sight, as columns; the axes' names; a caption."""
     spans = cells.upper - cells.lower

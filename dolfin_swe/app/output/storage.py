@@ -62,12 +62,13 @@ def save(
                     f"{place / name} exists; pass overwrite=True, or take another folder"
                 )
 
-    if not isinstance(result, Paths):
-        with drafted(place, comm, keep, judge, is_saved=True) as draft:
-            write(result, draft, pictures, animation, comm)
-    elif not on_root(comm, lambda: result.lies_at(place / PATHS)):
-        with drafted(place, comm, keep, judge, is_saved=True) as draft:
+    if isinstance(result, Paths) and on_root(comm, lambda: result.lies_at(place / PATHS)):
+        return
+    with drafted(place, comm, keep, judge, is_saved=True) as draft:
+        if isinstance(result, Paths):
             on_root(comm, lambda: result.copy_to(draft / PATHS))
+        else:
+            write(result, draft, pictures, animation, comm)
 
 
 def write(result: object, draft: Path, pictures: bool, animation: bool, comm: Comm) -> None:

@@ -110,9 +110,8 @@ class SweepView(BaseView[Sweep]):
             columns = study.columns(name)
             kind, own = study.kind_of(name), name
             if kind:
-                own = name.rpartition(" (")[0] + (
-                    "_time" if kind == "first time" else "_time_average"
-                )
+                suffix = "_time" if kind == "first time" else "_time_average"
+                own = name.rpartition(" (")[0] + suffix
             parts = {"": columns.pop("mean"), **columns}
             yield Labelled(own, axes, parts, rows, prefix=name, is_users=not kind)
 

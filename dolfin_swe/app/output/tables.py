@@ -50,11 +50,8 @@ def _columns(block: Sequence[Labelled]) -> Iterator[tuple[str, str, Any]]:
     for array in block:
         for key, values in array.parts.items():
             if values is not None:
-                yield (
-                    array.prefix,
-                    "_".join(filter(None, [array.prefix, key or array.column])),
-                    values,
-                )
+                name = "_".join(filter(None, [array.prefix, key or array.column]))
+                yield array.prefix, name, values
 
 
 def _header(block: Sequence[Labelled]) -> list[str]:

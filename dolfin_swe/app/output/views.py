@@ -15,7 +15,6 @@ from dolfin_swe.core.errors import InputError, unknown
 from dolfin_swe.core.parallel import Comm, on_root, together
 from dolfin_swe.ensemble.records.record import Drawings
 from dolfin_swe.ensemble.results.report import Report
-from dolfin_swe.ensemble.results.showing import view_of
 from dolfin_swe.ensemble.views.labelled import Labelled
 from dolfin_swe.ensemble.views.wording import Part, TextTable
 
@@ -128,11 +127,6 @@ class BaseView[Kind](ABC):
             attributes["seed"] = str(self.result.seed)
             attributes["warnings"] = "\n".join(self.result.warnings)
         return datasets.of([*self.arrays(), *self.field_arrays()], attributes)
-
-
-def details(result: object) -> Iterable[Part]:
-    """All lines and tables of a result."""
-    return view_of(result).parts()
 
 
 def _html_row(tag: str, cells: Iterable[str]) -> str:

@@ -14,8 +14,8 @@ from dolfin_swe import meshes
 from dolfin_swe.app.paper.later import LATER
 from dolfin_swe.app.paper.run import Experiment, ExperimentPart
 from dolfin_swe.core.errors import BlowUp
+from dolfin_swe.core.fenicsx import create_mesh
 from dolfin_swe.ensemble.results.result import Result
-from dolfin_swe.meshes.loading import create_mesh
 from dolfin_swe.meshes.refinement import refine
 from dolfin_swe.model import noise
 from dolfin_swe.model.problem import Problem

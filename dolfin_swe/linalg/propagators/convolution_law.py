@@ -13,7 +13,7 @@ import numpy as np
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.linalg.propagators import symbols
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_GAUSS = np.polynomial.legendre.leggauss(32)
 _OSCILLATING = 6.0  # radians in a step, from which closed forms do not cancel
 
 
@@ -38,12 +38,10 @@ def coefficients(
 def _by_quadrature(
     eigenvalues: Array, damping: float, viscosity: float, with_integral: bool
 ) -> Array:
-    """For a step of 1. The panels halve towards the impulse, after which S rises within 1/decay."""
+    """The `coefficients` for a step of 1, by Gram–Schmidt on the values at Gauss points."""
     decay = damping + viscosity * eigenvalues.max(initial=0)
-    edges = np.append(0, 0.5 ** np.arange(int(np.log2(1 + decay)), -1, -1))
-    lengths = np.diff(edges)[:, None]
-    ages = (edges[:-1, None] + lengths * (_NODES + 1) / 2).ravel()
-    roots = np.sqrt(lengths * _WEIGHTS / 2).ravel()
+    ages, weights = symbols.graded_rule(1.0, decay, _GAUSS)
+    roots = np.sqrt(weights)
     flows = [
         symbols.rotation(age, damping, viscosity).entries(eigenvalues)[:, 1]
         for age in ages.tolist()
@@ -63,7 +61,7 @@ def _by_quadrature(
 
 
 def _in_closed_form(frequency2: Array, decay: Array, with_integral: bool) -> Array:
-    """For a step of 1. S = Im(e^(zs))/μ and S′ = Im(z e^(zs))/μ, with z = −decay/2 + iμ."""
+    """The `coefficients` for a step of 1, from S = Im(e^(zs))/μ with z = −decay/2 + iμ."""
     frequency = np.sqrt(frequency2)
     z = -decay / 2 + 1j * frequency
     factors = np.array([np.ones_like(z), z]) / frequency

@@ -109,16 +109,23 @@ def step_response(step: float, damping: Damping, eigenvalues: Array) -> Array:
     slow = eigenvalues * step**2 < 1 + damping * step
     cosine, sine = _damped_waves(eigenvalues, step, damping)
     result = (1 - cosine - damping / 2 * sine) / np.where(slow, 1, eigenvalues)
-    # For slow modes that formula cancels, so the impulse response is integrated instead. It rises
-    # within 1/damping, and the panels double in length from there.
-    nodes, weights = _GAUSS
-    halvings = int(np.log2(1 + np.max(damping, initial=0) * step))
-    edges = np.append(0, step * 0.5 ** np.arange(halvings, -1, -1))
-    times = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
-    weights = (np.diff(edges)[:, None] * weights / 2).ravel()
+    # For slow modes that formula cancels, so the impulse response is integrated instead.
+    times, weights = graded_rule(step, np.max(damping, initial=0), _GAUSS)
     own = np.broadcast_to(damping, slow.shape)[slow][:, None]
     result[slow] = _damped_waves(eigenvalues[slow][:, None], times, own)[1] @ weights
     return result
+
+
+def graded_rule(step: float, damping: float, gauss: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Times and weights on [0, step] for the response to an impulse, from a rule on [−1, 1].
+
+    The response rises within 1/damping, and the panels double in length from there.
+    """
+    nodes, weights = gauss
+    halvings = int(np.log2(1 + damping * step))
+    edges = np.append(0, step * 0.5 ** np.arange(halvings, -1, -1))
+    lengths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + lengths * (nodes + 1) / 2).ravel(), (lengths * weights / 2).ravel()
 
 
 def _decay_rate(eigenvalues: Array, damping: Damping) -> Array | float:

@@ -35,8 +35,9 @@ def fractional_power(alpha: float, lower: float, upper: float, tolerance: float)
             a, b = _projected(poles, weights, _zolotarev_points(half_range, terms))
             error = np.abs((1 / (a + b * grid[:, None])).sum(axis=1) * grid**alpha - 1).max()
         if error <= tolerance:
-            return centre**alpha * np.column_stack([a, b / centre])
-    a, b = _trapezoidal(alpha, half_range, tolerance)
+            break
+    else:
+        a, b = _trapezoidal(alpha, half_range, tolerance)
     return centre**alpha * np.column_stack([a, b / centre])
 
 

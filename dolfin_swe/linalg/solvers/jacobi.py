@@ -53,10 +53,8 @@ class ChebyshevJacobi:
         self.bounds = (lower, upper)
         self.tolerance = tolerance
         self.row_scales = 2 / (upper + lower) / matrix.diagonal()
-        scaled = matrix.scaled_rows(self.row_scales)
-        self._scaled = BlockMatrix(self.comm, scaled)
-        rest = matrix.diagonal_matrix(np.ones(matrix.size)) - scaled
-        self._iteration = BlockMatrix(self.comm, rest, dtype=np.float32)
+        self._scaled = BlockMatrix(self.comm, matrix.scaled_rows(self.row_scales))
+        self._iteration = matrix.jacobi_iteration(self.row_scales, np.float32)
         self._scratch: list[Array] = []
 
     def __call__(self, b: Array, tolerance: float = 0.0) -> Array:

@@ -90,12 +90,9 @@ class _Level:
 
     def __init__(self, matrix: BlockMatrix, up: BlockMatrix, down: BlockMatrix) -> None:
         self.matrix, self.up, self.down = matrix, up, down
-        diagonal = matrix.diagonal()
-        gershgorin = np.max(abs(matrix.rows).sum(axis=1) / diagonal, initial=0)
-        upper = float(reduced(matrix.comm, gershgorin, MPI.MAX))
+        upper = float(reduced(matrix.comm, matrix.gershgorin(), MPI.MAX))
         lower = upper / _SMOOTHED_RANGE
-        scales = 2 / (upper + lower) / diagonal
+        scales = 2 / (upper + lower) / matrix.diagonal()
         self.row_scales = scales[:, None]
-        rest = matrix.diagonal_matrix(np.ones(matrix.size)) - matrix.scaled_rows(scales)
-        self.iteration = BlockMatrix(matrix.comm, rest)
+        self.iteration = matrix.jacobi_iteration(scales)
         self.weight = 1 / (1 - ((upper - lower) / (upper + lower)) ** 2 / 2)

@@ -13,7 +13,7 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse
 
-from dolfin_swe.core.arrays import Array, BlockOperator, empty_block, scrambled
+from dolfin_swe.core.arrays import Array, BlockOperator, empty_block, uniform
 from dolfin_swe.linalg.halo import Halo, offsets
 from dolfin_swe.linalg.linear_operator import LinearOperator
 from dolfin_swe.linalg.matrix import BlockMatrix
@@ -43,10 +43,7 @@ def checked(
     `scales` has the natural size of each of the operator's blocks. Collective.
     """
     space = inertia.space
-    rough = [
-        s * (scrambled(space.keys + np.uint64(i))[:, None] / 2.0**64 - 0.5)
-        for i, s in enumerate(scales)
-    ]
+    rough = [s * (uniform(space.keys + np.uint64(i))[:, None] - 0.5) for i, s in enumerate(scales)]
     wanted = exact(*rough)
     for _ in range(_TRIES):
         operator = _Patch(inertia, stiffness, layers, build)

@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from scipy.sparse import csr_array
 from slepc4py import SLEPc
 
-from dolfin_swe.core.arrays import Array, BlockOperator, Operator, scrambled
+from dolfin_swe.core.arrays import Array, BlockOperator, Operator, uniform
 from dolfin_swe.core.errors import SolverError
 from dolfin_swe.core.parallel import reduced
 from dolfin_swe.linalg.linear_operator import LinearOperator
@@ -206,7 +206,7 @@ class Pencil:
         stiffness.scale(self.space.dofs / scales[0])
         mass.scale(self.space.dofs / scales[1])
         start = mass.createVecRight()
-        start.array[:] = scrambled(self.space.keys) / 2.0**64 - 0.5
+        start.array[:] = uniform(self.space.keys) - 0.5
         eps = SLEPc.EPS().create(self.comm)
         eps.setOperators(stiffness, mass)
         eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
@@ -238,10 +238,8 @@ class Pencil:
     def _jacobi_bounds(self, matrix: BlockMatrix, a: float) -> tuple[float, float]:
         """Bounds on the eigenvalues of diag(A)⁻¹A, where A is aM and a non-negative rest."""
         least, _ = self.costs.mass_bounds
-        diagonal = matrix.diagonal()
-        share = np.min(a * self.inertia.diagonal() / diagonal, initial=1)
-        gershgorin = np.max(abs(matrix.rows).sum(axis=1) / diagonal, initial=0)
-        lower, upper = reduced(self.comm, [-least * share, gershgorin], MPI.MAX)
+        share = np.min(a * self.inertia.diagonal() / matrix.diagonal(), initial=1)
+        lower, upper = reduced(self.comm, [-least * share, matrix.gershgorin()], MPI.MAX)
         return -lower, 1.001 * upper
 
     @cached_property

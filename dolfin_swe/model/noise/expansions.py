@@ -204,10 +204,8 @@ class Modes(Scaled):
             modes = np.column_stack([mode(x) for mode in read]).astype(float)
             for column in np.flatnonzero(~np.isfinite(modes).all(axis=0)):
                 cell, vertex = np.nonzero(~np.isfinite(modes[space.cell_rows, column]))
-                rows, centres = (
-                    space.cell_rows[cell, vertex],
-                    space.cells.corners(cell).mean(axis=1),
-                )
+                rows = space.cell_rows[cell, vertex]
+                centres = space.cells.corners(cell).mean(axis=1)
                 modes[rows, column] = limits.approached(read[column], x[:, rows], centres.T)
             if not np.isfinite(modes).all():
                 raise InputError("a mode of the noise is not finite at every vertex")

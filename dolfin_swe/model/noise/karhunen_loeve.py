@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dolfin_swe.core.arrays import Array, scrambled
+from dolfin_swe.core.arrays import Array, uniform
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.parallel import on_root, reduced
 from dolfin_swe.meshes.cells import Cells
@@ -83,11 +83,6 @@ def checked_matrix(matrix: Array) -> Array:
     if np.abs(matrix - matrix.T).max() > 1e-10 * np.abs(matrix).max():
         raise InputError("the covariance function is not symmetric")
     return matrix
-
-
-def uniform(keys: Array) -> Array:
-    """A number in (0, 1) for each 64-bit key, evenly spread and always the same."""
-    return (scrambled(keys) / 2.0**64).clip(1e-300)
 
 
 def spread_points(cells: Cells, count: int, salt: int = 0) -> tuple[Array, Array]:

@@ -9,14 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.arrays import Array, uniform
 from dolfin_swe.core.errors import InputError
-from dolfin_swe.model.noise.karhunen_loeve import CovarianceFunction, checked_matrix, uniform
+from dolfin_swe.model.noise.karhunen_loeve import CovarianceFunction, checked_matrix
 
 MOST_MODES = 2000
-_INDEFINITE = (
-    1e-2  # a correlation that no modes can give; a smaller one may be the function's error
-)
+_INDEFINITE = 1e-2  # a correlation that no modes can give; less may be the function's own error
 _NO_VARIANCE = 1e-12  # of the largest
 _TIE_BREAK = 0.01  # so that rounding does not choose among the points of a symmetric mesh
 

@@ -105,8 +105,7 @@ class PointSources:
         self._points = np.array([source.at for source in sources])
         self._space = system.space
         self._comm = system.space.comm
-        self._probes = Probes(system.space, self._points, "source")
-        weights = self._probes.weights
+        weights = Probes(system.space, self._points, "source").weights
         self._rows = np.unique(weights.indices)
         self._weights = weights[:, self._rows].toarray()
         self._count = system.count
@@ -118,10 +117,6 @@ class PointSources:
         ]
         free = reduced(self._comm, self._weights @ (system.space.row_numbers[self._rows] >= 0))
         self.idle = self._points[free < 1e-9].tolist()  # those that only fixed vertices feel
-
-    def cells_of(self, number: int) -> Array:
-        """The cell of that source, if this rank holds it. Not collective."""
-        return self._probes.cells[self._probes.held == number]
 
     def unit_loads(self) -> Array:
         """A block with the column φ_i(x₀) for each source."""
@@ -167,8 +162,8 @@ class PointSources:
         for number, field in self.coupled:
             force, _ = self._terms[number][field]
             assert force is not None
-            there = (as_block(each[:, number : number + 1]) for each in (u, v))
-            rows.append(force(Solution(next(there), next(there), t, u.shape[-1])))
+            own = slice(number, number + 1)
+            rows.append(force(Solution(as_block(u[:, own]), as_block(v[:, own]), t, u.shape[-1])))
         return np.concatenate(rows)
 
     def is_linear_in_v(self) -> bool:

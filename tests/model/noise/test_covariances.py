@@ -8,17 +8,17 @@ from support import EXACT, ROUTES, assert_same, dense, graded, grid, mesh_of, wa
 
 import dolfin_swe as swe
 from dolfin_swe.core.kernels.random import Stream
-from dolfin_swe.fem.probe import Probe
+from dolfin_swe.fem.probe import Probes
 from dolfin_swe.model.noise import sines
 
 
 def sampled(noise, mesh, points, count=4096, dirichlet="none"):
     """The covariance of the noise at the first point with that at each, and its standard error."""
     wave = wave_of(swe.Problem(mesh, noise=noise, dirichlet=dirichlet), samples=count / 10**5)
-    probes, columns = [Probe(wave.space, point) for point in points], []
+    probes, columns = Probes(wave.space, np.reshape(points, (len(points), -1))), []
     for first in range(0, count, 64):
         increment = wave.noise.increment(Stream(1, first + np.arange(64)), 0, 1.0)
-        columns.append([probe(increment[: wave.space.size]) for probe in probes])
+        columns.append(probes.values(increment[: wave.space.size]))
     products = (values := np.hstack(columns)) * values[0]
     return products.mean(axis=1), products.std(axis=1) / np.sqrt(count)
 
