@@ -71,6 +71,7 @@ def step_count(end: float, step: float, names: tuple[str, str] = ("end", "step")
         raise InputError(
             f"{names[0]} / {names[1]} is {ratio:.3g} steps; the limit is 1e9", names[0]
         )
+    scale(names[1], step)
     steps = round(ratio)
     if steps < 1 or abs(ratio - steps) > 1e-12 * steps:
         nearest = max(1, steps)

@@ -47,7 +47,13 @@ def grid(
     corners = _corners(dimension, bounds)
     ghosts = dolfinx.mesh.GhostMode.none
     if dimension == 1:
-        return dolfinx.mesh.create_interval(comm, counts[0], corners[:, 0], ghost_mode=ghosts)
+        lower, upper = corners[:, 0]
+        is_tiny = upper - lower < np.finfo(float).eps  # DOLFINx takes that for no length at all
+        ends = [0, 1] if is_tiny else [lower, upper]
+        mesh = dolfinx.mesh.create_interval(comm, counts[0], ends, ghost_mode=ghosts)
+        if is_tiny:
+            mesh.geometry.x[:, 0] = lower + (upper - lower) * mesh.geometry.x[:, 0]
+        return mesh
     create = dolfinx.mesh.create_rectangle if dimension == 2 else dolfinx.mesh.create_box
     return create(comm, list(corners), counts, ghost_mode=ghosts)
 

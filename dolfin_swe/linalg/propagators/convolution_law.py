@@ -11,6 +11,7 @@ S′ writes u and v in independent increments of variance k: ΔW, that behind �
 import numpy as np
 
 from dolfin_swe.core.arrays import Array
+from dolfin_swe.core.errors import InputError
 from dolfin_swe.linalg.propagators import symbols
 
 _GAUSS = np.polynomial.legendre.leggauss(32)
@@ -21,6 +22,8 @@ def coefficients(
     step: float, damping: float, with_integral: bool, eigenvalues: Array, viscosity: float = 0.0
 ) -> Array:
     """The factors of the four increments in u/k and in v, as an array of shape (2, 4, …)."""
+    if damping * step > 1e150:  # its square would overflow
+        raise InputError(f"damping · step = {damping * step:g} is too large; take a shorter step")
     flat = np.ravel(eigenvalues) * step**2
     decay = damping * step + viscosity / step * flat
     frequency2 = flat - decay**2 / 4

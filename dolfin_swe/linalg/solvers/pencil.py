@@ -57,6 +57,8 @@ class Pencil:
         self.costs = costs
         self.tolerance = costs.tolerance
         self.slowest = slowest
+        # A power of two near it. Times this, K⁻¹M has results whose squares stay in range.
+        self.unit = math.ldexp(1.0, math.frexp(slowest)[1])
         self.negligible = NEGLIGIBLE * slowest  # an eigenvalue that counts as 0
         self.inertia, self._stiffness = inertia, stiffness
         self._is_singular = is_singular
@@ -171,7 +173,7 @@ class Pencil:
         below = [0.0]
         for _ in range(_LANCZOS_STEPS):
             load = self.mass @ vector
-            rest = solve(load, 1e-9)
+            rest = solve(self.unit * load, 1e-9)
             diagonal.append(space.dots(load, rest).item())
             rest -= diagonal[-1] * vector + below[-1] * previous
             ritz, axes = np.linalg.eigh(np.diag(diagonal) + np.diag(below[1:], -1))
@@ -180,7 +182,7 @@ class Pencil:
             if uncertainty <= 1e-7 * ritz[-1]:
                 break
             previous, vector = vector, rest / below[-1]
-        return float((1 - 1e-7) / (ritz[-1] + uncertainty))
+        return float(self.unit * (1 - 1e-7) / (ritz[-1] + uncertainty))
 
     @cached_property
     def above_smallest(self) -> float:

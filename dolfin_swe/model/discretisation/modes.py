@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dolfin_swe.core.arrays import Array, scrambled
+from dolfin_swe.core.arrays import Array, uniform
 from dolfin_swe.core.parallel import reduced
 from dolfin_swe.linalg.solvers.pencil import LinearSolver, Pencil
 
@@ -31,11 +31,12 @@ def lowest_modes(pencil: Pencil) -> LowestModes:
     space, solve = pencil.space, smoothing_solver(pencil)
     count = min(_COUNT, space.dofs)
     columns = np.arange(_COUNT, dtype=np.uint64)
-    vectors = scrambled(space.keys[:, None] + columns) / 2.0**64 - 0.5
+    vectors = uniform(space.keys[:, None] + columns) - 0.5
     vectors[:, 0] = 1  # the lowest mode has one sign
     vectors[:, count:] = 0
     for _ in range(_ITERATIONS):
-        vectors = _orthonormal(pencil, solve(pencil.mass @ vectors, _TOLERANCE), count)
+        loads = pencil.unit * (pencil.mass @ vectors)
+        vectors = _orthonormal(pencil, solve(loads, _TOLERANCE), count)
     vectors = _orthonormal(pencil, vectors, count)
     eigenvalues = space.dots(vectors, pencil.stiffness @ vectors).clip(0)
     return LowestModes(np.ascontiguousarray(vectors[:, :count]), eigenvalues[:count])

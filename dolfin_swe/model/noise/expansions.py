@@ -80,7 +80,7 @@ class Sine(Scaled):
         solve = (
             Diagonal(space.mass) if space.lumped else ChebyshevJacobi(space.mass, *bounds, 1e-12)
         )
-        kept = float((eigenvalues**-self.s).sum()) / sines.full_trace(lengths, self.s, fixed)
+        kept = sines.share_of_trace(eigenvalues, lengths, self.s, fixed)
         return Modal(space, self.amplitude, space.extended(solve(loads)), kept)
 
 

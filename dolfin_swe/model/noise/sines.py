@@ -10,17 +10,14 @@ import numpy as np
 
 from dolfin_swe.core.arrays import Array
 
+_STEEP = 50  # an exponent s at which no mode above 2.5 λ₁ counts in the trace
+
 
 def lowest_modes(lengths: Array, count: int, fixed: Array | None = None) -> tuple[Array, Array]:
     """The wave vectors of the `count` lowest modes, and their eigenvalues."""
     radius = np.linalg.norm(np.pi / lengths)
     while True:
-        axes = [
-            np.pi / side * np.arange(ends / 2, radius * side / np.pi + 1)
-            for side, ends in zip(lengths, _fixed_ends(lengths, fixed), strict=True)
-        ]
-        vectors = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(lengths))
-        eigenvalues = (vectors**2).sum(axis=1)
+        vectors, eigenvalues = _modes_up_to(float(radius), lengths, fixed)
         if (eigenvalues < radius**2).sum() >= count:
             # Rounding must not decide the order of equal eigenvalues.
             ranks = (eigenvalues / radius**2).astype(np.float32)
@@ -40,6 +37,18 @@ def values(vectors: Array, lengths: Array, x: Array, fixed: Array) -> Array:
     return result
 
 
+def share_of_trace(eigenvalues: Array, lengths: Array, s: float, fixed: Array) -> float:
+    """The share of Σ λ^-s that these lowest `eigenvalues` hold."""
+    if s <= len(lengths) / 2:
+        return 0.0
+    lowest = eigenvalues.min()  # as the unit, it keeps the powers in range
+    if s < _STEEP:
+        whole = full_trace(lengths * math.sqrt(lowest), s, fixed)
+    else:
+        whole = ((_modes_up_to(math.sqrt(2.5 * lowest), lengths, fixed)[1] / lowest) ** -s).sum()
+    return float(((eigenvalues / lowest) ** -s).sum() / whole)
+
+
 def full_trace(lengths: Array, s: float, fixed: Array | None = None) -> float:
     """Σ λ^-s over all modes, as 1/Γ(s) ∫ t^(s−1) Σ e^(−λt) dt. Infinite unless s > d/2."""
     excess = s - len(lengths) / 2
@@ -48,15 +57,26 @@ def full_trace(lengths: Array, s: float, fixed: Array | None = None) -> float:
     spacing = 0.1
     last = 60 + math.ceil(2 * math.log(lengths.max() / lengths.min()) / spacing)
     t = lengths.min() ** 2 * np.exp(np.arange(-700, last) * spacing)
-    terms = t**excess
+    with np.errstate(over="ignore"):  # only where e^(−λt) has long vanished
+        terms = np.nan_to_num(t**excess, posinf=0)
     for side, ends in zip(lengths, _fixed_ends(lengths, fixed), strict=True):
         terms *= np.sqrt(t) * _heat_trace(side, ends, t)
     terms[0] /= -math.expm1(-excess * spacing)  # the rest is a geometric series
     return float(spacing * terms.sum() / math.gamma(s))
 
 
+def _modes_up_to(radius: float, lengths: Array, fixed: Array | None) -> tuple[Array, Array]:
+    """All wave vectors up to that length and some beyond it, with their eigenvalues."""
+    axes = [
+        np.pi / side * np.arange(ends / 2, radius * side / np.pi + 1)
+        for side, ends in zip(lengths, _fixed_ends(lengths, fixed), strict=True)
+    ]
+    vectors = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(lengths))
+    return vectors, (vectors**2).sum(axis=1)
+
+
 def _fixed_ends(lengths: Array, fixed: Array | None) -> list[int]:
-    """How many each axis has; by default both."""
+    """The number of fixed ends of each axis; by default both."""
     return [2] * len(lengths) if fixed is None else fixed.sum(axis=1).tolist()
 
 

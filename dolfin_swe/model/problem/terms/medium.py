@@ -19,6 +19,7 @@ from dolfin_swe.model.problem.terms.term import Forms, Term
 from dolfin_swe.model.problem.traces import Inputs, TraceCheck
 
 SPEED_DEGREE = 6  # of the rule for the mean of speed²
+_EXTREME = 1e150  # a speed whose square is about to leave the range of floats
 
 
 class Coefficient:
@@ -88,7 +89,11 @@ def _mean_squares(speed: ByTag, domain: Domain) -> Array | float:
     with together(cells.comm):
         coefficient = Coefficient("speed", speed, domain)
         for chunk in cells.chunks(len(weights)):
-            squares[chunk] = coefficient.at(chunk, cells.points(chunk, barycentric)) ** 2 @ weights
+            values = coefficient.at(chunk, cells.points(chunk, barycentric))
+            sizes = values.max(axis=1)
+            for size in sizes[(sizes > _EXTREME) | ((sizes > 0) & (sizes < 1 / _EXTREME))]:
+                checks.scale("speed", size)
+            squares[chunk] = values**2 @ weights
     if not reduced(cells.comm, squares.all(), MPI.MIN):
         tags = ", ".join(map(str, domain.cell_groups))
         message = f"speed is not given on every cell; the mesh has the cell tags {tags}"
