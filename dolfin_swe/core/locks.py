@@ -160,7 +160,7 @@ def _host() -> str:
 
 @functools.cache
 def _boot() -> str:
-    """The same for all processes whose locks one kernel keeps, in whatever container."""
+    """A name shared by all processes whose locks one kernel keeps, in whatever container."""
     try:
         kernel = Path("/proc/sys/kernel/random/boot_id").read_text()
     except OSError:

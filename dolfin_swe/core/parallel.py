@@ -167,7 +167,7 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
 
 
 def one_by_one[T](comm: Comm, own: T) -> Iterator[T]:
-    """On rank 0, each rank's value in turn, so that it never holds all of them. Collective."""
+    """Yield each rank's value on rank 0 in turn, so that it never holds them all. Collective."""
     comm = lasting(comm)
     if comm.rank:
         comm.recv(source=0, tag=_TURN)

@@ -15,7 +15,7 @@ from dolfin_swe.meshes.seams import Seam, paired
 
 
 class Images:
-    """Among the local dofs of `index_map`, of which each cell has `cell_dofs`. Collective.
+    """Finds the images among the local dofs of `index_map`; each cell has `cell_dofs`. Collective.
 
     Every rank knows all the vertices on the seams, which are few.
     """
@@ -51,7 +51,7 @@ class Images:
         return values
 
     def largest_gap(self, values: Array) -> float:
-        """Between the values of two local dofs in one class, on any ranks. Collective."""
+        """The largest difference between the values at two dofs of one class. Collective."""
         if not self._classes:
             return 0.0
         ends = np.full((2, self._classes), -np.inf)

@@ -36,7 +36,7 @@ def rule(dimension: int, degree: int) -> Rule:
 
 
 def load_rule(dimension: int, lumped: bool, degree: int = 1) -> Rule:
-    """For f, g and V: the vertices, or one that is exact for (g(u) φ)² if g is affine."""
+    """The rule for f, g and V: the vertices, or one that is exact for (g(u) φ)² if g is affine."""
     if not lumped:
         return rule(dimension, 4 * degree)
     return Rule(np.eye(dimension + 1), np.full(dimension + 1, 1 / (dimension + 1)))

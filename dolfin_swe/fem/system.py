@@ -10,7 +10,7 @@ from dolfin_swe.fem.space import Space
 
 
 class System:
-    """`count` fields on `space`. A *stacked* block has all rows of one field, then of the next.
+    """A number `count` of fields on one `space`. A *stacked* block has them one below the other.
 
     With one field it is a plain block, and nothing here copies it.
     """
@@ -50,7 +50,7 @@ class System:
         return apply
 
     def each_of_several(self, operators: Sequence[BlockOperator]) -> BlockOperator:
-        """As `each`, for operators from several blocks to as many."""
+        """The map that applies to each field its own operator, from several blocks to as many."""
         if self.count == 1:
             return operators[0]
 

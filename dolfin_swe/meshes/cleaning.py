@@ -29,7 +29,7 @@ class CleanMesh:
     has_split_solids: bool
 
     def without_cells(self) -> "CleanMesh":
-        """What the ranks that did not read the file start from."""
+        """A copy with no points, cells or tags, for the ranks that did not read the file."""
         return replace(
             self, points=self.points[:0], cells=self.cells[:0], cell_groups={}, facet_groups={}
         )
@@ -84,7 +84,7 @@ def clean(raw: RawMesh, joined: Array | None = None) -> CleanMesh:
 def _periodic_pairs(
     links: list[Array], points: Array, facets: SharedFacets, groups: Groups
 ) -> list[Pair]:
-    """Those of the `links` that join facets. Their sides are added to the `groups`."""
+    """The pairs for the `links` that join facets. Their sides are added to the `groups`."""
     pairs: list[Pair] = []
     for nodes in links:
         masks = [np.isin(facets.vertices, side).all(axis=2) for side in nodes]

@@ -12,7 +12,7 @@ from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.domain import Domain
 from dolfin_swe.meshes.shapes import refuse_too_many
 
-type Pair = tuple[int, ...]  # two vertices of a cell, or one of them twice
+type _Ends = tuple[int, ...]  # two vertices of a cell, or one of them twice
 
 # Children, by the pairs of parent vertices whose midpoints they join.
 _CHILDREN = {
@@ -42,7 +42,7 @@ def refine(coarse: Domain) -> Refinement:
     dimension = cells.dimension
     comm = cells.comm
     refuse_too_many("refinement", cells.total * 2**dimension, comm)
-    pairs: list[Pair] = list(itertools.combinations_with_replacement(range(dimension + 1), 2))
+    pairs: list[_Ends] = list(itertools.combinations_with_replacement(range(dimension + 1), 2))
     numbers, points = _numbered_midpoints(cells, pairs)
     children = _patterns(dimension, pairs)[_shortest_diagonal(cells)]
     joined = np.take_along_axis(numbers[:, None, :], children, axis=2).reshape(-1, dimension + 1)
@@ -75,7 +75,7 @@ def refine(coarse: Domain) -> Refinement:
     return Refinement(fine, parents, corners)
 
 
-def _patterns(dimension: int, pairs: list[Pair]) -> Array:
+def _patterns(dimension: int, pairs: list[_Ends]) -> Array:
     """Indices into `pairs`, of shape (diagonals, children, vertices)."""
     cuts = [_CHILDREN[dimension]]
     if dimension == 3:
@@ -98,7 +98,7 @@ def _shortest_diagonal(cells: Cells) -> Array:
     return (lengths * (1 + 1e-7 * np.arange(3))).argmin(axis=1)
 
 
-def _numbered_midpoints(cells: Cells, pairs: list[Pair]) -> tuple[Array, Array]:
+def _numbered_midpoints(cells: Cells, pairs: list[_Ends]) -> tuple[Array, Array]:
     """Global numbers of each cell's midpoints, and this rank's share of their coordinates.
 
     The dofs of P2 are exactly these points, and DOLFINx numbers them across the ranks.

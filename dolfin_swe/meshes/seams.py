@@ -17,7 +17,7 @@ _MISMATCH = 1e-4  # relative to the shortest edge of the cell
 
 @dataclass(frozen=True)
 class Seam:
-    """`motion` carries the facets of the mask `source` onto those of `target`."""
+    """Two sides that count as one: `motion` carries the facets of `source` onto `target`."""
 
     name: str
     source: Array
@@ -29,7 +29,7 @@ class Seam:
         return points @ self.motion.linear + self.motion.shift
 
     def translation(self, extent: float) -> Array | None:
-        """By how much it moves each point, unless it turns or scales them too."""
+        """The vector by which the seam moves each point; None if it turns or scales them too."""
         turned = np.abs(self.motion.linear - np.eye(len(self.motion.linear))).max()
         is_moved = np.abs(self.motion.shift).max() > 1e-9 * extent
         return self.motion.shift if turned < 1e-6 and is_moved else None
@@ -83,7 +83,7 @@ def of(domain: Domain, periodic: str | Sequence[str]) -> list[Seam]:
 
 
 def closable(domain: Domain, periodic: str | Sequence[str]) -> Domain:
-    """`domain`, with its file's solids split anew if only their diagonals differ across a seam.
+    """The domain, with its file's solids split anew if only their diagonals differ across a seam.
 
     The new domain has the same points, where they are now, and the same tags. Collective.
     """

@@ -20,21 +20,27 @@ _BYTES_PER_CELL = 600  # what DOLFINx needs to build a mesh and its facets
 def interval(
     cells: int, bounds: Sequence[float] | None = None, comm: Comm = MPI.COMM_SELF
 ) -> dolfinx.mesh.Mesh:
-    """`cells` equal cells on `bounds` = (a, b), by default (0, 1)."""
+    """A mesh of so many equal `cells` on `bounds` = (a, b), by default (0, 1). Collective."""
     return grid(1, cells, bounds, comm)
 
 
 def rectangle(
     cells: int | Sequence[int], bounds: ArrayLike | None = None, comm: Comm = MPI.COMM_SELF
 ) -> dolfinx.mesh.Mesh:
-    """Two triangles in each of nx × ny cells; `bounds` = (lower corner, upper corner)."""
+    """A mesh of a rectangle, with two triangles in each of `cells` = n or (nx, ny). Collective.
+
+    `bounds` is (lower corner, upper corner), by default that of the unit square.
+    """
     return grid(2, cells, bounds, comm)
 
 
 def box(
     cells: int | Sequence[int], bounds: ArrayLike | None = None, comm: Comm = MPI.COMM_SELF
 ) -> dolfinx.mesh.Mesh:
-    """Six tetrahedra in each of nx × ny × nz cells; `bounds` = (lower corner, upper corner)."""
+    """A mesh of a box, with six tetrahedra in each of `cells` = n or (nx, ny, nz). Collective.
+
+    `bounds` is (lower corner, upper corner), by default that of the unit cube.
+    """
     return grid(3, cells, bounds, comm)
 
 

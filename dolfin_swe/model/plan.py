@@ -31,7 +31,7 @@ class Demand:
     samples: float
     rotations: float = 1.0  # in each step
     paths: int = 1
-    looks: float = 1.0  # how often in the run the state is looked at
+    looks: float = 1.0  # how often in the run the state is observed
     functions: float = 0.0  # of Λ_h in each step, beside the rotations
 
 

@@ -61,7 +61,7 @@ def _is_within(name: str, places: Iterable[str]) -> bool:
 
 
 def _used_parameters(tables: dict[str, Json], ignored: Iterable[str]) -> set[str]:
-    """Those that a text outside the `ignored` places names, or that such a parameter needs."""
+    """The parameters that a text outside the `ignored` places names, and any that they need."""
     parameters = tables.get("parameters", {})
     by_spelling = {normalised(name): name for name in parameters}
     # As in formulas, a longer name is read in any letter case.

@@ -140,7 +140,7 @@ def _misplaced(names: list[str]) -> str:
 
 
 def _parameters(given: Json) -> dict[str, float]:
-    """Each may use those before it."""
+    """The values of the table [parameters], in which each may use those before it."""
     if not isinstance(given, dict):
         raise InputError("parameters must be a table, [parameters]")
     values: dict[str, float] = {}

@@ -58,7 +58,7 @@ def require_free(ledger: Ledger, document: str | None, case: Tables) -> None:
 def _require_nothing_lost(
     folder: Path, earlier: list[str], document: str | None, case: Tables, resume: bool
 ) -> None:
-    """`earlier` are the files of results that this job would replace."""
+    """Raise if the `earlier` files, or a checkpoint, would be replaced unasked."""
     others = set(earlier) & set(file_names.DOCUMENTS.values()) - {document}
     if document and others:
         raise InputError(
@@ -77,7 +77,7 @@ def _require_nothing_lost(
 
 
 def _require_own_results(ledger: Ledger, document: str | None, case: Tables) -> None:
-    """The checkpoint vouches only for what its own job has written."""
+    """Raise if a file to be replaced was saved by another job than the checkpoint's."""
     replaced = file_names.of_case(document, case) if document else []
     for name in sorted(ledger.saved & ledger.written.keys() & set(replaced)):
         raise InputError(
@@ -87,7 +87,7 @@ def _require_own_results(ledger: Ledger, document: str | None, case: Tables) -> 
 
 
 def _require_same_sweep(folder: Path, parameter: str, values: list[float]) -> None:
-    """A resumed sweep may add values. The checkpoints of the others then vouch for its case."""
+    """Raise unless the sweep only adds values. The others' checkpoints then vouch for its case."""
     try:
         stored = files.read_json(folder / "sweep.json")
         then, dropped = stored["parameter"], sorted(set(stored["values"]) - set(values))

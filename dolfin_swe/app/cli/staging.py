@@ -130,7 +130,7 @@ def _for_paraview(
     staged: Path,
     checkpoint: Checkpoint,
 ) -> None:
-    """Each group of ranks `comm` writes one at a time, and the job may pause in between."""
+    """Save the listed paths, one at a time on each group `comm`; the job may pause in between."""
 
     def place(index: int) -> Path:
         return staged / "paths" / str(index)

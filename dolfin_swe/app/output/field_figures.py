@@ -32,7 +32,7 @@ def at_the_end(film: Film) -> "Figure":
 
 
 def over_time(film: Film) -> "Figure":
-    """On a line, pictures in x and t. Otherwise a few frames, one below the other."""
+    """A figure of the film: in 1D over x and t, otherwise a few frames one below the other."""
     if film.is_line:
         figure, places = _laid_out(film.rows)
         for axes, layer in places:

@@ -32,7 +32,7 @@ class _DatasetPart(NamedTuple):
 
 
 def write(path: Path, fields: Fields, times: Sequence[float] | Array) -> None:
-    """As many functions belong to each of the `times`. Collective on the mesh's communicator.
+    """Write the fields, of which as many belong to each of the `times`. Collective on their mesh.
 
     The first rank writes what the others send it in turn. DOLFINx's own writer would crash on a
     full disk, and would write all of its XML again for each function.
@@ -75,7 +75,7 @@ def _own_parts(fields: Fields, times: Sequence[float] | Array) -> Iterator[_Data
 
 
 def _write_data(path: Path, axes: int, parts: Iterable[_DatasetPart]) -> dict[str, tuple[int, int]]:
-    """Returns the shape of each dataset."""
+    """Write the HDF5 file, and return the shape of each dataset."""
     shapes = {}
     with hdf5.writing(path) as file:
         file.attrs["axes"] = axes
@@ -162,7 +162,7 @@ def read(path: Path, comm: Comm) -> Fields:
 def on_new_mesh(
     comm: Comm, cells: Array, points: Array, names: list[str], values_at: Callable[[Array], Array]
 ) -> Fields:
-    """`values_at` gives the rows of some vertices. Each rank has a part of the mesh. Collective."""
+    """Fields on a mesh of the ranks' `cells`; `values_at` gives some vertices' rows. Collective."""
     mesh = create_mesh(comm, cells.astype(np.int64), points)
     space = dolfinx.fem.functionspace(mesh, ("Lagrange", 1))
     rows = np.empty(len(mesh.geometry.x), dtype=np.int64)

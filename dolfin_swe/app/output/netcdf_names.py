@@ -11,7 +11,7 @@ _REFUSED = re.compile(r"[/\x00-\x1f\x7f]|^[^A-Za-z0-9_\x80-\U0010ffff]|\s$|^$")
 
 
 class RenamingDataset(xarray.Dataset):
-    """Its variables keep the user's names, and get others only in a file that forbids them."""
+    """A Dataset that keeps the user's names, and changes them only in a file that forbids them."""
 
     __slots__ = ()
 

@@ -15,7 +15,7 @@ from dolfin_swe.ensemble.results.stored_paths import Paths
 
 
 def opened(path: Path) -> Paths:
-    """The description alone is read."""
+    """The paths in this file, of which only the description is read."""
     with hdf5.reading(path) as file:
         content = json.loads(file.attrs["description"])
         if (written_in := content.pop("format")) > files.FORMAT:

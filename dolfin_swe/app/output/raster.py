@@ -22,7 +22,7 @@ _AZIMUTH, _TILT = 0.5, 0.9  # of that slant
 
 @dataclass
 class Raster:
-    """`images[i]` has one axis for each of `coordinates`, and is not a number outside the mesh.
+    """Images with one axis for each of `coordinates`, which are not a number outside the mesh.
 
     Where a surface or a curve hides a part of itself, `far_images` show its far side.
     """

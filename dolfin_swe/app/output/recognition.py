@@ -37,7 +37,7 @@ def seems_ours(path: Path) -> bool:
 
 
 def _is_figure(path: Path) -> bool:
-    """Matplotlib's, at 100 dpi, and packed at zlib's fast level, which is not the default."""
+    """Whether it is Matplotlib's, at 100 dpi, and packed at zlib's fast level, as ours are."""
     with open(path, "rb") as file:
         head, _, pixels = file.read(4096).partition(b"IDAT")
     resolution = b"pHYs" + 2 * (3937).to_bytes(4)  # in dots per metre
@@ -53,7 +53,7 @@ def _is_animation(path: Path) -> bool:
 
 
 def _is_table(path: Path) -> bool:
-    """Its rows are of one length, and it has no word that its result does not account for."""
+    """Whether the rows are of one length, and hold only words that the result accounts for."""
     documents = [each for name in DOCUMENTS.values() if (each := path.with_name(name)).is_file()]
     text = "".join(each.read_text(encoding="utf-8") for each in documents)
     known = set(_WORD.findall(f"{_COLUMN_WORDS} {text} {text.encode().decode('unicode_escape')}"))

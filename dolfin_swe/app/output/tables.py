@@ -55,7 +55,7 @@ def _columns(block: Sequence[Labelled]) -> Iterator[tuple[str, str, Any]]:
 
 
 def _header(block: Sequence[Labelled]) -> list[str]:
-    """Where names meet, a user's axis keeps its own; then "a_b" + "c" goes before "a" + "b_c"."""
+    """The names of the columns. In a clash a user's axis keeps its own, then the longer prefix."""
     rows, axes = block[0].rows or Rows(""), block[0].axes
     wanted = [(key, math.inf) for key in rows.keys]
     wanted += [(axis.name, math.inf if axis.is_users else -1) for axis in axes if rows.shows_axes]

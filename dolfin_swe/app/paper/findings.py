@@ -24,7 +24,7 @@ class Finding:
 
 
 def findings(name: str, run: ExperimentPart, result: Result | Convergence) -> list[Finding]:
-    """One for each series, or one for the ensemble."""
+    """One finding for each series of a study, or one for an ensemble."""
     if isinstance(result, Convergence):
         return [_rate(name, run, result, series) for series in result.series]
     if run.observable:
@@ -35,7 +35,7 @@ def findings(name: str, run: ExperimentPart, result: Result | Convergence) -> li
 
 
 def fitted_levels(variable: str, count: int) -> slice:
-    """One rule for all experiments, which looks at no result.
+    """The levels over which a rate is fitted, by one rule that looks at no result.
 
     The level next to the reference shares much of its error, and is left out. So are the two
     coarsest meshes, which barely resolve a wave. At least three levels stay.
@@ -45,7 +45,7 @@ def fitted_levels(variable: str, count: int) -> slice:
 
 
 def label(run: ExperimentPart, result: Convergence, series: Series) -> str:
-    """Of a series, within its experiment."""
+    """The name of a series within its experiment."""
     return ", ".join(filter(None, [run.label, series.scheme * (len(result.series) > 1)]))
 
 

@@ -24,7 +24,7 @@ class Fallback:
         self._spectral: Spectral | None = None
 
     def operator(self, symbol: Symbol) -> BlockOperator:
-        """The same map as `Route.operator`."""
+        """The symbol's map on blocks, by shifted solves or else by eigenpairs."""
         pencil = self.pencil
         if found := self.by_solves(symbol):
             return found

@@ -153,7 +153,7 @@ class _Column:
         return None
 
     def _relative_size(self, change: Array, top: float, quotients: Array) -> float:
-        """In the energy norm the input counts at its own frequency, the change at the top one."""
+        """The change, at the top frequency, over the input, at its own, in the energy norm."""
         top = max(top, 1e-300)
         own = np.maximum(quotients / top, 1e-4) ** (self.symbol.orders[self.index] / 2)
         with np.errstate(all="ignore"):

@@ -21,7 +21,7 @@ _SLACK = 10  # the series is cut on its own nodes, and errs a little more betwee
 
 @dataclass(frozen=True)
 class Polynomial:
-    """Each output's coefficients, of shape (degree + 1, inputs), and error weights at `nodes`."""
+    """A Chebyshev series for each output, as (degree + 1, inputs), and error weights at `nodes`."""
 
     coefficients: list[Array]
     weights: Array

@@ -23,7 +23,7 @@ class Route(ABC):
         """The map from the blocks x_j to the blocks Σ_j entries[i, j](Λ_h) x_j."""
 
     def operator_for_every_step(self, symbol: Symbol) -> BlockOperator:
-        """The same map for a symbol that the plan has not foreseen, and that each step applies."""
+        """The map for a symbol that the plan has not foreseen, and that each step applies."""
         return self.operator(symbol)
 
     def rotation(
@@ -45,7 +45,7 @@ class Route(ABC):
         return lambda load: growing(self.pencil.solve_mass(load))[0]
 
     def inverse_power(self, shift: float, exponent: float) -> Operator:
-        """`power` for an exponent ≥ 0, and a shift that has been checked."""
+        """b ↦ (shift + Λ_h)^-exponent M⁻¹b, for an exponent ≥ 0 and a shift that is checked."""
         return self.pencil.power(shift, exponent)
 
     def _require_definite(self, shift: float, exponent: float) -> None:

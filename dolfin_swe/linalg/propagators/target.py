@@ -19,7 +19,7 @@ _FLOW_POINTS = (12, 100)
 
 @dataclass(frozen=True)
 class Target:
-    """`values` at the ascending `eigenvalues`, and what an error in each counts for."""
+    """A symbol's `values` at the ascending `eigenvalues`, and what an error in each counts for."""
 
     symbol: Symbol
     eigenvalues: Array

@@ -35,7 +35,7 @@ def read_abaqus(path: Path) -> RawMesh:
 
 
 def _is_by_meshio(cards: list[Card]) -> bool:
-    """meshio calls every quadrilateral axisymmetric."""
+    """Whether meshio wrote the file; it calls every quadrilateral axisymmetric."""
     return any("meshio" in row[0] for row in cards[0].rows)
 
 

@@ -17,7 +17,7 @@ _AXISYMMETRIC = re.compile(r"[A-Z]*AX", re.IGNORECASE)
 
 @dataclass
 class InstanceMotion:
-    """x ↦ `turn` x + `shift`."""
+    """The rigid motion x ↦ `turn` x + `shift`."""
 
     turn: Coordinates = field(default_factory=lambda: np.eye(3))
     shift: Coordinates = field(default_factory=lambda: np.zeros(3))
@@ -229,7 +229,7 @@ def _full_name(instance: str, name: str) -> str:
 
 
 def _label(instance: str, text: str) -> Label:
-    """The label 7, or Plate-1.7."""
+    """The label that a text such as 7 or Plate-1.7 stands for."""
     owner, _, number = text.rpartition(".")
     return (owner or instance).upper(), int(number)
 

@@ -125,7 +125,7 @@ def _saves_all() -> bool:
 
 
 def _dimension_meant(tagged: list[Entity], meshed: int) -> int:
-    """That of the highest physical groups, or of the body that they are only the boundary of."""
+    """The dimension of the highest physical groups, or of the body that they only bound."""
     highest = max((dimension for dimension, _ in tagged), default=0)
     whole = max(gmsh.model.getDimension(), 1)
     if meshed == 2 and highest <= 2:

@@ -139,7 +139,7 @@ def _read_msh(content: bytes) -> RawMesh:
 
 
 def _check_msh_nodes(content: bytes) -> None:
-    """In MSH 1 and 2, both readers would drop one of two nodes with the same number."""
+    """Refuse two nodes with one number in MSH 1 and 2, where both readers would drop one."""
     is_text = re.match(rb"\$NOD|\$MeshFormat\s+2\S*\s+0", content)
     listed = is_text and re.search(rb"\$(?:Nodes|NOD)\s+\d+\s([^$]*)\$E", content)
     if listed and len(words := listed[1].split()) % 4 == 0:

@@ -127,7 +127,7 @@ class _Grids:
         return placed[0] + _cartesian(entry.name[-1], given) @ placed[1]
 
     def _origin_and_axes(self, entry: Entry, start: int) -> tuple[Coordinates, Coordinates]:
-        """From three points: the origin, one on the z axis, and one in the half plane of x > 0."""
+        """The frame given by its origin, a point on the z axis, and one with x > 0 and y = 0."""
         if entry.name[4] == "2":
             a, b, c = self._in_basic(entry.integer(1), np.reshape(entry.reals(2, 9), (3, 3)))
         else:
@@ -147,7 +147,7 @@ def _meaning(entry: Entry, start: int) -> tuple[str, list[float]]:
 
 
 def _cartesian(kind: str, given: Coordinates) -> Coordinates:
-    """From (x, y, z), (r, θ, z) or (r, θ, φ), for the kind R, C or S. Angles are in degrees."""
+    """(x, y, z) from itself, (r, θ, z) or (r, θ, φ), for the kind R, C or S; angles in degrees."""
     if kind == "R":
         return given
     from scipy.special import cosdg, sindg  # exact at right angles

@@ -76,7 +76,7 @@ def entries_in(text: str) -> list[Entry]:
 
 
 def _lines(text: str) -> Iterator[tuple[str, list[str], str]]:
-    """Of each line: its first field, its fields of data, and its mark of continuation."""
+    """The first field, the fields of data and the mark of continuation of each line."""
     for whole in text.upper().split("\n"):
         line = whole.partition("$")[0].expandtabs(8).rstrip()
         if not line or line.startswith(("//", "#")):

@@ -34,7 +34,7 @@ class Covariance:
         raise NotImplementedError(f"{type(self).__name__} must define regularity(dimension)")
 
     def make_sampler(self, laplacian: DiscreteLaplacian, multiplicative: bool) -> Sampler:
-        """What draws this noise on one mesh; `multiplicative` if g is no constant. Collective."""
+        """The noise's sampler on one mesh; `multiplicative` if g is no constant. Collective."""
         return Filtered(laplacian.space, self.amplitude, self.root(laplacian))
 
     def laplacian_power(self, dimension: int) -> float:

@@ -128,7 +128,7 @@ class Kernel(Scaled):
         return self.variance * np.broadcast_to(values, shape)
 
     def on(self, space: Space) -> karhunen_loeve.CovarianceFunction:
-        """`between`, summed over the periodic images if the space has seams and C is radial."""
+        """The covariance of two points; for a radial C, summed over the space's periodic images."""
         if space.seams and self.is_radial:
             return periodic.Periodised(space, lambda r: self.between(r[None], np.zeros(1)))
         return self.between

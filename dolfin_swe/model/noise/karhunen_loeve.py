@@ -61,7 +61,7 @@ class Expansion:
 
 
 def _coefficients(matrix: Array, root: Array, keep: float, most: int, slack: float) -> Array:
-    """Of each mode in the covariances with the points, whose weights have the square `root`."""
+    """Each mode's factors for the covariances with the points, whose weights are `root`²."""
     values, vectors = np.linalg.eigh(checked_matrix(matrix))
     if values[0] < -slack * values[-1]:
         raise InputError("the covariance function is not positive semidefinite on this domain")

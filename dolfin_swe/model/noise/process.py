@@ -42,7 +42,7 @@ class Process(ABC):
 
 
 class WhiteInTime(Process):
-    """ξ dt = dW, in Itô's sense."""
+    """Noise that is white in time: ξ dt = dW, in Itô's sense."""
 
     is_white = True
 

@@ -181,7 +181,7 @@ class CellWhite(Sampler):
 
 
 class Filtered(Sampler):
-    """`root` applied to the load of white noise. It gives a block.
+    """Noise that is the operator `root` applied to the load of white noise. It gives a block.
 
     The source is that load, since a coarser space's is a sum of its entries. The vertex rule breaks
     that relation, so with a lumped mass the source is the white noise itself.

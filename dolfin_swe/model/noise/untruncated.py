@@ -89,7 +89,7 @@ class WholeKernel(Kernel):
 
 
 class _NestedModal(Modal):
-    """Its modes are the first of those on any finer mesh, and share their Brownian motions."""
+    """Noise whose modes are the first of any finer mesh's, and share their Brownian motions."""
 
     def __init__(self, space: Space, kernel: WholeKernel, modes: Array, kept: float) -> None:
         super().__init__(space, kernel.amplitude, modes, kept)
@@ -103,7 +103,7 @@ class _NestedModal(Modal):
 
 
 def _share_kept(cells: Cells, pivots: Pivots, function: CovarianceFunction) -> float:
-    """Of Tr Q, from points that are no pivots. Collective."""
+    """The share of Tr Q that the modes hold, from points that are no pivots. Collective."""
     x = spread_points(cells, _TEST_POINTS, salt=1)[0]
 
     def share() -> float:

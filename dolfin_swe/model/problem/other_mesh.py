@@ -15,7 +15,7 @@ from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.meshes.domain import Domain
 
 _INSIDE = 1e-9  # a distance from a cell that is only rounding, relative to the cell's radius
-_CURVED = 0.5  # by which a curved boundary may bulge out of a cell, likewise
+_CURVED = 0.5  # by which a curved boundary may bulge out of a cell, relative to its radius
 _POINTS_AT_ONCE = 2**14
 _LIKELY = ([1], [2, 3, 4], [5, 6, 7, 8, 9, 10])  # the nearest centres, whose cells are tried first
 
@@ -84,7 +84,7 @@ def _described(cells: Cells) -> str:
 
 
 def _in_space(points: Array) -> Array:
-    """With three coordinates along the last axis."""
+    """The points, padded to three coordinates along the last axis."""
     return np.pad(points, [(0, 0)] * (points.ndim - 1) + [(0, 3 - points.shape[-1])])
 
 

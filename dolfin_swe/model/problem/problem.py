@@ -29,7 +29,9 @@ type PlaceLike = FormulaLike | Tag | Sequence[Tag]
 
 
 class Problem:
-    """d(u_t) + damping u_t dt − viscosity Δu_t dt − ∇·(speed² ∇u) dt = f dt + g dW. Collective.
+    """A stochastic wave equation on a mesh, with its initial and boundary data. Collective.
+
+        d(u_t) + damping u_t dt − viscosity Δu_t dt − ∇·(speed² ∇u) dt = f dt + g dW
 
     A formula is text, a number, a function that builds a UFL expression, or a NumPy function.
     Each run reads the problem afresh, so it uses whatever has been changed since: an attribute, a
@@ -47,7 +49,7 @@ class Problem:
         noise: The covariance of W; white by default.
         u0_noise, v0_noise: Covariances of Gaussian fields that are added to the initial data.
         speed: A formula in the position or a DOLFINx function, or a mapping from cell tags to such.
-        damping: As the speed. It is 0 on cells that a mapping leaves out.
+        damping: Given in any way that the speed is. It is 0 on cells that a mapping leaves out.
         viscosity: A number.
         dirichlet: Where u is given: boundary tags, a condition that holds there, "none", or "all"
             that no other argument claims. The rest of the boundary is natural (Neumann).
@@ -231,7 +233,7 @@ class Problem:
         return {name: each for name, each in every.items() if each is not None}
 
     def reader(self) -> Reader:
-        """Reads further formulas as the problem's own are read."""
+        """A reader of further formulas, which reads them as the problem's own are read."""
         return Reader(self.domain, self.fields, self.parameters or {}, self._snapshots)
 
     def frozen(self, end: float) -> "Problem":

@@ -23,7 +23,7 @@ type Snapshots = Mapping[str, tuple[object, Snapshot]]  # by the names of the fo
 
 
 class Reader:
-    """`fields` and `parameters` are the problem's arguments of those names."""
+    """Reads a problem's arguments as formulas, given its `domain`, `fields` and `parameters`."""
 
     def __init__(
         self, domain: Domain, fields: object, parameters: Mapping[str, object], snapshots: Snapshots

@@ -46,7 +46,7 @@ class ReadSource(NamedTuple):
 
 
 class Sources(Term):
-    """The list of them, each given as a `Source` or as a mapping with its keys."""
+    """The term of all point sources, each given as a `Source` or as a mapping with its keys."""
 
     name = "sources"
     inputs = _INPUTS
@@ -127,7 +127,7 @@ class PointSources:
     def add(
         self, solution: Solution, duration: float, motions: Array | None, outs: Sequence[Array]
     ) -> None:
-        """Add it to each field's extended block. `motions` holds β by source and field."""
+        """Add the load to each field's extended block. `motions` holds β by source and field."""
         u, v = (None if x is None else self.at_sources(x) for x in (solution.u, solution.v))
         amounts = [zero_block(len(self._sources), solution.width) for _ in outs]
         for number, field in np.ndindex(len(self._sources), len(outs)):
@@ -202,7 +202,7 @@ class PointSources:
         ]
 
     def at_sources(self, extended: Array) -> Array:
-        """The values of an extended block there, as (fields, sources, samples)."""
+        """The values of an extended block at the sources, as (fields, sources, samples)."""
         values = np.concatenate([self._weights @ own[self._rows] for own in extended])
         values = values if self._comm.size == 1 else reduced(self._comm, values)
         return values.reshape(self._count, len(self._sources), -1)

@@ -46,7 +46,7 @@ class TraceCheck:
         return read.untraced() if reduced(self._domain.cells.comm, is_wrong) else read
 
     def place(self, read: Place) -> Place:
-        """A part of the boundary, with its condition checked as `formula` does."""
+        """A part of the boundary, without its condition's tree if the function contradicts it."""
         return self.formula(read) if isinstance(read, Formula) else read
 
     def by_cell_tag(self, read: ByTag, kind: str) -> ByTag:

@@ -12,7 +12,7 @@ from dolfin_swe.model.problem.terms.term import Term, as_text
 
 
 class Dirichlet(Term):
-    """Where u is given."""
+    """The part of the boundary on which u is given."""
 
     name = "dirichlet"
     syntax = "place"
@@ -23,7 +23,7 @@ class Dirichlet(Term):
 
 
 class BoundaryValue(Term):
-    """u on the Dirichlet boundary."""
+    """The values of u on the Dirichlet boundary."""
 
     name = "boundary_value"
     inputs = ("t",)
@@ -69,7 +69,7 @@ def periodic_axes(given: object, axes: int) -> str | tuple[str, ...]:
 
 
 class Jump(Term):
-    """u on the upper side of a periodic axis, less u on the lower."""
+    """The jump across a periodic axis: u on its upper side, less u on the lower."""
 
     name = "jump"
     inputs = None

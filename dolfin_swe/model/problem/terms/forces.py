@@ -6,7 +6,7 @@ from dolfin_swe.model.problem.terms.term import Term
 
 
 class Forcing(Term):
-    """f or g, by its `name`. One loop over the cells integrates both."""
+    """The force f or the noise's factor g, by its `name`. One loop over the cells takes both."""
 
     inputs = ("u", "u_t", "gradient", "t")
     is_always_stored = may_be_number = True
@@ -16,7 +16,7 @@ class Forcing(Term):
 
 
 class Potential(Term):
-    """V, which the energy integrates. It is one formula for all the fields."""
+    """The potential V, which the energy integrates. It is one formula for all the fields."""
 
     name = "potential"
     inputs = ("u", "t")
@@ -28,7 +28,7 @@ class Potential(Term):
 
 
 class InitialData(Term):
-    """u0 or v0, by its `name`."""
+    """The initial displacement u0 or velocity v0, by its `name`."""
 
     inputs = ("rng",)
     is_always_stored = may_be_number = True

@@ -57,7 +57,7 @@ class TermLoad(Protocol):
     def add(
         self, solution: Solution, duration: float, motions: Array | None, outs: Sequence[Array]
     ) -> None:
-        """Add it to each field's extended block; `motions` are the sources' Brownian increments."""
+        """Add the load to each field's extended block; `motions` holds the sources' dβ."""
 
     def add_given(self, t: float, duration: float, outs: Sequence[Array]) -> None:
         """Add the forces that read nothing of the solution, to one column for each field."""
@@ -107,7 +107,7 @@ class Term:
         """Add to the linear part of one field's equation. Collective."""
 
     def load(self, value: Any, system: System, boundary: Boundary) -> TermLoad | None:
-        """What it adds to the load, if anything. Collective."""
+        """The load that this term adds, if any. Collective."""
         return None
 
 
