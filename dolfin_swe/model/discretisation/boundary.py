@@ -45,8 +45,19 @@ def boundary_of(problem: Problem, domain: Domain) -> Boundary:
         raise InputError(message, "boundary_value")
     if not problem.uses("boundary_value"):
         values = []
-    sides = {name: [each for each in data if each[1].constant != 0] for name, data in sides.items()}
+    sides = {name: _without_zeros(data) for name, data in sides.items()}
     return Boundary(joined, rim.mask, dirichlet, absorbing, values, sides)
+
+
+def _without_zeros(data: Data) -> Data:
+    """A tag with the value 0 needs no load, but still takes its facets from the earlier tags."""
+    kept: Data = []
+    for mask, formula in data:
+        if formula.constant == 0:
+            kept = [(earlier & ~mask, value) for earlier, value in kept]
+        else:
+            kept.append((mask, formula))
+    return kept
 
 
 class _Rim:

@@ -77,3 +77,20 @@ def test_a_scheme_never_drops_a_term(term):
 def test_a_ring_of_one_cell_is_refused():
     with pytest.raises(swe.InputError, match="at least two cells"):
         swe.simulate(swe.Problem(grid(1, 1), periodic="x"), 1, 1, 2)
+
+
+@pytest.mark.parametrize(
+    ("flux", "momentum"),
+    [
+        ({"top": 2, 3: 0}, 1),
+        ({3: 0, "top": 2}, 2),
+        ({3: "2 + x", "top": 0}, 0),
+        ({"top": 2, 3: 0, 4: 4}, 2),
+    ],
+)
+def test_a_later_flux_wins_also_if_it_is_zero(flux, momentum):
+    # The sides 3 and 4 are the two halves of the top.
+    square = swe.meshes.polygon([(0, 0), (1, 0), (1, 1), (0.5, 1), (0, 1)], size=0.5)
+    problem = swe.Problem(square, dirichlet="none", flux=flux, g=0)
+    result = swe.simulate(problem, 1, 1 / 4, 1, observables={"momentum": "integral(v)"})
+    assert result.observables["momentum"].mean[-1] == pytest.approx(momentum)
