@@ -28,12 +28,8 @@ class Transfer:
         matrix = coarse.evaluation(refinement.parents[cell], values)
         self._prolongation = BlockMatrix(MPI.COMM_SELF, matrix, len(coarse.points))
 
-    def prolong(self, block: Array) -> Array:
-        """The block of the fine space for the functions of a coarse block. Collective."""
-        return self._prolongation @ self.coarse.extended(block)
-
     def prolong_extended(self, extended: Array) -> Array:
-        """As `prolong`, from an extended block, which may hold boundary values."""
+        """The fine block for the functions of a coarse extended one, boundary values included."""
         return self._prolongation @ extended
 
     def restrict_load(self, load: Array) -> Array:

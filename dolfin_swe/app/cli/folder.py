@@ -51,7 +51,8 @@ def taken(
 def require_free(ledger: Ledger, document: str | None, case: Tables) -> None:
     """Raise if a file of the user's has the name of one that the case gives. For one rank."""
     if document is not None:
-        staging.adopt(ledger, case)
+        if case.get("output", {}).get("paths"):
+            ledger.adopt_paths()
         ledger.require_free(file_names.of_case(document, case))
 
 

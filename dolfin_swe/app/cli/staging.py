@@ -12,9 +12,7 @@ from mpi4py import MPI
 
 from dolfin_swe.app.output import path_files, storage
 from dolfin_swe.app.output.file_names import PATHS
-from dolfin_swe.app.output.ledger import Ledger
 from dolfin_swe.core import files
-from dolfin_swe.core.files import Tables
 from dolfin_swe.core.layout import Layout
 from dolfin_swe.core.parallel import Comm, on_root, reduced, together
 from dolfin_swe.ensemble import stopping
@@ -83,12 +81,6 @@ def size(given: Run, output: "Output") -> float:
         return file_size(problem, given.samples, times, output.noise)
     listed = len(set(output.paths))
     return sum(file_size(problem, listed, times, noise) for noise in (output.noise, False))
-
-
-def adopt(ledger: Ledger, case: Tables) -> None:
-    """If the case writes paths, take a file of paths that Python wrote there as an earlier one."""
-    if case.get("output", {}).get("paths") and token_of(ledger.folder / PATHS):
-        ledger.adopt([PATHS])
 
 
 def add_to(draft: Path, staged: Path) -> None:

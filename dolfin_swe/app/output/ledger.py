@@ -12,6 +12,7 @@ from dolfin_swe.app.output.recognition import PICTURES, seems_ours
 from dolfin_swe.core import files, locks
 from dolfin_swe.core.errors import InputError
 from dolfin_swe.core.parallel import Comm, on_root, together, warn
+from dolfin_swe.ensemble.results.stored_paths import token_of
 
 LEDGER = ".dolfin-swe.json"
 
@@ -39,6 +40,11 @@ class Ledger:
     def adopt(self, names: Iterable[str]) -> None:
         """Take these files to be ours, unless their content says otherwise."""
         self.written = {name: [] for name in names if self._is_file(name)} | self.written
+
+    def adopt_paths(self) -> None:
+        """Take a file of paths that `sample_paths` wrote here to be ours."""
+        if token_of(self.folder / file_names.PATHS):
+            self.adopt([file_names.PATHS])
 
     def require_free(self, names: Iterable[str]) -> None:
         """Raise if anything that is not ours stands where these files would go."""

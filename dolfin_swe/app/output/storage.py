@@ -17,7 +17,7 @@ from dolfin_swe.ensemble.results.convergence_result import Convergence
 from dolfin_swe.ensemble.results.estimate_result import Estimate
 from dolfin_swe.ensemble.results.result import Result, SamplePath
 from dolfin_swe.ensemble.results.showing import view_of
-from dolfin_swe.ensemble.results.stored_paths import Paths, token_of
+from dolfin_swe.ensemble.results.stored_paths import Paths
 from dolfin_swe.ensemble.results.sweep_result import Sweep
 
 _VIEWS: dict[type, type[BaseView[Any]]] = {
@@ -55,7 +55,8 @@ def save(
         return name != PATHS if is_paths else file_names.is_of_paths(name)
 
     def judge(ledger: Ledger) -> None:
-        ledger.adopt([PATHS] if is_paths and token_of(place / PATHS) else [])
+        if is_paths:
+            ledger.adopt_paths()
         for name in () if overwrite else ledger.written:
             if not keep(name):
                 raise InputError(

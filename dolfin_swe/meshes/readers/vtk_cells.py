@@ -28,7 +28,7 @@ _DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2, "polygon": 2}  
 _EMPTY, _QUADRATIC_POLYGON = 0, 36
 _CHAINS = {2: 1, 4: 2, 6: 3}  # poly-vertices, poly-lines and strips: the points of each link
 _RINGS = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}  # pixels and voxels count row by row
-_DUPLICATE, _HIDDEN = 1, 32  # bits of vtkGhostType
+_DUPLICATE, HIDDEN = 1, 32  # bits of vtkGhostType
 
 
 @dataclass
@@ -56,12 +56,12 @@ def mesh_of(pieces: list[Piece], notes: list[str]) -> RawMesh:
     for piece in pieces:
         _check(piece)
     points, indices = shared_points([p.points for p in pieces], [p.point_ids for p in pieces])
-    hidden = sum(piece.flagged(_HIDDEN).sum() for piece in pieces)
+    hidden = sum(piece.flagged(HIDDEN).sum() for piece in pieces)
     if hidden:
         notes = [*notes, f"{hidden} of its cells are marked as hidden, and are left out"]
     if len(pieces) == 1 and pieces[0].flagged(_DUPLICATE).any():
         notes = [*notes, "it has ghost cells, so it is only one piece of a larger mesh"]
-    left_out = _HIDDEN | _DUPLICATE if len(pieces) > 1 else _HIDDEN
+    left_out = HIDDEN | _DUPLICATE if len(pieces) > 1 else HIDDEN
 
     names = [name for name in pieces[0].cell_data if all(name in p.cell_data for p in pieces)]
     cell_data: dict[str, list[NDArray]] = {name: [] for name in names}

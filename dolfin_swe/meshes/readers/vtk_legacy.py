@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .raw import Coordinates, Indices, RawMesh, Unreadable
 from .text import plain_bytes
-from .vtk_cells import POLYDATA_TYPES, Piece, mesh_of
+from .vtk_cells import HIDDEN, POLYDATA_TYPES, Piece, mesh_of
 from .vtk_structured import grid_cells, grid_points
 
 _HEADER = re.compile(rb"# vtk[^\n]*\n[^\n]*\n\s*(ASCII|BINARY)\s+DATASET\s+(\w+)", re.IGNORECASE)
@@ -40,7 +40,7 @@ _OF_GRID = {
     "ASPECT_RATIO": 3,
     "DIRECTION": 9,
 }
-_HIDDEN_POINT, _HIDDEN_CELL = 2, 32  # bits of vtkGhostType
+_HIDDEN_POINT = 2  # a bit of vtkGhostType
 
 
 def read_vtk_legacy(path: Path) -> RawMesh:
@@ -85,7 +85,7 @@ def read_vtk_legacy(path: Path) -> RawMesh:
         types = np.full(len(corners), kind)
         if "vtkGhostType" in point_data:  # a blanked point hides its cells
             is_hidden = (point_data["vtkGhostType"][corners] & _HIDDEN_POINT).any(axis=1)
-            cell_data["vtkGhostType"] = cell_data.get("vtkGhostType", 0) | _HIDDEN_CELL * is_hidden
+            cell_data["vtkGhostType"] = cell_data.get("vtkGhostType", 0) | HIDDEN * is_hidden
     ordered = [keyword for keyword in ("CELLS", *_CELL_LISTS) if keyword in lists]
     if not ordered:
         raise Unreadable("it holds no cells")

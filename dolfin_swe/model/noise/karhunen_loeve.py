@@ -30,12 +30,7 @@ class Expansion:
     """
 
     def __init__(
-        self,
-        cells: Cells,
-        function: CovarianceFunction,
-        keep: float,
-        most: int,
-        slack: float = ROUNDING,
+        self, cells: Cells, function: CovarianceFunction, keep: float, most: int, slack: float
     ) -> None:
         self.points, weights = spread_points(cells, POINTS[cells.dimension - 1])
 

@@ -13,7 +13,7 @@ from dolfin_swe.core.arrays import Array
 _STEEP = 50  # an exponent s at which no mode above 2.5 λ₁ counts in the trace
 
 
-def lowest_modes(lengths: Array, count: int, fixed: Array | None = None) -> tuple[Array, Array]:
+def lowest_modes(lengths: Array, count: int, fixed: Array) -> tuple[Array, Array]:
     """The wave vectors of the `count` lowest modes, and their eigenvalues."""
     radius = np.linalg.norm(np.pi / lengths)
     while True:
@@ -49,7 +49,7 @@ def share_of_trace(eigenvalues: Array, lengths: Array, s: float, fixed: Array) -
     return float(((eigenvalues / lowest) ** -s).sum() / whole)
 
 
-def full_trace(lengths: Array, s: float, fixed: Array | None = None) -> float:
+def full_trace(lengths: Array, s: float, fixed: Array) -> float:
     """Σ λ^-s over all modes, as 1/Γ(s) ∫ t^(s−1) Σ e^(−λt) dt. Infinite unless s > d/2."""
     excess = s - len(lengths) / 2
     if excess <= 0:
@@ -59,25 +59,20 @@ def full_trace(lengths: Array, s: float, fixed: Array | None = None) -> float:
     t = lengths.min() ** 2 * np.exp(np.arange(-700, last) * spacing)
     with np.errstate(over="ignore"):  # only where e^(−λt) has long vanished
         terms = np.nan_to_num(t**excess, posinf=0)
-    for side, ends in zip(lengths, _fixed_ends(lengths, fixed), strict=True):
+    for side, ends in zip(lengths, fixed.sum(axis=1), strict=True):
         terms *= np.sqrt(t) * _heat_trace(side, ends, t)
     terms[0] /= -math.expm1(-excess * spacing)  # the rest is a geometric series
     return float(spacing * terms.sum() / math.gamma(s))
 
 
-def _modes_up_to(radius: float, lengths: Array, fixed: Array | None) -> tuple[Array, Array]:
+def _modes_up_to(radius: float, lengths: Array, fixed: Array) -> tuple[Array, Array]:
     """All wave vectors up to that length and some beyond it, with their eigenvalues."""
     axes = [
         np.pi / side * np.arange(ends / 2, radius * side / np.pi + 1)
-        for side, ends in zip(lengths, _fixed_ends(lengths, fixed), strict=True)
+        for side, ends in zip(lengths, fixed.sum(axis=1), strict=True)
     ]
     vectors = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(lengths))
     return vectors, (vectors**2).sum(axis=1)
-
-
-def _fixed_ends(lengths: Array, fixed: Array | None) -> list[int]:
-    """The number of fixed ends of each axis; by default both."""
-    return [2] * len(lengths) if fixed is None else fixed.sum(axis=1).tolist()
 
 
 def _heat_trace(side: float, fixed_ends: int, t: Array) -> Array:

@@ -134,7 +134,8 @@ def test_coarse_noise_is_white_and_is_the_projection_of_the_fine(dimension):
     assert_same((restriction @ restriction.T).toarray(), np.eye(restriction.shape[0]), 1e-12)
     u, w = np.random.default_rng(1).normal(size=(2, coarse.mass.size, 8))
     dW = example_draws(hierarchy, range(2), 8).increments(0, 1.0)
-    on_fine = (transfer.prolong(w) * fine.load(transfer.prolong(u), 0, 0, dW[1])).sum(axis=0)
+    fine_u, fine_w = (hierarchy.prolonged(block, 0, 1) for block in (u, w))
+    on_fine = (fine_w * fine.load(fine_u, 0, 0, dW[1])).sum(axis=0)
     assert_same((w * coarse.load(u, 0, 0, dW[0])).sum(axis=0), on_fine, 1e-12)
 
 
