@@ -187,7 +187,7 @@ def _short_wave(number, amplitude, accuracy):
     return question(1, "energy", exact, accuracy, {"u0": u0, **SMOOTH})
 
 
-def _payoff(threshold):
+def payoff(threshold):
     """E max(∫u − threshold, 0) with free ends, where ∫u has the variance ⅓."""
     z = threshold * 3**0.5
     return (scipy.stats.norm.pdf(z) - z * scipy.stats.norm.sf(z)) / 3**0.5
@@ -331,12 +331,12 @@ AWKWARD = {
     "the variance of a short mode": question(
         1, "2*integral(u*sin(16*pi*x))^2", 1 / (2 * 256 * PI2), 0.1, {}
     ),
-    "a rare payoff": question(1, "max(integral(u) - 1.8, 0)", _payoff(1.8), 0.2, FREE),
+    "a rare payoff": question(1, "max(integral(u) - 1.8, 0)", payoff(1.8), 0.2, FREE),
     "a jump in v0": question(1, "energy", 0.15, 0.02, {"g": 0, "v0": "0.3 < x < 0.6"}),
 }
 
 
-def _pumped():
+def pumped():
     """E‖u(2)‖² under the stiffness 2000 cos(48πt), from the moment equations of 60 modes."""
     values = eigenvalues(1)[:60]
 
@@ -438,7 +438,7 @@ HIDDEN = {
     "pumped short waves": question(
         1,
         "u_norm2",
-        _pumped(),
+        233.356,  # from `pumped`, which is slow
         0.2,
         {"u0": SINES[0], "f": "-2000*cos(48*pi*t)*u", "noise": Laplacian(1)},
         end=2,

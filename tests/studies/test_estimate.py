@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 from comparing import assert_equal
-from known_answers import ORDINARY, QUESTIONS, additive
+from known_answers import ORDINARY, QUESTIONS, additive, pumped
 from support import SINES, command, grid, sets, strict_json
 
 import dolfin_swe as swe
@@ -225,3 +225,8 @@ def test_several_observables_from_a_case_file(case, tmp_path):
     output, _ = command("estimate", case, "-o", tmp_path, *goal)
     assert "E[probe_0]" in output and "strang scheme" in output and "was met" in output
     assert strict_json(tmp_path / "estimate.json")["others"][0]["tolerance"] == 0.05
+
+
+@pytest.mark.full
+def test_the_stored_value_of_the_pumped_waves():
+    assert pumped() == pytest.approx(QUESTIONS["pumped short waves"].exact, rel=1e-3)

@@ -25,6 +25,7 @@ class Sensitivity:
     velocity: bool = False  # whether it is read at all
     pointwise: bool = False
     rough: bool = False
+    extremes: bool = False  # whether a largest or smallest value is taken
     jumps: bool = False  # whether an integrand may have one, or a kink
     integrands: dict[Formula, None] = dataclasses.field(default_factory=dict)  # the first few
 
@@ -33,6 +34,7 @@ class Sensitivity:
         self.jumps |= is_integral and may_jump(read)
         if is_integral and len(self.integrands) < _REMEMBERED:
             self.integrands[read] = None
+        self.extremes |= not is_integral
         self.velocity |= read.may_depend_on("v")
         self.pointwise |= not is_integral or degree(read, "uvxyz") > 1
         if read.root is not None:

@@ -14,15 +14,15 @@ from dolfin_swe.model.discretisation.modes import smoothing_solver
 from dolfin_swe.stepping.time_loop import Batch, TimeLoop
 
 _PER_OBSERVABLE = ("correction", "fine", "coarse", "cube", "fourth")
-_GAPS = ("u_gap2", "u_size2", "v_gap2", "v_size2")
+_GAPS = ("u_gap2", "u_size2", "v_size2")
 
 
 class Corrections(Observer):
     """At the end: the observables `names` on path 0, less those on the path `coarse`, if any.
 
     `observables` has those of each level of the hierarchy. The statistics are of the "correction",
-    its "cube" and "fourth" power, and its "fine" and "coarse" terms. The gaps are the squared
-    distances of the two solutions, with the squared sizes to judge them by. Rough noise leaves v
+    its "cube" and "fourth" power, and its "fine" and "coarse" terms. The gap is the squared
+    distance of the two solutions, with the squared sizes to judge it by. Rough noise leaves v
     without a limit in L2, so it is measured as Λ_h^-½ v, which is in the units of u.
     """
 
@@ -85,12 +85,10 @@ class Corrections(Observer):
         u, v = loop.state(batch)
         self._note_sizes(batch, u, v)
         levels = loop.paths[coarse].level, loop.levels[-1]
-        coarse_u, coarse_v = loop.state(batch, coarse)
+        coarse_u, _ = loop.state(batch, coarse)
         u_gap = u - loop.hierarchy.prolonged(coarse_u, *levels, loop.end)
         self.feed("u_gap2", batch, loop.finest.system.norm2(u_gap)[None])
         self.feed("u_size2", batch, batch.history["u_size2"])
-        v_gap = v - loop.hierarchy.prolonged(coarse_v, *levels, loop.end, "v")
-        self.feed("v_gap2", batch, self._weak_norm2(v_gap)[None])
         self.feed("v_size2", batch, batch.history["v_size2"])
 
     def _note_sizes(self, batch: Batch, u: Array, v: Array) -> None:

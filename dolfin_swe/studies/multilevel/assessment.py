@@ -17,7 +17,7 @@ from dolfin_swe.studies.multilevel.ladder import Ladder, Rung
 from dolfin_swe.studies.multilevel.self_check import GROWING, Claim, SelfCheck
 
 NO_EVENT = "a level's samples all gave one value, and a rare event may change the mean"
-_TOO_ROUGH = "with noise or data this rough, its bias barely falls or it is infinite"
+_TOO_ROUGH = "with noise, data or point sources this rough, its bias barely falls or it is infinite"
 _NOISE_UNRESOLVED = "each refinement still brings about as much of the noise into view as the last"
 _SCATTERING = "its samples change more with each level, so the expectation may be infinite"
 _TRUNCATED = (
@@ -117,7 +117,7 @@ def assessed(
         own = bias.Bias(own.size + unseen, own.least + unseen, own.weight)
         if check.is_done(top) and own.size < math.inf:
             claim = Claim(row, own.weight, rate, size, tolerances[row])
-            found = check.evidence(claim, rungs[-1], top)
+            found = check.evidence(claim, rungs)
             doubt = found.reason if found.bias > own.size else doubt
             own = bias.Bias(max(own.size, found.bias), max(own.least, found.bias), own.weight)
 
@@ -197,7 +197,7 @@ def _table(rungs: Sequence[Rung], row: int) -> list[Level]:
                 coarse_variance=float(coarse.variance[row]),
                 kurtosis=kurtosis(rung, row) if number else None,
                 consistency=None if below is None else _consistency(coarse, below, row),
-                gap=rung.gap("u", sizes="u") if number else None,
+                gap=rung.gap(sizes="u") if number else None,
             )
         )
     return levels

@@ -55,7 +55,7 @@ class FinerPaths:
 
     `values` has the shape (paths, observables, samples, 1), or (…, pairs, 2) for mirrored ones.
     `to_finest` and `to_finer` are the mean squared distances of each path's u from the first and
-    from the one before it, and `size2` is the mean of ‖u‖².
+    from the one before it, and `size2` is the mean of ‖u‖² on the finest.
     """
 
     steps: list[int]
@@ -103,6 +103,11 @@ class FinerPaths:
             np.mean(later**2) > _SURPRISE**2 * max(np.mean(earlier**2), usual**2)
             for later, earlier, usual in pairs
         )
+
+    def moves(self) -> tuple[float, float]:
+        """The shares by which the last refinement, and the one before, have moved u."""
+        last, before = np.sqrt(self.to_finer[1:3] / self.size2) if self.size2 else (0.0, 0.0)
+        return float(last), float(before)
 
     def surprise(self, base: int) -> float:
         """The share by which u moves beyond `base`, if that is far more than it did up to there."""

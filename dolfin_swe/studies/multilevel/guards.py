@@ -15,9 +15,6 @@ from dolfin_swe.studies.multilevel.roughness import Roughness
 from dolfin_swe.studies.theory import cautions
 from dolfin_swe.studies.theory.weights import unresolved_integrands
 
-_UNRESOLVED_GAP = 0.5
-_UNRESOLVED_DATA = 0.2
-
 
 class Guards:
     """The checks on a ladder. `top` is always its finest level so far. All are collective."""
@@ -36,13 +33,8 @@ class Guards:
         top = len(rungs) - 1
         if len(rungs) < LEVELS_FOR_A_BIAS:
             return "there are fewer than three levels"
-        # Before the waves of two levels are in phase, their means may agree by accident.
-        fields = "uv" if self._ladder.sensitivity.velocity else "u"
-        for field in fields if self._problem.beta > 0 else ():  # else u itself has no limit
-            if (gap := rungs[-1].gap(field)) > _UNRESOLVED_GAP:
-                return f"{field} still differs by {gap:.0%} between the finest two levels"
-        if self._missed_data(top - 1).max() > _UNRESOLVED_DATA:
-            return "the meshes do not resolve the initial data"
+        if self._ladder.steps(top - 1) < steps_for_damping(self._ladder):
+            return "the step is longer than 1/damping"
         if top not in self._unresolved:
             end, integrands = self._ladder.end, self._ladder.sensitivity.integrands
             self._unresolved[top] = [
@@ -64,6 +56,11 @@ class Guards:
             fields = self._hierarchy.levels[level].initial_fields
             self._data_shares[level] = np.array([field.unresolved_share() for field in fields])
         return self._data_shares[level]
+
+
+def steps_for_damping(ladder: Ladder) -> float:
+    """With fewer, what a kick adds to v is gone before it is seen, on all levels alike."""
+    return ladder.sensitivity.velocity * ladder.job.problem.uniform_damping * ladder.end
 
 
 def _limit(first: float, second: float, third: float) -> float:

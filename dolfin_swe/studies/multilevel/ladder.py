@@ -62,13 +62,13 @@ class Rung:
         sizes = self.moments["u_size2"]
         return bool(sizes.variance[0] > (1e-12 * sizes.mean[0]) ** 2)
 
-    def gap(self, field: str, sizes: str = "uv") -> float:
-        """The distance of the two solutions' "u" or "v", relative to the larger of the `sizes`.
+    def gap(self, sizes: str = "uv") -> float:
+        """The distance of the two solutions' u, relative to the larger of the `sizes`.
 
         A wave's amplitude passes from u to v and back, so one alone may be near 0.
         """
         size2 = max(self.moments[f"{each}_size2"].mean[0] for each in sizes)
-        return math.sqrt(self.moments[f"{field}_gap2"].mean[0] / size2) if size2 else 0.0
+        return math.sqrt(self.moments["u_gap2"].mean[0] / size2) if size2 else 0.0
 
 
 class Ladder:
@@ -98,12 +98,12 @@ class Ladder:
         u, v = example_draws(job.hierarchy).start()[0]
         observables, conditions, own = self.observables[0], [], []
         for name in question.names:
-            self.sensitivity.rough = self.sensitivity.pointwise = False
+            self.sensitivity.rough = self.sensitivity.pointwise = self.sensitivity.extremes = False
             conditions.append(observables.at(u, v, end)[name].dtype == bool)
             own.append(dataclasses.replace(self.sensitivity))
         self.is_condition: Array = np.array(conditions)
-        self.sensitivity.rough = any(each.rough for each in own)
-        self.sensitivity.pointwise = any(each.pointwise for each in own)
+        for kind in ("rough", "pointwise", "extremes"):
+            setattr(self.sensitivity, kind, any(getattr(each, kind) for each in own))
         # A function of the user's may read more of another state.
         self.sensitivities = [
             each if observables.is_built_from_text(name) else self.sensitivity

@@ -18,6 +18,7 @@ from dolfin_swe.model.problem import Problem
 from dolfin_swe.stepping.design import INDEPENDENT, Design
 from dolfin_swe.stepping.draws import is_random
 from dolfin_swe.studies.multilevel.budget import Budget
+from dolfin_swe.studies.multilevel.guards import steps_for_damping
 from dolfin_swe.studies.multilevel.ladder import LEVELS_FOR_A_BIAS, LIKELY_REFINEMENT, Ladder
 from dolfin_swe.studies.multilevel.self_check import SelfCheck
 
@@ -142,8 +143,9 @@ def _balance(ladder: Ladder, check: SelfCheck, max_levels: int) -> _Trial | None
     """Halve or double the step until its error is like that of the mesh."""
     if not Budget(ladder).fits_trial(_FEWEST_SAMPLES):
         return None
-    fewest = check.fewest_regular_steps()  # which level 1 shall have
+    fewest = max(check.fewest_regular_steps(), steps_for_damping(ladder))  # on level 1
     least = max(0, math.ceil(math.log2(max(fewest, 1) / (2 * ladder.users_steps))))
+    least = min(least, _MOST_HALVINGS)
     for halvings in range(least, _MOST_HALVINGS + 1):
         ladder.choose(extra_halvings=halvings)
         try:
@@ -158,7 +160,7 @@ def _balance(ladder: Ladder, check: SelfCheck, max_levels: int) -> _Trial | None
             break
     if halvings or trial is None or ladder.users_steps % 2 or max_levels < 5:
         return trial
-    if trial.step_is_needlessly_short() and not fewest:
+    if trial.step_is_needlessly_short() and fewest <= ladder.users_steps:
         _try_longer_steps(ladder)
     return trial
 

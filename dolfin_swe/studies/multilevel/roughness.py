@@ -39,6 +39,8 @@ class Roughness:
 
     def _theoretical_rate(self, row: int) -> float:
         """What is quadratic in u misses the share h^(2β); in v or ∇u, the share h^(2β − 2)."""
+        if self._meets_a_pole(row):
+            return 0.0
         if self._problem.beta <= 0 and self._sees_long_waves_alone(row):
             return 1.0  # each of them has a limit, though u has none
         order = 1 if self._ladder.sensitivities[row].rough else 0
@@ -50,6 +52,17 @@ class Roughness:
         if order and self._problem.alpha and friction.splits(self._ladder.scheme):
             return min(2.0, beta - order)  # kicks miss the waves above the frequency (αk)^-½
         return min(2.0, 2 * (beta - order))
+
+    def _meets_a_pole(self, row: int) -> bool:
+        """In 2D and 3D, u is infinite at a point source, so what reads it there has no limit."""
+        problem, felt = self._problem, self._ladder.sensitivities[row]
+        if problem.domain.cells.dimension == 1 or not problem.uses("sources"):
+            return False
+        probes = np.reshape(self._ladder.question.wanted.probes, (-1, problem.mesh.geometry.dim))
+        near = 1e-9 * problem.domain.cells.extent
+        is_probed = any(math.dist(at, each.at) < near for at in probes for each in problem.sources)
+        is_fed_back = any(each.reads for each in problem.formulas("sources"))
+        return is_fed_back or felt.extremes or (is_probed and felt.pointwise)
 
     def _sees_long_waves_alone(self, row: int) -> bool:
         """Whether the short waves cancel in that observable, and act on no others."""
@@ -79,7 +92,10 @@ def _rate_of_trace(hierarchy: Hierarchy, top: int) -> float:
     before, last = norm2(fields[1] - fields[0]).mean(), norm2(fields[2] - fields[1]).mean()
     if last <= 1e-12 * norm2(fields[2]).mean():
         return math.inf
-    # A noise with a correlation time drives the faster waves less.
-    frequencies = [math.sqrt(hierarchy.levels[number].pencil.largest) for number in levels[:2]]
-    slower, faster = process_of(hierarchy.problem).spectrum(np.array(frequencies))
-    return math.log2(before * slower / (last * faster) + 1e-300)
+    # A correlation time drives the faster waves less, and viscosity damps them sooner.
+    problem = hierarchy.problem
+    squares = np.array([hierarchy.levels[number].pencil.largest for number in levels[:2]])
+    kept = process_of(problem).spectrum(np.sqrt(squares)) / (
+        1 + problem.alpha * squares * problem.end
+    )
+    return math.log2(before * kept[0] / (last * kept[1]) + 1e-300)

@@ -28,6 +28,9 @@ _MANY = 128  # samples
 _FOR_A_FIRST = 8e7  # work that may always go to one finer mesh, which shows the most
 _SECONDS_FOR_WORK = 5e-8  # at most; only a time limit needs this
 _MOST_STEPS = 8192  # where the step alone is refined
+_STALLING, _GROWING = 0.9, 1.5  # of the move before
+_FAINTEST, _OUT_OF_PHASE = 1e-3, 0.5  # of the solution
+_ROUGHEST = 0.3  # with a lower β, the moves fall no faster than that anyway
 _SENSITIVITY = 2  # an observable is often a square
 
 
@@ -89,14 +92,18 @@ class SelfCheck:
             self._checked = top
         return self.is_done(top)
 
-    def evidence(self, claim: Claim, last: Rung, top: int) -> Evidence:
+    def evidence(self, claim: Claim, rungs: Sequence[Rung]) -> Evidence:
         """The largest error that the finer paths show of a claim."""
-        shown = []
+        shown, top, last = [], len(rungs) - 1, rungs[-1]
+        moves = last.gap(), rungs[-2].gap()
         for trial in self._planned(top):
             paths, refines_mesh = self._trials.found[trial], trial.grids[0][0] > top
             if paths is None:
                 return Evidence(math.inf, f"a path with {trial.grids[0][1]:,} steps blows up")
             shown.append(self._judged(claim, paths, last, top, refines_mesh))
+            if trial.grids[0][0] == self.reach[str(top)][0] > top:
+                moves = paths.moves()
+        shown.append(self._of_moves(claim, *moves))
         return max(shown, key=lambda evidence: evidence.bias)
 
     def fewest_regular_steps(self) -> int:
@@ -150,6 +157,19 @@ class SelfCheck:
                 suspected, f"the solution changes by {paths.surprise(base):.1%} with {grid}"
             )
         return Evidence(seen, f"{grid} changes it by {abs(change.mean):.2g}")
+
+    def _of_moves(self, claim: Claim, last: float, before: float) -> Evidence:
+        """From the shares by which the two finest refinements have moved the solution.
+
+        A wave that no grid carries yet, or a resonance that all of them miss, may be faint in an
+        observable. It shows in that these do not fall.
+        """
+        stalls = last > max(_STALLING * before, _FAINTEST)
+        if self._job.problem.beta < _ROUGHEST or not (stalls or last > _OUT_OF_PHASE):
+            return Evidence(0.0)
+        is_open = last > min(_GROWING * before, _OUT_OF_PHASE)
+        reason = f"the last refinement still moves the solution by {last:.1%}, after {before:.1%}"
+        return Evidence(math.inf if is_open else _SENSITIVITY * last * claim.size, reason)
 
     def _planned(self, top: int) -> list[Trial]:
         steps = self._ladder.steps(top)

@@ -14,7 +14,9 @@ from dolfin_swe.core.kernels.random import PROBING, Stream
 from dolfin_swe.core.parallel import reduced, together
 from dolfin_swe.fem import quadrature
 from dolfin_swe.fem.facets import Facets
+from dolfin_swe.formulas.enclosure import Bounds, enclosure, exactly
 from dolfin_swe.formulas.formula import Formula
+from dolfin_swe.formulas.variables import COORDINATES
 from dolfin_swe.model.discretisation.discretisation import Discretisation
 from dolfin_swe.model.noise import Covariance, Kernel, Matern, Modes
 from dolfin_swe.model.problem.terms import medium
@@ -29,6 +31,7 @@ _SPEED_ERROR = 0.1
 _MODE_ERROR = 0.3
 _BOUNDARY_ERROR = 0.6
 _FACET_DEGREES = {1: 63, 2: 20}
+_SEARCHED_TIMES = 4096
 _MOST_MODES = 8
 _TIMES = (0.0, 0.0437, 0.2361, 0.4721, 0.7639, 0.9443)  # shares of the run, in step with no period
 
@@ -90,12 +93,25 @@ def _states(
     elif not visited:
         visited = [(0.0, level.initial("u", Stream(0, np.arange(1), PROBING)))]
     if formula.may_depend_on("t"):
-        times = [share * end for share in _TIMES]
+        times = [share * end for share in _TIMES] + _most_varied(level, formula, end)
     else:
         times = sorted({visited[index][0] for index in (0, len(visited) // 2, -1)})
     for t in times:
         nearest = min(visited, key=lambda state: abs(state[0] - t))
         yield t, at_centres(level, formula, nearest)
+
+
+def _most_varied(level: Discretisation, formula: Formula, end: float) -> list[float]:
+    """The time at which interval arithmetic lets the formula vary most over the domain."""
+    if formula.root is None or formula.fields:
+        return []
+    cells, times = level.space.cells, end * (np.arange(_SEARCHED_TIMES) + 0.5) / _SEARCHED_TIMES
+    box = {name: exactly(1.0) for name in formula.reads} | {"t": exactly(times)}
+    for axis, name in enumerate(COORDINATES):
+        ends = (cells.lower[axis], cells.upper[axis]) if axis < len(cells.lower) else (0.0, 0.0)
+        box[name] = Bounds(*map(np.asarray, ends))
+    lower, upper = enclosure(formula.root, box)
+    return [float(times[np.argmax(np.broadcast_to(upper - lower, times.shape))])]
 
 
 def _on_boundary(level: Discretisation, data: Formula, mask: Array, end: float) -> str | None:
