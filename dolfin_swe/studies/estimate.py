@@ -104,8 +104,8 @@ def estimate(
         if job.problem.beta <= 0 and all(map(roughness.is_hopeless, range(len(question.names)))):
             raise InputError(
                 f"the noise has β < {job.problem.beta:g}, so the solution has no limit as the mesh "
-                "is refined. Only its averages integral(w*u) in a linear equation have one; ask "
-                "for a function of those, or take smoother noise"
+                "is refined, and there is nothing to estimate. Take smoother noise, or ask for a "
+                "function of averages integral(w*u), which in a linear equation do have a limit"
             )
         case = _case(job, ladder, step, known)
         job.note(*cautions.at_the_start(job.problem, job.hierarchy.levels[0]))

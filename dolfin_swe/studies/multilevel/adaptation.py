@@ -227,9 +227,11 @@ class Adaptation:
         """The samples that bring the variance down to what the bias leaves, at the least cost."""
         used = self.ladder.in_the_sum(len(rungs) - 1)
         wanted = np.array(self.samples, dtype=float)
-        # An observable may draw noise of its own.
-        if not is_random(self._job.problem) and each.stderr <= _NO_SCATTER * goal:
-            return wanted
+        if not is_random(self._job.problem):
+            if each.stderr <= _NO_SCATTER * goal:
+                return wanted
+            if wanted.min() < _BATCH:  # an observable draws noise of its own; two tell no variance
+                return np.maximum(wanted, _BATCH)
         is_stuck = self.obstacle or self._is_past_help(rungs, row)
         is_final = is_stuck or each.bias.size <= self._allowed_bias(each, goal)
         if is_final and each.whole_bias <= 0.95 * goal:

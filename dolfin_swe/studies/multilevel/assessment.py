@@ -197,7 +197,7 @@ def _table(rungs: Sequence[Rung], row: int) -> list[Level]:
                 coarse_variance=float(coarse.variance[row]),
                 kurtosis=kurtosis(rung, row) if number else None,
                 consistency=None if below is None else _consistency(coarse, below, row),
-                gap=rung.gap(sizes="u") if number else None,
+                gap=rung.share(rung.gap, "u") if number else None,
             )
         )
     return levels

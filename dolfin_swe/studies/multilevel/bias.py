@@ -16,6 +16,7 @@ from dolfin_swe.core.arrays import Array
 SLOWEST_RATE = 0.25  # corrections that fall more slowly barely fall
 _ORDERS = (2, 1)
 _RATIO_SLACK = 1.5  # the factor by which the last ratio of corrections may miss 2^p
+_DIP = 1.3  # a slow error behind a fast one makes the corrections level off, and not rise again
 _SIGNIFICANT = 2.0  # standard errors
 
 
@@ -101,9 +102,11 @@ def _observed_rate(corrections: CorrectionMeans, margin: float) -> float:
         return math.inf
     last = sizes[0] - margin * errors[0]
     rate = math.log2((sizes[1] + margin * errors[1]) / last + 1e-300)
-    # The correction before may be small only because the sign changed there.
-    changed_sign = len(sizes) > 2 and corrections.means[0] * corrections.means[2] < 0
-    if changed_sign and sizes[2] > 8 * last:
+    # The correction before may be small by accident: the sign changed there, or they are irregular.
+    is_accident = len(sizes) > 2 and (
+        corrections.means[0] * corrections.means[2] < 0 or last > _DIP * sizes[1]
+    )
+    if is_accident and sizes[2] > 8 * last:
         return max(rate, 0.5)
     return rate
 

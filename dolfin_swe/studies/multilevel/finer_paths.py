@@ -55,14 +55,13 @@ class FinerPaths:
 
     `values` has the shape (paths, observables, samples, 1), or (…, pairs, 2) for mirrored ones.
     `to_finest` and `to_finer` are the mean squared distances of each path's u from the first and
-    from the one before it, and `size2` is the mean of ‖u‖² on the finest.
+    from the one before it.
     """
 
     steps: list[int]
     values: Array
     to_finest: Array
     to_finer: Array
-    size2: float
 
     def unpredicted(self, row: int, base: int, weight: float, scatter: float = 0.0) -> Change:
         """P_finest − P_base, less what extrapolation from `base` and the next path predicts of it.
@@ -104,16 +103,10 @@ class FinerPaths:
             for later, earlier, usual in pairs
         )
 
-    def moves(self) -> tuple[float, float]:
-        """The shares by which the last refinement, and the one before, have moved u."""
-        last, before = np.sqrt(self.to_finer[1:3] / self.size2) if self.size2 else (0.0, 0.0)
-        return float(last), float(before)
-
     def surprise(self, base: int) -> float:
-        """The share by which u moves beyond `base`, if that is far more than it did up to there."""
-        beyond, before = self.to_finest[base], self.to_finer[base + 1]
-        is_surprise = self.size2 > 0 and beyond > _SURPRISE**2 * before
-        return float(np.sqrt(beyond / self.size2)) if is_surprise else 0.0
+        """How far u moves beyond `base`, if that is far more than it did up to there; else 0."""
+        beyond, before = np.sqrt([self.to_finest[base], self.to_finer[base + 1]])
+        return float(beyond) if beyond > _SURPRISE * before else 0.0
 
 
 class AllPaths(Observer):
@@ -127,14 +120,14 @@ class AllPaths(Observer):
         self._loop = loop
         self._observables = observables
         self._names = names
-        self._kept = KeptValues((len(loop.paths), len(names) + 3))
+        self._kept = KeptValues((len(loop.paths), len(names) + 2))
         self.statistics = {"kept": self._kept}
 
     def observe(self, batch: Batch) -> None:
         loop, count = self._loop, len(self._names)
         if batch.tick < loop.ticks:
             return
-        table = np.full((len(loop.paths), count + 3, len(batch.samples)), np.nan)
+        table = np.full((len(loop.paths), count + 2, len(batch.samples)), np.nan)
         solutions = []
         for number in filter(batch.has, range(len(loop.paths))):
             level, (u, v) = loop.paths[number].level, loop.state(batch, number)
@@ -142,16 +135,16 @@ class AllPaths(Observer):
             table[number, :count] = [one_for_each_sample(n, measured[n]) for n in self._names]
             solutions.append(loop.hierarchy.prolonged(u, level, loop.levels[-1], loop.end))
             own, finer = solutions[-1], solutions[-2:][0]
-            blocks = own - solutions[0], own - finer, own
+            blocks = own - solutions[0], own - finer
             table[number, count:] = [loop.finest.system.norm2(block) for block in blocks]
         self.feed("kept", batch, table)
 
     def found(self, layout: Layout) -> FinerPaths:
         """Those of all groups, with each mirrored pair as one draw. Collective on all ranks."""
         table = np.moveaxis(self._kept.total(layout).values, 0, -1)
-        to_finest, to_finer, sizes2 = table[:, -3:].mean(axis=-1).T
-        values = table[:, :-3].reshape(
+        to_finest, to_finer = table[:, -2:].mean(axis=-1).T
+        values = table[:, :-2].reshape(
             len(table), len(self._names), -1, 1 + self._loop.design.mirror
         )
         steps = [self._loop.ticks // path.stride for path in self._loop.paths]
-        return FinerPaths(steps, values, to_finest, to_finer, float(sizes2[0]))
+        return FinerPaths(steps, values, to_finest, to_finer)

@@ -62,13 +62,18 @@ class Rung:
         sizes = self.moments["u_size2"]
         return bool(sizes.variance[0] > (1e-12 * sizes.mean[0]) ** 2)
 
-    def gap(self, sizes: str = "uv") -> float:
-        """The distance of the two solutions' u, relative to the larger of the `sizes`.
+    @property
+    def gap(self) -> float:
+        """The root mean square distance of the two solutions."""
+        return math.sqrt(self.moments["u_gap2"].mean[0])
+
+    def share(self, distance: float, sizes: str = "uv") -> float:
+        """A distance of solutions, relative to the larger of the `sizes` at the start and the end.
 
         A wave's amplitude passes from u to v and back, so one alone may be near 0.
         """
         size2 = max(self.moments[f"{each}_size2"].mean[0] for each in sizes)
-        return math.sqrt(self.moments["u_gap2"].mean[0] / size2) if size2 else 0.0
+        return distance / math.sqrt(size2) if size2 else 0.0
 
 
 class Ladder:
@@ -152,8 +157,7 @@ class Ladder:
     def first_samples(self, rung: int) -> int:
         """What a new ensemble starts with."""
         if self.choices.variance_reduction == "none":
-            is_text = all(map(self.observables[0].is_built_from_text, self.question.names))
-            if is_text and not is_random(self.job.problem):  # a function may have noise of its own
+            if not is_random(self.job.problem):
                 return 2
             return _FIRST_INDEPENDENT[min(rung, len(_FIRST_INDEPENDENT) - 1)]
         fewest = _FEWEST_FOR_CONDITIONS if self.is_condition.any() else _FEWEST

@@ -95,15 +95,15 @@ class SelfCheck:
     def evidence(self, claim: Claim, rungs: Sequence[Rung]) -> Evidence:
         """The largest error that the finer paths show of a claim."""
         shown, top, last = [], len(rungs) - 1, rungs[-1]
-        moves = last.gap(), rungs[-2].gap()
+        moves = [last.gap, rungs[-2].gap]
         for trial in self._planned(top):
             paths, refines_mesh = self._trials.found[trial], trial.grids[0][0] > top
             if paths is None:
                 return Evidence(math.inf, f"a path with {trial.grids[0][1]:,} steps blows up")
             shown.append(self._judged(claim, paths, last, top, refines_mesh))
             if trial.grids[0][0] == self.reach[str(top)][0] > top:
-                moves = paths.moves()
-        shown.append(self._of_moves(claim, *moves))
+                moves = np.sqrt(paths.to_finer[1:3]).tolist()
+        shown.append(self._of_moves(claim, *map(last.share, moves)))
         return max(shown, key=lambda evidence: evidence.bias)
 
     def fewest_regular_steps(self) -> int:
@@ -142,7 +142,8 @@ class SelfCheck:
         # The finest path has an error of its own.
         seen = change.least / (1 - ratio ** -min(1.0, claim.rate))
         # Few samples cannot tell a small change of the mean, but they do see the solution change.
-        suspected = _SENSITIVITY * paths.surprise(base) * claim.size
+        moved = last.share(paths.surprise(base))
+        suspected = _SENSITIVITY * moved * claim.size
         if not self._ladder.is_condition[row]:
             suspected = min(suspected, change.most)
             usual = (
@@ -153,9 +154,7 @@ class SelfCheck:
                     change.most, f"{grid} changes single samples far more than the levels did"
                 )
         if suspected > seen:
-            return Evidence(
-                suspected, f"the solution changes by {paths.surprise(base):.1%} with {grid}"
-            )
+            return Evidence(suspected, f"the solution changes by {moved:.1%} with {grid}")
         return Evidence(seen, f"{grid} changes it by {abs(change.mean):.2g}")
 
     def _of_moves(self, claim: Claim, last: float, before: float) -> Evidence:
@@ -165,7 +164,8 @@ class SelfCheck:
         observable. It shows in that these do not fall.
         """
         stalls = last > max(_STALLING * before, _FAINTEST)
-        if self._job.problem.beta < _ROUGHEST or not (stalls or last > _OUT_OF_PHASE):
+        stalls |= last > max(_OUT_OF_PHASE, before / _GROWING)
+        if self._job.problem.beta < _ROUGHEST or not stalls:
             return Evidence(0.0)
         is_open = last > min(_GROWING * before, _OUT_OF_PHASE)
         reason = f"the last refinement still moves the solution by {last:.1%}, after {before:.1%}"

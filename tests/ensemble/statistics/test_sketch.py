@@ -7,7 +7,7 @@ import pytest
 
 from dolfin_swe.core.layout import Layout
 from dolfin_swe.core.shards import Stored
-from dolfin_swe.ensemble.statistics import distributions
+from dolfin_swe.ensemble.records import histograms
 from dolfin_swe.ensemble.statistics.groups import Grouping
 from dolfin_swe.ensemble.statistics.sketch import Sketch
 
@@ -53,7 +53,7 @@ def test_counts_are_exact_and_quantiles_close_in_any_order(name):
 def test_intervals_of_quantiles_cover_and_end_with_the_data():
     exact, covered = np.array([-1.2815516, 0]), []
     for values in NORMALS.reshape(200, -1):
-        found = distributions.quantiles(sketch_of(values), [0.1, 0.5, 0.999], independent=True)
+        found = histograms._quantiles(sketch_of(values), [0.1, 0.5, 0.999], independent=True)
         covered.append((found.interval[0, :2] < exact) & (exact < found.interval[1, :2]))
         assert np.isnan(found.interval[1, 2]) and np.isnan(found.stderr[2])
     assert (np.abs(np.mean(covered, axis=0) - 0.95) < 3 * np.sqrt(0.05 * 0.95 / 200)).all()
