@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from dolfin_swe.ensemble.observables.sensitivity import degree
+from dolfin_swe.fem.probe import coordinates
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
 from dolfin_swe.stepping.draws import example_draws, process_of
 from dolfin_swe.studies.multilevel.bias import SLOWEST_RATE
@@ -58,7 +59,8 @@ class Roughness:
         problem, felt = self._problem, self._ladder.sensitivities[row]
         if problem.domain.cells.dimension == 1 or not problem.uses("sources"):
             return False
-        probes = np.reshape(self._ladder.question.wanted.probes, (-1, problem.mesh.geometry.dim))
+        axes = problem.mesh.geometry.dim
+        probes = [coordinates(point, axes) for point in self._ladder.question.wanted.probes]
         near = 1e-9 * problem.domain.cells.extent
         is_probed = any(math.dist(at, each.at) < near for at in probes for each in problem.sources)
         is_fed_back = any(each.reads for each in problem.formulas("sources"))
