@@ -20,8 +20,8 @@ import dolfin_swe as swe
 from benchmarks import cases, experts
 from benchmarks.experts import Equation
 from dolfin_swe.app.output import figures
+from dolfin_swe.core.fenicsx import create_mesh
 from dolfin_swe.ensemble.views.panels import panels, title
-from dolfin_swe.meshes.loading import create_mesh
 from dolfin_swe.meshes.refinement import refine
 
 FIGURE = Path("results", "answers.png")

@@ -17,8 +17,8 @@ import numpy as np
 
 import dolfin_swe as swe
 from dolfin_swe.app.cli.main import main
+from dolfin_swe.core.fenicsx import create_mesh
 from dolfin_swe.formulas.parser import parse
-from dolfin_swe.meshes.loading import create_mesh
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
 from dolfin_swe.model.discretisation.wave import Wave
 from dolfin_swe.model.plan import Demand

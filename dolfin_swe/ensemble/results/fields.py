@@ -17,9 +17,8 @@ import numpy as np
 
 from dolfin_swe.core import fenicsx
 from dolfin_swe.core.arrays import Array
-from dolfin_swe.core.fenicsx import geometry_nodes
+from dolfin_swe.core.fenicsx import create_mesh, geometry_nodes
 from dolfin_swe.core.parallel import Comm, lasting
-from dolfin_swe.meshes.loading import create_mesh
 
 _MOST_OPEN = 48  # so many fields may hold DOLFINx objects at once; then the oldest lets go
 _LARGEST_GATHERED = 2**22  # cells plus values of a shared mesh that each rank keeps whole
