@@ -1,5 +1,6 @@
 """Estimates to a tolerance, against the continuous equation."""
 
+import contextlib
 import dataclasses
 import time
 
@@ -10,6 +11,7 @@ from known_answers import ORDINARY, QUESTIONS, additive, pumped
 from support import SINES, command, grid, sets, strict_json
 
 import dolfin_swe as swe
+from dolfin_swe.ensemble.job import Job
 from dolfin_swe.ensemble.results.estimate_result import Choices
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
 from dolfin_swe.stepping.time_loop import TimeLoop
@@ -230,3 +232,24 @@ def test_several_observables_from_a_case_file(case, tmp_path):
 @pytest.mark.full
 def test_the_stored_value_of_the_pumped_waves():
     assert pumped() == pytest.approx(QUESTIONS["pumped short waves"].exact, rel=1e-3)
+
+
+def test_an_estimate_that_is_paused_in_each_check_ends_alike(tmp_path, monkeypatch):
+    question = dataclasses.replace(QUESTIONS["a mode that ends beside a vertex"], tolerance=0.004)
+    whole, run, paused = question.ask(0), Job.run, []
+
+    def pausing(job, ensemble, samples, label, patient=False):
+        finished = run(job, ensemble, samples, label, patient)
+        if samples == 128 and label == "checking" and job.plan not in paused:
+            paused.append(job.plan)
+            job.save()
+            raise swe.Interrupted
+        return finished
+
+    monkeypatch.setattr(Job, "run", pausing)
+    for _ in range(10):
+        with contextlib.suppress(swe.Interrupted):
+            found = question.ask(0, checkpoint=swe.Checkpoint(tmp_path, resume=True))
+            break
+    assert len(paused) > 1 and found.converged
+    assert_equal(found, whole)

@@ -91,6 +91,8 @@ class Adaptation:
             rungs = self.ladder.rungs()
             if finished and self._method.drop_levels and self._drop_coarse_levels(rungs):
                 continue
+            if finished and self._check.is_planned(len(rungs) - 1):  # as a checkpoint left it
+                finished = self._check.run(len(rungs) - 1)
             assessments = assessed(
                 self.ladder, self._guards, self._check, rungs, self._method.extrapolate
             )

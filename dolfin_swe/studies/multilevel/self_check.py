@@ -74,6 +74,10 @@ class SelfCheck:
         """Whether the ladder up to that level has been checked."""
         return self._checked == top
 
+    def is_planned(self, top: int) -> bool:
+        """Whether that check has been begun, and this job has not finished it."""
+        return str(top) in self.reach and not self.is_done(top)
+
     def plan(self, rungs: Sequence[Rung]) -> None:
         """Choose how far the check of these levels reaches, and build its meshes."""
         top = len(rungs) - 1
