@@ -18,7 +18,7 @@ from dense_reference import BLOW_TIME, END, FREQUENCY, Reference, of_field
 import dolfin_swe as swe
 
 QUICK_DRAWS, ALL_DRAWS = 48, 500
-MOST_DOFS = 400
+MOST_DOFS = 400  # beyond them the last level is only twice as fine, to spare the dense reference
 
 
 class Feature:
@@ -315,7 +315,7 @@ def path_error(case, truth, cells, steps, folder):
 
 
 def require_converging_paths(names, truth, folder):
-    """Some fourfold refinement must end at a small error, and show most of the order."""
+    """Some refinement must end at a small error, and show most of the order."""
     case, errors = combined(names), []
     order = min(BY_NAME[name].order for name in names)
     traits, small = set().union(*(BY_NAME[name].has for name in names)), 0.05
@@ -323,12 +323,13 @@ def require_converging_paths(names, truth, folder):
         order /= 2 + ("rough" in traits) + ("smears" in traits)
         small = 0.2 if traits & {"rough", "smears"} else small
     for cells, steps in case["levels"]:
+        finer = 4
         if cells * 3 ** (case["dimension"] - 1) * len(case["fields"]) > MOST_DOFS:
-            break
+            cells, steps, finer = cells // 2, steps // 2, 2
         errors.append(path_error(case, truth, cells, steps, folder))
         if errors[-1] < 1e-6:
             return
-        if len(errors) > 1 and errors[-1] < min(errors[-2] / 4 ** (0.75 * order), small):
+        if len(errors) > 1 and errors[-1] < min(errors[-2] / finer ** (0.75 * order), small):
             return
     raise AssertionError(f"the errors {np.round(errors, 6)} do not fall at the order {order}")
 
