@@ -11,6 +11,7 @@ from dolfin_swe.core.errors import InputError
 from dolfin_swe.fem.integrals import Load, Solution
 from dolfin_swe.fem.system import System
 from dolfin_swe.formulas.formula import Formula
+from dolfin_swe.meshes.cells import Cells
 from dolfin_swe.model.discretisation.lift import Frame
 from dolfin_swe.model.noise.samplers import Sampler
 from dolfin_swe.model.problem import Problem
@@ -21,6 +22,12 @@ SOURCES = 100  # the number of their part of the noise; a field's part has the f
 _FEW_CELLS, _MANY_CELLS = 16, 256  # at which an f with a tree, and any other, is followed in time
 
 type TimeRule = list[tuple[float, float]]  # times, with weights that sum to 1
+
+
+def some_centres(cells: Cells, formula: Formula) -> Array:
+    """This rank's points at which a formula is followed in time: the same cells on any ranks."""
+    stride = 1 + cells.total // (_FEW_CELLS if formula.root else _MANY_CELLS)
+    return cells.corners(np.flatnonzero(cells.keys % np.uint64(stride) == 0)).mean(axis=1).T
 
 
 class Loads:
@@ -57,15 +64,9 @@ class Loads:
         return self._rule or [(t, 1.0)]
 
     def timed_forces(self) -> list[tuple[Formula, Array]]:
-        """Each force that reads t, with this rank's points as (axes, points). Not collective.
-
-        For f these are the centres of some cells, which are the same on any ranks.
-        """
-        cells, placed = self._system.space.cells, []
-        for f in self._problem.formulas("f"):
-            stride = 1 + cells.total // (_FEW_CELLS if f.root else _MANY_CELLS)
-            some = np.flatnonzero(cells.keys % np.uint64(stride) == 0)
-            placed.append((f, cells.corners(some).mean(axis=1).T))
+        """Each force that reads t, with this rank's points as (axes, points). Not collective."""
+        cells = self._system.space.cells
+        placed = [(f, some_centres(cells, f)) for f in self._problem.formulas("f")]
         placed += [each for other in self._others for each in other.placed_forces()]
         return [(f, points) for f, points in placed if f.may_depend_on("t") and not f.unbound]
 

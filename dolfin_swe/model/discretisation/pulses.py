@@ -8,6 +8,7 @@ without a tree has only that sum, which is sampled at least four times in a step
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ _RESOLVED_BOUNDS = 0.15  # looser, since even the bounds of a smooth wave have k
 _SEARCHED = 0.3  # times those, on each piece by which the steps are judged
 _INTEGRATED = 1e-7  # on each piece of a rule
 _NEIGHBOURS = 2  # steps on each side, since sampling errors cancel only over a whole pulse
+_CANCELLED = 0.1  # a spike's ∫ over its ∫|·|
 _HALVINGS = 40
 _MOST_PIECES = 2**16  # that are halved at once, beside four for each step
 _FEWEST_PIECES = 128  # of the run, for a function without a tree
@@ -59,7 +61,8 @@ class Pulses:
         count = max(1, round(end / step))
         found = []
         for force, points in forces:
-            for signal in _signals(force, points, cells, end):
+            apart = _spikes_apart(force, step, count)
+            for signal in apart or _signals(force, points, cells, end):
                 pieces = _Pieces(signal, step, count)
                 if len(steps := pieces.unresolved_steps()):
                     found.append((steps, pieces.breaks_within(steps)))
@@ -82,6 +85,20 @@ class Pulses:
         return list(zip(times.ravel().tolist(), (halves * _WEIGHTS).ravel().tolist(), strict=True))
 
 
+def spike_shares(
+    formula: Formula, points: Array, cells: Cells, end: float, steps: int, squared: bool = False
+) -> tuple[float, float]:
+    """The shares of a signal's ∫|·| dt in spikes, and in spikes whose signs cancel. Collective.
+
+    A *spike* lasts less than half a step, and far exceeds the values around it; a jump is none.
+    The signals are those of the formula or its square, and the largest shares are given.
+    """
+    signals = _signals(formula, points, cells, end, squared)
+    shares = [_Pieces(signal, end / steps, steps).spike_shares() for signal in signals]
+    whole, cancelling = np.max([(0.0, 0.0), *shares], axis=0)
+    return float(whole), float(cancelling)
+
+
 class _Pieces:
     """The run in pieces, which are halved where Simpson's rule may miss a part of the signal.
 
@@ -91,22 +108,19 @@ class _Pieces:
     def __init__(self, signal: _Signal, step: float, count: int) -> None:
         self._signal, self._step, self._count = signal, step, count
         self._keep(*self._measured(np.arange(count, dtype=float), np.ones(count)))
-        self._sampled = self._values @ _SIMPSON
+        self._samples = self._values
         if (parts := 2 ** math.ceil(math.log2(signal.fewest_pieces / count))) > 1:
             starts = np.arange(count * parts) / parts
             self._keep(*self._measured(starts, np.full(len(starts), 1 / parts)))
 
     def unresolved_steps(self) -> Array:
         """The numbers of the steps whose ends and middle do not give their mean, and neighbours."""
-        resolved = self._signal.resolved
-        for _ in range(_HALVINGS):
-            errors = np.maximum(self._errors(), self._unseen)
-            if not self._halve_beyond(errors, _SEARCHED * resolved * self._scale()):
-                break
-        misses = np.abs(self._means(self._values) - self._sampled).max(axis=0)
-        steps = np.flatnonzero(misses > resolved * self._scale())
-        near = steps[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
-        return np.unique(near.clip(0, self._count - 1))
+        self._search()
+        misses = np.abs(self._means(self._values) - self._samples @ _SIMPSON).max(axis=0)
+        steps = np.flatnonzero(misses > self._signal.resolved * self._scale())
+        near = (steps[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)).clip(0, self._count - 1)
+        varies = np.ptp(self._samples, axis=-1).max(axis=0) + misses > _INTEGRATED * self._scale()
+        return np.unique(near[varies[near]])
 
     def breaks_within(self, steps: Array) -> Array:
         """Where to cut those steps for a rule of low order. All other pieces are dropped."""
@@ -116,6 +130,30 @@ class _Pieces:
             if not self._halve_beyond(self._errors(), allowed):
                 break
         return self._starts
+
+    def spike_shares(self) -> tuple[float, float]:
+        """The shares of ∫|signal| that lie in spikes, and in those whose signs cancel."""
+        self._search()
+        if self._count < 3:
+            inner = np.sort(self._samples)[..., 1:-1]
+            around = np.repeat(inner.reshape(2, 1, -1), self._count, axis=1)
+        else:  # the medians of three steps in a row
+            first = (np.arange(self._count) - 1).clip(0, self._count - 3)
+            around = np.median(self._samples, axis=-1)[:, first[:, None] + np.arange(3)]
+        own = self._starts.astype(int)
+        low, high = around.min(axis=-1)[:, own, None], around.max(axis=-1)[:, own, None]
+        excess = self._values - self._values.clip(2 * low - high, 2 * high - low)
+        net, gross = self._means(excess), self._means(np.abs(excess))
+        near_net, near_gross = (_with_neighbours(each) for each in (net, gross))
+        cancelling = gross * (np.abs(near_net) < _CANCELLED * near_gross)
+        total = self._means(np.abs(self._values)).sum(axis=1).max() or 1.0
+        return gross.sum(axis=1).max() / total, cancelling.sum(axis=1).max() / total
+
+    def _search(self) -> None:
+        for _ in range(_HALVINGS):
+            errors = np.maximum(self._errors(), self._unseen)
+            if not self._halve_beyond(errors, _SEARCHED * self._signal.resolved * self._scale()):
+                break
 
     def _halve_beyond(self, errors: Array, allowed: float) -> bool:
         is_coarse = self._lengths * errors > allowed
@@ -160,16 +198,49 @@ class _Pieces:
         return starts, lengths, unseen, values
 
 
-def _signals(force: Formula, points: Array, cells: Cells, end: float) -> list[_Signal]:
+def _with_neighbours(means: Array) -> Array:
+    padded = np.pad(means, [(0, 0), (1, 1)])
+    return padded[:, :-2] + means + padded[:, 2:]
+
+
+def _signals(
+    force: Formula, points: Array, cells: Cells, end: float, squared: bool = False
+) -> list[_Signal]:
+    def raised(root: tree.Node) -> tree.Node:
+        return tree.apply("pow", root, tree.number(2)) if squared else root
+
+    summed = partial(_summed, force, points, cells, end, 1 + squared)
     if force.root is None:  # one that reads the solution might not be defined at 0
-        return [] if force.reads else [_summed(force, points, cells, end)]
+        return [] if force.reads else [summed()]
     if (factors := _factors_in_time(force.root)) is not None:
-        return [_enclosed(factor, {}, _RESOLVED) for factor in factors]
+        return [_enclosed(raised(factor), {}, _RESOLVED) for factor in factors]
     box = {name: exactly(0.0) for name in (*force.reads, *COORDINATES)}
     box |= dict(zip(COORDINATES, map(Bounds, cells.lower, cells.upper), strict=False))
-    bounds = _enclosed(force.root, box, _RESOLVED_BOUNDS)
+    bounds = _enclosed(raised(force.root), box, _RESOLVED_BOUNDS)
     is_bounded = np.isfinite(bounds.values(end * np.array([0.382, 0.618]))).all()
-    return [_summed(force, points, cells, end), *[bounds] * bool(is_bounded)]
+    return [summed(), *[bounds] * bool(is_bounded)]
+
+
+def _spikes_apart(force: Formula, step: float, count: int) -> list[_Signal]:
+    """The summands of its factors in time, if one is a spike, which larger ones would hide."""
+    factors = (force.root and _factors_in_time(force.root)) or []
+    signals = [_enclosed(each, {}, _RESOLVED) for factor in factors for each in _summands(factor)]
+    shares = (_Pieces(signal, step, count).spike_shares()[0] for signal in signals)
+    return signals if len(signals) > len(factors) and any(share > 0.5 for share in shares) else []
+
+
+def _summands(root: tree.Node) -> list[tree.Node]:
+    """The parts of a function of t, of which it is a constant plus a linear combination."""
+
+    def visit(node: tree.Node, inner: list[list[tree.Node]]) -> list[tree.Node]:
+        if node.op != "variable" and not any(inner):
+            return []
+        is_scaled = (node.op == "*" and not all(inner)) or (node.op == "/" and not inner[1])
+        if is_scaled or node.op in ("+", "-", "negative"):
+            return [summand for summands in inner for summand in summands]
+        return [node]
+
+    return tree.fold(root, visit)
 
 
 def _factors_in_time(root: tree.Node) -> list[tree.Node] | None:
@@ -208,16 +279,18 @@ def _enclosed(root: tree.Node, box: dict[str, Bounds], resolved: float) -> _Sign
     return _Signal((lambda times: bounds(times, times)) if box else exact, bounds, resolved)
 
 
-def _summed(force: Formula, points: Array, cells: Cells, end: float) -> _Signal:
-    """Two sums of a force over the points: a plain one, and one in which no symmetry cancels."""
+def _summed(force: Formula, points: Array, cells: Cells, end: float, power: int) -> _Signal:
+    """Two sums of force^power over the points: a plain one, and one where no symmetry cancels."""
     at_rest = dict.fromkeys(force.reads, 0.0)
     places = ((points.T - cells.lower) / cells.extent) @ np.sqrt([2, 3, 5])[: len(points)]
     weights = np.array([np.ones(len(places)), np.sin(20 * places**2)])
 
     def sums(times: Array) -> Array:
         if force.root is None:
-            return weights @ _finite(np.array([force(points, t=t) for t in times.tolist()]).T)
-        return weights @ _finite(force(points[..., None], t=times, **at_rest))
+            return weights @ _finite(
+                np.array([force(points, t=t) for t in times.tolist()]).T ** power
+            )
+        return weights @ _finite(force(points[..., None], t=times, **at_rest) ** power)
 
     def values(times: Array) -> Array:
         distinct, columns = np.unique(times.clip(0, end), return_inverse=True)

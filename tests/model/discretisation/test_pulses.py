@@ -37,6 +37,14 @@ def test_a_pulse_of_any_length_and_place_is_found(pulse, scheme):
     assert momentum(scheme=scheme, flux={"right": pulse}) == pytest.approx(1, 1e-4)
 
 
+@pytest.mark.parametrize("impulse", [1, 0.05])
+def test_a_blow_is_found_beside_a_much_larger_load(impulse):
+    # The step of the blow takes the mean of the sine too, which moves its share by k³f″/24.
+    f, step = f"1000*(sin(2*pi*t) + {impulse}*where(abs(t - 0.3037) < 5e-7, 1000, 0))", 1 / 128
+    slack = step**3 * 1000 * (2 * np.pi) ** 2 / 24
+    assert momentum(1, step, f=f) == pytest.approx(impulse, abs=slack)
+
+
 def opaque(t):
     return np.interp(float(t), [0.031, 0.032, 0.033], [0, 1000, 0])
 
@@ -84,6 +92,7 @@ def test_the_noise_of_a_step_with_a_pulse_acts_once():
         "exp(-100*(x - t)^2)",
         "max(t - 0.33, 0)",
         "t - t",
+        "where(t < 1.03, t, 0) + where(t >= 1.03, 2.06 - t, 0)",
         "x*sin(9*t)",
         "sin(x - 9*t)",
         lambda x, t: x[0] * np.sin(9 * float(t)),
