@@ -12,6 +12,7 @@ from dolfin_swe.stepping.schemes import SCHEMES, Scheme
 from dolfin_swe.studies.theory import friction, stiff_sources
 from dolfin_swe.studies.theory.drift import forces_differ, trees_differ
 from dolfin_swe.studies.theory.resolution import unresolved
+from dolfin_swe.studies.theory.short_pulses import missed_in_time
 from dolfin_swe.studies.theory.states import Visited, at_load_points
 
 __all__ = ["about_data", "about_problem", "about_run", "about_step", "at_the_start", "unresolved"]
@@ -119,6 +120,8 @@ def about_run(
     problem = level.problem
     notes = _about_damping(problem, scheme.name, step)
     notes += about_step(level, scheme, step)
+    if missed := missed_in_time(level, problem.end, round(problem.end / step)):
+        notes.append(missed)
     if friction.splits(scheme):
         notes += _about_viscosity(level, step)
     if forces_differ(level, visited) and not trees_differ(problem):

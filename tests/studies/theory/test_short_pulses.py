@@ -62,3 +62,17 @@ def test_blows_jumps_and_smooth_data_are_not(terms, steps):
 @pytest.mark.parametrize("unit", [1e-9, 1e7])
 def test_a_pulse_is_named_in_any_unit(unit):
     assert missed(64, end=unit, g=f"(1 + 100*(abs(t/{unit} - 0.3037) < 5e-5))/{unit}^1.5")
+
+
+def test_a_brake_is_right_or_warned_of():
+    problem = swe.Problem(grid(1, 4), dirichlet="none", g=0, v0=1, f=f"-{PULSE}*v")
+
+    def run(steps):
+        options = {"scheme": "strang", "observables": {"p": "integral(v)"}}
+        result = swe.simulate(problem, 0.5, 0.5 / steps, 1, **options)
+        return result.observables["p"].mean[-1], result.warnings
+
+    _, (note,) = run(32)
+    assert note.startswith("f has a pulse")
+    momentum, notes = run(2**14)
+    assert momentum == pytest.approx(np.exp(-2), rel=0.02) and not notes
