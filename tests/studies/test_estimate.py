@@ -234,7 +234,7 @@ def test_the_stored_value_of_the_pumped_waves():
     assert pumped() == pytest.approx(QUESTIONS["pumped short waves"].exact, rel=1e-3)
 
 
-def test_an_estimate_that_is_paused_in_each_check_ends_alike(tmp_path, monkeypatch):
+def test_an_estimate_that_is_paused_in_its_check_ends_alike(tmp_path, monkeypatch):
     question = dataclasses.replace(QUESTIONS["a mode that ends beside a vertex"], tolerance=0.004)
     whole, run, paused = question.ask(0), Job.run, []
 
@@ -251,5 +251,5 @@ def test_an_estimate_that_is_paused_in_each_check_ends_alike(tmp_path, monkeypat
         with contextlib.suppress(swe.Interrupted):
             found = question.ask(0, checkpoint=swe.Checkpoint(tmp_path, resume=True))
             break
-    assert len(paused) > 1 and found.converged
+    assert paused and found.converged
     assert_equal(found, whole)

@@ -13,6 +13,7 @@ from dolfin_swe.studies.multilevel.ladder import LEVELS_FOR_A_BIAS, Ladder, Rung
 from dolfin_swe.studies.multilevel.placement import Placement
 from dolfin_swe.studies.multilevel.roughness import Roughness
 from dolfin_swe.studies.theory import cautions
+from dolfin_swe.studies.theory.short_pulses import missed_in_time
 from dolfin_swe.studies.theory.weights import unresolved_integrands
 
 
@@ -37,7 +38,9 @@ class Guards:
             return "the step is longer than 1/damping"
         if top not in self._unresolved:
             end, integrands = self._ladder.end, self._ladder.sensitivity.integrands
+            steps = self._ladder.steps(top - 1)
             self._unresolved[top] = [
+                *filter(None, [missed_in_time(self._hierarchy.levels[top], end, steps)]),
                 *cautions.unresolved(self._hierarchy.levels[top], end, []),
                 # On two levels, so that the last correction compares two that see the weight.
                 *unresolved_integrands(self._hierarchy.levels[top - 1], integrands, end),

@@ -183,6 +183,19 @@ CASES = {
         "_most_varied",
         always([]),
     ),
+    "a pulse between all steps": (
+        flat(
+            "integral(v)^2",
+            2.0,
+            0.05,
+            {"g": "sqrt(1 + 1e6*(0.3037 < t < 0.303701))", **ONE_MODE},
+            3,
+            1,
+        ),
+        guards,
+        "missed_in_time",
+        always(None),
+    ),
     "a narrow detector": (
         flat(f"integral(u*{blob(2e-4)})", 1.0, 0.01, {"u0": 1, **QUIET}),
         guards,
