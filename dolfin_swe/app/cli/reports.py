@@ -57,6 +57,11 @@ def forecast(problem: Problem, setup: "Setup", outlook: Forecast, of_sweep: Need
         memory, disk = resources.gib(of_sweep.memory), files.amount(of_sweep.disk)
         rows.append(["sweep", f"at most about {memory} on each rank, and {disk} on the disk"])
     table(["run", "would use"], rows)
+    for name, command in (("convergence", "converge"), ("estimate", "estimate")):
+        if getattr(case, name) is not None:
+            print(
+                f"Of [{name}], only the keys are checked; `{command}` judges the rest as it starts."
+            )
 
 
 def findings(rows: list[Finding]) -> None:

@@ -26,6 +26,8 @@ from dolfin_swe.stepping.design import Replicates
 ROUNDING = 1e-7  # relative; what the solvers' tolerance may add up to
 SMALLEST = 1e-140  # the square of a small part of it still fits in a double
 _FEW_VISITS = 5  # independent ones, to the rarer side of a condition
+_FEWEST_MEMORIES = 10  # correlation times, within which few paths cannot be told from random walks
+_TELLING_PATHS = 64  # so many show the growth of a random walk
 _SPOT_GROUPS = Replicates(32, run=1)
 
 
@@ -135,7 +137,7 @@ class _TimeAverages(Consumer, Collector):
             self._moments[name].add(np.tile(samples, len(values)), pooled)
 
     def finish(self, layout: Layout, found: Found) -> Iterator[str]:
-        drifting, too_short, timed = [], [], []
+        drifting, too_short, timed, untested = [], [], [], []
         grouping, drives = self._context.over_time, self._context.drives
         for name, series in found["observables"].items():
             sums = singles = self._sums["sums", name].total(layout)
@@ -176,6 +178,9 @@ class _TimeAverages(Consumer, Collector):
                 drifting.append(name)
             elif np.mean(bar.too_short & (bar.stderr > rounding)) > 0.1:
                 too_short.append(name)
+            elif paths < _TELLING_PATHS and not is_driven:
+                is_slow = varies & (_FEWEST_MEMORIES * memory > self._window.length)
+                untested += [name] if np.mean(is_slow) > 0.5 else []
             series.time_average = TimeAverage(
                 mean=scatter.mean[()],
                 stderr=bar.stderr[()],
@@ -188,6 +193,12 @@ class _TimeAverages(Consumer, Collector):
             if not scatter.mean.ndim:
                 self.scatters[name, "time average"] = scatter
         yield from self._doubts(drifting, too_short)
+        if untested:
+            yield (
+                f"the run is too short to tell whether {', '.join(untested)} is stationary: the "
+                f"window holds fewer than {_FEWEST_MEMORIES} correlation times, as it would if "
+                f"the mean wandered off. Take a later end, or {_TELLING_PATHS} samples"
+            )
         if timed:
             yield (
                 f"the text of {', '.join(timed)} depends on t, so it does not count as stationary; "

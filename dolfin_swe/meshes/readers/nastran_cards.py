@@ -47,8 +47,11 @@ def bulk_text(path: Path, notes: list[str]) -> str:
     """The bulk data, with each included file in its place."""
     text = _with_includes(path, ())
     opening = _BEGIN_BULK.search(text)
-    if opening and "ENDDATA" not in text.upper():
-        notes.append("it has BEGIN BULK and no ENDDATA, so it may be cut short")
+    if "ENDDATA" not in text.upper():
+        if text.startswith("$ Created by Gmsh"):
+            raise Unreadable("it is cut short: gmsh ends its files with ENDDATA")
+        if opening:  # a file that is meant to be included has neither
+            notes.append("it has BEGIN BULK and no ENDDATA, so it may be cut short")
     return text[opening.end() :] if opening else text
 
 

@@ -18,6 +18,7 @@ from dolfin_swe.studies.multilevel.trials import LEAST_WORK, SHARE, STEP_WORK, T
 
 _MOST_SAMPLES = 4096
 _STEP_RATIOS = (27, 9, 5)  # odd, which defeats aliasing
+_UNSEEN = 1.5  # jumps; two such errors make the rule of three
 _ROUNDING = 1e-7
 
 
@@ -57,7 +58,7 @@ def grid_errors(
             job.note(f"the bias is unknown, since a path with {trial.grids[0][1]:,} steps blows up")
             return {}
         found.append(paths)
-    errors = {name: _error(found, row) for row, name in enumerate(names)}
+    errors = {name: _error(found, row, trials.is_mirrored) for row, name in enumerate(names)}
     if unsettled := [name for name, error in errors.items() if not error.settles]:
         job.note(
             f"the mean of {', '.join(unsettled)} still changes as much on a mesh {2**finest} times "
@@ -66,8 +67,18 @@ def grid_errors(
     return errors
 
 
-def _error(found: Sequence[FinerPaths], row: int) -> GridError:
-    in_step, *changes = (Change.of(paths.values[1, row] - paths.values[0, row]) for paths in found)
+def _change(paths: FinerPaths, row: int, is_random: bool) -> Change:
+    """That of one refinement. An observable that jumps may do so in samples that were not drawn."""
+    fine, coarse = paths.values[:2, row]
+    change = Change.of(coarse - fine)
+    if not is_random or np.mean(fine == coarse) < 1 / 2:
+        return change
+    jump = max(np.ptp([fine, coarse]), float(np.isin(fine, (0, 1)).all()))
+    return Change(change.mean, math.hypot(change.stderr, _UNSEEN * jump / fine.size))
+
+
+def _error(found: Sequence[FinerPaths], row: int, is_random: bool) -> GridError:
+    in_step, *changes = (_change(paths, row, is_random) for paths in found)
     negligible = _ROUNDING * np.abs(found[-1].values[0, row]).mean()
     whole = sum(change.mean for change in changes)
     is_clear = len(changes) > 1 and changes[-1].least > max(negligible, abs(whole) / 20)

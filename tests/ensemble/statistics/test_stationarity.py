@@ -100,3 +100,12 @@ def test_squares_that_underflow_are_warned_of(g, underflows):
     problem = swe.Problem(grid(1, 3), damping=1, g=g)
     result = swe.simulate(problem, 60, 1 / 4, 8, scheme="strang", after=20)
     assert ["underflow" in note for note in result.warnings] == [True] * underflows
+
+
+def test_a_random_walk_of_few_paths_is_never_stationary_in_silence():
+    problem = swe.Problem(swe.meshes.interval(4), dirichlet="none", damping=1)
+    for seed in range(5):
+        result = swe.simulate(problem, 100, 0.25, 8, seed, scheme="strang", after=10)
+        doubts = [note for note in result.warnings if "stationary" in note or "too short" in note]
+        assert any("u_norm2" in note for note in doubts)
+        assert not any("v_norm2" in note for note in doubts)

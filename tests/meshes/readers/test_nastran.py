@@ -119,3 +119,9 @@ def test_a_frame_may_be_repeated_but_not_changed(mesh_in):
     assert mesh_in("a.bdf", text + frame.replace("1.", "1.0")).measure == 7
     with pytest.raises(Unreadable, match="frame 1 twice"):
         mesh_in("a.bdf", text + frame.replace(",1.,0.,0.", ",0.,1.,0."))
+
+
+def test_a_file_of_gmsh_without_its_end_is_refused(tmp_path):
+    (file := tmp_path / "cut.bdf").write_text(f"$ Created by Gmsh\n{PLATE}")
+    with pytest.raises(Unreadable, match="is cut short"):
+        read(file)

@@ -54,3 +54,9 @@ def test_stopped_paths_have_none():
     problem, event = swe.Problem(grid(1, 4), u0=SINES[0]), {"low": "max(u) < 0.5"}
     with pytest.raises(swe.InputError, match="stop"):
         swe.simulate(problem, 1, 0.25, 2, first_time=event, stop="low", bias=True)
+
+
+def test_a_probability_that_no_sample_changes_gets_an_error_bar():
+    event = {"far": "integral(u) > 9"}
+    result = swe.simulate(swe.Problem(grid(1, 64)), 1, 1 / 64, 8, observables=event, bias=True)
+    assert result.bias["far"].bias == 0 < result.bias["far"].stderr
