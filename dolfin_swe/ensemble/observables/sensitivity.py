@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from dolfin_swe.core.arrays import Array
 from dolfin_swe.formulas import tree
 from dolfin_swe.formulas.formula import Formula
 
@@ -25,16 +26,29 @@ class Sensitivity:
     velocity: bool = False  # whether it is read at all
     pointwise: bool = False
     rough: bool = False
-    extremes: bool = False  # whether a largest or smallest value is taken
+    power: float = 0  # the highest of u that is integrated; infinite for a largest value
     jumps: bool = False  # whether an integrand may have one, or a kink
     integrands: dict[Formula, None] = dataclasses.field(default_factory=dict)  # the first few
+    points: dict[tuple[float, ...], None] = dataclasses.field(default_factory=dict)  # likewise
+
+    def joined(self, other: "Sensitivity") -> "Sensitivity":
+        """That of both sets of observables."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Sensitivity(*(a | b if isinstance(a, dict) else max(a, b) for a, b in pairs))
+
+    def note_points(self, rows: Array) -> None:
+        """Take in values at these points."""
+        self.pointwise = True
+        if len(self.points) + len(rows) <= _REMEMBERED:
+            self.points |= dict.fromkeys(map(tuple, rows.tolist()))
 
     def note(self, read: Formula, is_integral: bool) -> None:
         """Take in an integral of the formula, or else its largest value."""
         self.jumps |= is_integral and may_jump(read)
         if is_integral and len(self.integrands) < _REMEMBERED:
             self.integrands[read] = None
-        self.extremes |= not is_integral
+        own = degree(read, "u")
+        self.power = max(self.power, own if own < math.inf else 0) if is_integral else math.inf
         self.velocity |= read.may_depend_on("v")
         self.pointwise |= not is_integral or degree(read, "uvxyz") > 1
         if read.root is not None:
@@ -71,6 +85,9 @@ def _degree(root: tree.Node, variables: Collection[str]) -> float:
                 return max(inner)
             case "*":
                 return sum(inner)
+            case "pow" if node.args[1].op == "number" and float(node.args[1].value).is_integer():
+                is_polynomial = node.args[1].value > 0 or not inner[0]
+                return inner[0] * abs(node.args[1].value) if is_polynomial else math.inf
             case "/" if inner[1] == 0:
                 return inner[0]
             case "where" if inner[0] == 0:

@@ -160,7 +160,7 @@ class State:
 
     def _values(self, rows: Array, block: Array | str | None) -> Array:
         probes = self._instruments.probes(rows.tobytes())
-        self._instruments.sensitivity.pointwise = True
+        self._instruments.sensitivity.note_points(rows)
         parts, is_stacked = self._parts(block)
         found = [probes.values(own, offsets) for own, offsets in parts]
         return np.stack(found) if is_stacked else found[0]

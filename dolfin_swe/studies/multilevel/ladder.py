@@ -1,6 +1,7 @@
 """The levels of an estimate: what is sampled on each."""
 
 import dataclasses
+import functools
 import math
 import time
 from collections.abc import Sequence
@@ -102,13 +103,13 @@ class Ladder:
         self.discretise(0)
         u, v = example_draws(job.hierarchy).start()[0]
         observables, conditions, own = self.observables[0], [], []
+        instruments = observables.instruments
         for name in question.names:
-            self.sensitivity.rough = self.sensitivity.pointwise = self.sensitivity.extremes = False
+            instruments.sensitivity = Sensitivity()
             conditions.append(observables.at(u, v, end)[name].dtype == bool)
-            own.append(dataclasses.replace(self.sensitivity))
+            own.append(instruments.sensitivity)
         self.is_condition: Array = np.array(conditions)
-        for kind in ("rough", "pointwise", "extremes"):
-            setattr(self.sensitivity, kind, any(getattr(each, kind) for each in own))
+        instruments.sensitivity = functools.reduce(Sensitivity.joined, own, Sensitivity())
         # A function of the user's may read more of another state.
         self.sensitivities = [
             each if observables.is_built_from_text(name) else self.sensitivity

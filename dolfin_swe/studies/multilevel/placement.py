@@ -10,7 +10,7 @@ import numpy as np
 from dolfin_swe.core.arrays import Array
 from dolfin_swe.core.parallel import reduced
 from dolfin_swe.ensemble.observables.sensitivity import may_jump
-from dolfin_swe.fem.probe import Probes, coordinates
+from dolfin_swe.fem.probe import Probes
 from dolfin_swe.formulas.formula import Formula
 from dolfin_swe.studies.multilevel.ladder import Ladder
 from dolfin_swe.studies.theory import weights
@@ -75,8 +75,7 @@ class Placement:
         space = self._levels[number].space
         axes = space.cells.x.shape[1]
         sources = [source.at for source in self._ladder.job.problem.sources]
-        probes = [coordinates(point, axes) for point in self._ladder.question.wanted.probes]
-        points = np.array([*probes, *sources])
+        points = np.array([*self._ladder.sensitivity.points, *sources])
         if not len(points):
             return np.zeros(0)
         if number not in self._spreads:

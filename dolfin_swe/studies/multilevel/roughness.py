@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from dolfin_swe.ensemble.observables.sensitivity import degree
-from dolfin_swe.fem.probe import coordinates
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
 from dolfin_swe.stepping.draws import example_draws, process_of
 from dolfin_swe.studies.multilevel.bias import SLOWEST_RATE
@@ -59,12 +58,12 @@ class Roughness:
         problem, felt = self._problem, self._ladder.sensitivities[row]
         if problem.domain.cells.dimension == 1 or not problem.uses("sources"):
             return False
-        axes = problem.mesh.geometry.dim
-        probes = [coordinates(point, axes) for point in self._ladder.question.wanted.probes]
         near = 1e-9 * problem.domain.cells.extent
-        is_probed = any(math.dist(at, each.at) < near for at in probes for each in problem.sources)
+        distances = (math.dist(at, each.at) for at in felt.points for each in problem.sources)
+        is_probed = min(distances, default=math.inf) < near
         is_fed_back = any(each.reads for each in problem.formulas("sources"))
-        return is_fed_back or felt.extremes or (is_probed and felt.pointwise)
+        lowest_infinite = 3 if problem.domain.cells.dimension == 3 else math.inf  # power of u
+        return is_probed or is_fed_back or felt.power >= lowest_infinite
 
     def _sees_long_waves_alone(self, row: int) -> bool:
         """Whether the short waves cancel in that observable, and act on no others."""

@@ -14,7 +14,7 @@ from known_answers import (
     payoff,
     question,
 )
-from support import SINES
+from support import SINES, grid
 
 import dolfin_swe as swe
 from dolfin_swe.studies.multilevel import assessment, guards, roughness, self_check
@@ -264,3 +264,20 @@ def test_a_wrong_number_is_called_converged_only_without_it(name, monkeypatch):
     assert not is_wrong()
     monkeypatch.setattr(*switch)
     assert is_wrong()
+
+
+@pytest.mark.parametrize(
+    ("dimension", "observable", "is_infinite"),
+    [
+        (2, lambda state: state.at([0.5, 0.5]), True),
+        (2, lambda state: state.at([0.25, 0.25]), False),
+        (2, "integral(u^4)", False),
+        (3, "integral(u^4)", True),
+    ],
+)
+def test_only_what_meets_the_pole_of_a_source_is_infinite(dimension, observable, is_infinite):
+    sources = [{"at": [0.5] * dimension, "f": 0.02}]
+    problem = swe.Problem(grid(dimension, 8 // dimension), g=0, damping=8, f=10, sources=sources)
+    found = swe.estimate(problem, 3, 0.25, observable, 0.02, max_levels=5)
+    assert found.converged != is_infinite
+    assert any("point sources this rough" in note for note in found.warnings) == is_infinite
