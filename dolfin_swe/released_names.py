@@ -1,5 +1,6 @@
 """Module names under which released programs import, and released pickles find their classes."""
 
+import importlib
 import sys
 from types import ModuleType
 
@@ -24,6 +25,11 @@ class _Gone(ModuleType):
         raise AttributeError(f"module '{self.__name__}' has no attribute '{name}'")
 
 
+class _Command(ModuleType):
+    def main(self, *arguments: object) -> object:
+        return importlib.import_module("dolfin_swe.app.cli.main").main(*arguments)
+
+
 def register() -> None:
     """Make the released names of modules importable."""
     for released, now in _MOVED.items():
@@ -32,3 +38,5 @@ def register() -> None:
     for folder, files in _OF_PICKLES.items():
         for name in (folder, *(f"{folder}.{file}" for file in files.split())):
             sys.modules.setdefault(f"dolfin_swe.{name}", _Gone(f"dolfin_swe.{name}"))
+    for name in ("cli", "cli.main"):  # the command that an editable install of a release has made
+        sys.modules[f"dolfin_swe.{name}"] = _Command(f"dolfin_swe.{name}")

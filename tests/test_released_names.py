@@ -44,6 +44,7 @@ def test_released_pickles_of_inputs_still_run():
     [
         f"import pickle; pickle.load(open({str(PICKLE)!r}, 'rb'))",
         "from dolfin_swe.noise import Matern",
+        "from dolfin_swe.cli.main import main; assert main(['check', 'absent.toml']) == 2",
         "import dolfin_swe.noise; dolfin_swe.noise.Matern",
     ],
 )

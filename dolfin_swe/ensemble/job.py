@@ -27,6 +27,7 @@ from dolfin_swe.ensemble.results.report import Origin
 from dolfin_swe.model.discretisation.hierarchy import Hierarchy
 from dolfin_swe.model.problem import Problem
 from dolfin_swe.model.settings import Solver
+from dolfin_swe.stepping.schemes import corrections
 
 # The groups meet after slices of time. Each waits up to one period there, so a slice holds many.
 _SHORTEST_SLICE = 0.3
@@ -107,6 +108,15 @@ class Job:
     def add(self, name: str, ensemble: Ensemble) -> None:
         """Keep the ensemble in checkpoints under that name, and give it what is there already."""
         self._ensembles[name] = ensemble
+        if self._identity is not None and self._identity.revision == 0:
+            self.note(
+                *(
+                    f"an earlier release began this job, and its samples are wrong for {cause}; "
+                    "start again with overwrite"
+                    for path in ensemble.loop.paths
+                    for cause in corrections(path.scheme)
+                )
+            )
         if self.store is not None:
             with together(self.world), self.store.groups(name) as groups:
                 for group in groups:

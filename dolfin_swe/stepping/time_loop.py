@@ -209,7 +209,8 @@ class TimeLoop:
 
     @cached_property
     def _is_recordable(self) -> bool:
-        return self._comm is None and all(is_pure(path.scheme) for path in self.paths)
+        calls_back = any(level.calls_back for level in self.hierarchy.levels)
+        return self._comm is None and all(is_pure(path.scheme, calls_back) for path in self.paths)
 
     def _compiled_for(self, batch: Batch) -> CompiledSteps | None:
         width, is_paired = len(batch.samples), batch.draws.is_paired

@@ -67,6 +67,7 @@ def converge(
             `step`, by default the trigonometric scheme.
         refinements: n. Each scheme at `step`, on the mesh and on its first n − 1 refinements, is
             compared with the reference on the n-th, by default with itself.
+        schemes: The names or classes of the schemes that are studied.
         reference: The scheme of the reference.
         exact: A formula in the position and t, which takes the place of the reference. The n-th
             refinement is then compared too.

@@ -341,3 +341,20 @@ def test_trails_grow_slowly_and_hold_few_large_readings(compiled_steps):
     first_reading = np.searchsorted(np.cumsum(compiled_steps), 17 / STEP)
     assert compiled_steps[first_reading] > 500
     assert compiled_steps[first_reading + 1 :][:4] == [16, 32, 32, 32]
+
+
+def test_a_scheme_feels_what_an_observable_changes():
+    control = {"damping": 1.0}
+
+    class Damped(swe.Scheme):
+        def advance(self, u, v, t, dW):
+            v = v - self.step * (self.wave.laplacian(u) + control["damping"] * v)
+            return u + self.step * v, v
+
+    def switch(state):
+        control["damping"] = 1.0 if state.t < 4 else 5.0
+        return state.norm2(state.u)
+
+    problem = swe.Problem(swe.meshes.interval(8), u0="sin(pi*x)", g=0)
+    result = swe.simulate(problem, 8, 2**-8, 1, scheme=Damped, observables={"switch": switch})
+    assert result.observables["energy"].mean[-1] < 1e-8  # at damping 1 throughout, it is 1e-3

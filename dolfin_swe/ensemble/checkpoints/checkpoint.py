@@ -143,6 +143,7 @@ class Store:
                 f"the checkpoint in {self.folder} belongs to another case: {name} was "
                 f"{_shown(then)}, and is now {_shown(now)}"
             )
+        identity.revision = stored.get("revision", 0)
         if not is_old:
             identity.adopt(stored)
         return [format1.UNCHECKED_FUNCTIONS] if is_old and format1.has_functions(stored) else []

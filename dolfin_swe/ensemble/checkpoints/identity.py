@@ -44,6 +44,7 @@ class Identity:
     def __init__(self, hierarchy: Hierarchy, case: Case, world: Comm) -> None:
         self.hierarchy = hierarchy
         self.case = case
+        self.revision = 1  # of the steps that took the first samples; 0 before the `corrections`
         self._world = world
         cells = hierarchy.levels[0].space.cells
         self.keys: dict[str, Json] = files.plain(case.fixed_keys())
@@ -64,6 +65,7 @@ class Identity:
             "contents": self._contents,
             "sums": self._sums,
             "tolerance": self.case.solver.tolerance,
+            "revision": self.revision,
         }
 
     def differences(self, stored: dict[str, Json]) -> Iterator[Difference]:

@@ -124,6 +124,7 @@ class Observables:
             self._measures[name] = lambda state, _: given(state.with_borders())
             self._timed.add(name)
             self._with_functions.add(name)
+            self.instruments.level.calls_back = True
         else:
             raise InputError(f"the observable '{name}' must be text or a function of the state")
 

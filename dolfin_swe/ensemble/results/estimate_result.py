@@ -75,6 +75,7 @@ class Choices:
 class Estimate(Answer, Report):
     """The `Answer` for the first observable, and in `others` those for any further ones.
 
+    `value` is the expectation, `stderr` its sampling error, and `bias` what finer grids would add.
     `converged` holds only if it does for all. `estimate["energy"]` gives an answer by its name.
     """
 

@@ -53,6 +53,8 @@ class EnergyDrift(TypedDict):
 class Result(Report):
     """The statistics of an ensemble, the same on all ranks.
 
+    `observables` has a `Statistic` for each name, whose arrays run over the recorded `times`. The
+    other attributes are the keys of summary.json, and are empty unless they were asked for.
     In a system, `mean`, `variance`, `stderr` and `sample` are dictionaries by the field's name.
     """
 

@@ -48,6 +48,7 @@ class Discretisation:
     def __init__(self, problem: Problem, domain: Domain, solver: Solver, demand: Demand) -> None:
         self.problem = problem
         self.demand = demand
+        self.calls_back = False  # whether an observable runs code of the user's between the steps
         self.boundary = boundary = boundary_of(problem, domain)
         self.space = Space(domain, boundary.dirichlet, solver.mass == "lumped", boundary.seams)
         count = len(problem.unknowns.names)

@@ -60,7 +60,7 @@ class Wave:
         }
         self.terms = frozenset(term for term, is_present in present.items() if is_present)
         is_white = process_of(level.problem).is_white
-        self._noise_feeds_back = not is_white and level.problem.g.may_depend_on("v")
+        self.noise_feeds_back = not is_white and level.problem.g.may_depend_on("v")
 
     @cached_property
     def max_frequency(self) -> float:
@@ -87,7 +87,7 @@ class Wave:
         acts, and taking half of that change in is right even if it is far shorter than the step.
         """
         wiener = self._discretisation.wiener
-        if dW is None or wiener is None or not self._noise_feeds_back:
+        if dW is None or wiener is None or not self.noise_feeds_back:
             return v
         coloured = dW.copy()
         if SOURCES in (parts := joint.split(wiener, coloured)):

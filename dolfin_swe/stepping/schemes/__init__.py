@@ -17,7 +17,7 @@ from dolfin_swe.stepping.schemes.classical import (
 from dolfin_swe.stepping.schemes.exponential import DriftPreserving, Gautschi, Strang, Trigonometric
 from dolfin_swe.stepping.schemes.lifted import Lifted
 from dolfin_swe.stepping.schemes.scheme import TERMS, Scheme
-from dolfin_swe.stepping.schemes.wrappers import WithPulses, WithSteadyForces
+from dolfin_swe.stepping.schemes.wrappers import WithPulses, WithSteadyForces, layers
 
 SCHEMES: dict[str, type[Scheme]] = {
     scheme.name: scheme
@@ -65,3 +65,17 @@ def stepper(scheme: type[Scheme], level: Discretisation, step: float) -> Scheme:
     forces = level.loads.timed_forces() if level.problem.end else []
     pulses = Pulses(forces, level.space.cells, level.problem.end, step)
     return WithPulses(whole, pulses, level.loads) if len(pulses.steps) else whole
+
+
+def corrections(scheme: Scheme) -> list[str]:
+    """What these steps get right, and those of the releases that wrote no `revision` did not."""
+    *outer, own = layers(scheme)
+    kinds = set(map(type, outer))
+    applies = {
+        "a load that is shorter than a step": WithPulses in kinds,
+        "a side or a point force beside viscosity or a long step": WithSteadyForces in kinds,
+        "coloured noise with a g that reads v": own.wave.noise_feeds_back,
+        "a subclass's own `advance`": isinstance(own, Strang)
+        and type(own).advance is not Strang.advance,
+    }
+    return [name for name, does in applies.items() if does]

@@ -19,7 +19,7 @@ import numpy as np
 
 from dolfin_swe.model.discretisation.wave import Wave
 from dolfin_swe.stepping.schemes.scheme import Scheme
-from dolfin_swe.stepping.schemes.wrappers import Wrapper
+from dolfin_swe.stepping.schemes.wrappers import layers
 
 _STEP = ("advance", "advance_lagging", "catch_up")
 _BEFORE_THE_STEP = ("__init__", "__init_subclass__")
@@ -39,10 +39,14 @@ class _Impure(Exception):
     pass
 
 
-def is_pure(scheme: Scheme) -> bool:
-    """Whether the step provably reads only constants, and changes nothing but its own blocks."""
-    while isinstance(scheme, Wrapper):
-        scheme = scheme.inner
+def is_pure(scheme: Scheme, calls_back: bool = False) -> bool:
+    """Whether the step provably reads only constants, and changes nothing but its own blocks.
+
+    If the run `calls_back` code of the user's, that may change what a scheme of the user's reads.
+    """
+    scheme = layers(scheme)[-1]
+    if calls_back and not type(scheme).__module__.startswith("dolfin_swe."):
+        return False
     try:
         _Reach().explore(scheme)
     except _Impure:

@@ -23,14 +23,27 @@ class Scheme(ABC):
     """A one-step method. Subclass it with `advance`, and pass the class as `scheme`.
 
     `wave` offers the operators of the equation, and knows the route, the noise and the ranks.
+    The built-in classes are in `dolfin_swe.schemes.SCHEMES`, by their names.
+
+    A step that keeps no state and has no side effect is recorded once, and then repeated by
+    compiled code. Any other is called every time, as is every step beside a Python observable.
+
+    Attributes:
+        name: That in results; by default the name of the class.
+        increments: If more than 1, `dW` is a tuple: the increments over that many parts of a step.
+        takes: With "time integral", `dW` is the pair ΔW, ∫(s − t) dW(s).
+        supports: Which of "viscosity", "friction" and "velocity" the step takes care of. A problem
+            with any other is refused.
+        rotations_per_step, functions_per_step: How often a step applies the linear flow, and other
+            functions of Λ_h to a pair of blocks. They only guide the choice of the route.
     """
 
-    name: str  # in results; by default the name of the class
-    increments = 1  # if more, `dW` is a tuple: the increments over that many parts of a step
-    takes = "increment"  # with "time integral", `dW` is the pair ΔW, ∫(s − t) dW(s)
-    rotations_per_step = 1.0  # for the cost model
-    functions_per_step = 0.0  # likewise: other functions of Λ_h, each on a pair of blocks
-    supports: Collection[str] = ()  # of the `TERMS`; a problem with any other is refused
+    name: str
+    increments = 1
+    takes = "increment"
+    rotations_per_step = 1.0
+    functions_per_step = 0.0
+    supports: Collection[str] = ()
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)

@@ -72,3 +72,8 @@ class WithPulses(Wrapper):
 
     def prepare(self, number: int) -> float:
         return min(super().prepare(number), self._pulses.next_from(number))
+
+
+def layers(scheme: Scheme) -> list[Scheme]:
+    """The scheme and all that it wraps, the innermost last."""
+    return [scheme, *layers(scheme.inner)] if isinstance(scheme, Wrapper) else [scheme]

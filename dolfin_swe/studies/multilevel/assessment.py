@@ -24,7 +24,7 @@ _TRUNCATED = (
     "the modes of the noise leave out too much of it (if they are all that you mean, give them as "
     "`noise.Modes`)"
 )
-_GROWTH = 1.3  # of a variance, beyond chance
+_GROWTH, _PEAKED = 1.7, 4  # of a variance, beyond chance
 _NEGLIGIBLE = 1e-3  # of the tolerance
 
 
@@ -147,11 +147,12 @@ def _is_unseen(ladder: Ladder, rungs: Sequence[Rung], row: int) -> bool:
 
 def _scatter_grows(rungs: Sequence[Rung], row: int, tolerance: float) -> bool:
     """Whether the corrections' variances grow, in a way that mirrors do not cancel."""
-    last_three = [rung.moments["correction"] for rung in rungs[1:][-3:]]
-    if len(last_three) < 3 or last_three[-1].stderr[row] <= _NEGLIGIBLE * tolerance:
+    corrections = [rung.moments["correction"] for rung in rungs[1:][-4:]]
+    if len(corrections) < 2 or corrections[-1].stderr[row] <= _NEGLIGIBLE * tolerance:
         return False
-    first, before, last = (moments.variance[row] for moments in last_three)
-    return bool(last > _GROWTH * before > _GROWTH**2 * first > 0)
+    *earlier, last = (moments.variance[row] for moments in corrections)
+    # The finest has few samples and may draw low, but a true fall is steeper than that.
+    return bool(last > _GROWTH * min(earlier) > 0 and last > max(earlier) / _PEAKED)
 
 
 def fitted_rates(levels: Sequence[Level]) -> dict[str, float | None]:

@@ -187,3 +187,18 @@ def test_format_2_still_opens_and_resumes(tmp_path, job):
     for new, old in zip(found.results, wanted.results, strict=True) if job == "sweep" else ():
         old.correlations = new.correlations  # those of that file hold the motion of the mean
     assert_equal(found, wanted)
+
+
+@pytest.mark.parametrize(("force", "is_wrong"), [("1000*(t < 0.001)", True), ("sin(t)", False)])
+def test_samples_of_steps_that_were_corrected_since_are_never_silent(tmp_path, force, is_wrong):
+    problem = swe.Problem(swe.meshes.interval(4), sources=[{"at": 0.3, "f": force}])
+
+    def is_warned(samples):
+        saved = swe.Checkpoint(tmp_path, resume=True)
+        notes = swe.simulate(problem, 0.1, 0.01, samples, checkpoint=saved).warnings
+        return any("an earlier release began" in note for note in notes)
+
+    assert not is_warned(2) and not is_warned(4)
+    (manifest,) = manifests(tmp_path)
+    manifest.write_text(manifest.read_text().replace('"revision"', '"unknown then"'))
+    assert is_warned(6) == is_warned(8) == is_wrong

@@ -60,6 +60,9 @@ ROUGH_BEHIND_A_WAVE = {"noise": swe.noise.Laplacian(0.5), "g": 0.5, "v0": "3*sin
 FOR_A_WHILE = "exp(-((t - 0.35)/0.02)^2)/(0.02*sqrt(pi))"
 EDGE = 0.5006
 WAVE = {"u0": SINES[1], "g": 0}
+ALIASED_NOISE = flat(
+    "integral(v)^2", 1.5, 0.05, {"g": f"sqrt(1 + {BETWEEN_STEPS})", **ONE_MODE}, options=AS_GIVEN
+)
 CASES = {
     "finer meshes": (
         short("a force that nearly balances", 4),
@@ -69,13 +72,7 @@ CASES = {
     ),
     "many samples": (short("a mode that ends beside a vertex", 4), self_check, "_MANY", 8),
     "finer steps": (
-        flat(
-            "integral(v)^2",
-            1.5,
-            0.05,
-            {"g": f"sqrt(1 + {BETWEEN_STEPS})", **ONE_MODE},
-            options=AS_GIVEN,
-        ),
+        ALIASED_NOISE,
         self_check.SelfCheck,
         "_planned",
         lambda *given, planned=self_check.SelfCheck._planned: planned(*given)[1:],
@@ -86,12 +83,7 @@ CASES = {
         "diverges",
         always(False),
     ),
-    "samples that scatter": (
-        short("the velocity at a point", 3),
-        FinerPaths,
-        "scatters_more",
-        always(False),
-    ),
+    "samples that scatter": (ALIASED_NOISE, FinerPaths, "scatters_more", always(False)),
     "a solution that changes": (
         flat(
             "integral(v) > 1",
