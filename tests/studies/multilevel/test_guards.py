@@ -53,16 +53,18 @@ class ShortRange(swe.noise.Covariance):
         return np.inf
 
 
+def between_steps(t):
+    """It cannot be compiled, so nothing but finer steps can tell that it is not 1."""
+    return math.sqrt(1 + 2 * math.sin(512 * math.pi * t) ** 2)
+
+
 AS_GIVEN = {"adapt_levels": False}
-BETWEEN_STEPS = "(cos(512*pi*t) < 0)"
 ONE_MODE = {"noise": swe.noise.Modes(["1"]), **FREE}
 ROUGH_BEHIND_A_WAVE = {"noise": swe.noise.Laplacian(0.5), "g": 0.5, "v0": "3*sin(pi*x)"}
 FOR_A_WHILE = "exp(-((t - 0.35)/0.02)^2)/(0.02*sqrt(pi))"
 EDGE = 0.5006
 WAVE = {"u0": SINES[1], "g": 0}
-ALIASED_NOISE = flat(
-    "integral(v)^2", 1.5, 0.05, {"g": f"sqrt(1 + {BETWEEN_STEPS})", **ONE_MODE}, options=AS_GIVEN
-)
+ALIASED_NOISE = flat("integral(v)^2", 2.0, 0.05, {"g": between_steps, **ONE_MODE}, options=AS_GIVEN)
 CASES = {
     "finer meshes": (
         short("a force that nearly balances", 4),
@@ -87,9 +89,9 @@ CASES = {
     "a solution that changes": (
         flat(
             "integral(v) > 1",
-            scipy.stats.norm.sf(1.5**-0.5),
+            scipy.stats.norm.sf(2**-0.5),
             0.05,
-            {"g": f"sqrt(1 + {BETWEEN_STEPS})", **ONE_MODE},
+            {"g": between_steps, **ONE_MODE},
             options=AS_GIVEN,
         ),
         FinerPaths,
