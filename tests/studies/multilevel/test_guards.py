@@ -53,9 +53,9 @@ class ShortRange(swe.noise.Covariance):
         return np.inf
 
 
-def between_steps(t):
-    """It cannot be compiled, so nothing but finer steps can tell that it is not 1."""
-    return math.sqrt(1 + 2 * math.sin(512 * math.pi * t) ** 2)
+def between_steps(size):
+    """A g that cannot be compiled, so nothing but finer steps can tell that it is not 1."""
+    return lambda t: math.sqrt(1 + size * math.sin(512 * math.pi * t) ** 2)
 
 
 AS_GIVEN = {"adapt_levels": False}
@@ -64,7 +64,9 @@ ROUGH_BEHIND_A_WAVE = {"noise": swe.noise.Laplacian(0.5), "g": 0.5, "v0": "3*sin
 FOR_A_WHILE = "exp(-((t - 0.35)/0.02)^2)/(0.02*sqrt(pi))"
 EDGE = 0.5006
 WAVE = {"u0": SINES[1], "g": 0}
-ALIASED_NOISE = flat("integral(v)^2", 2.0, 0.05, {"g": between_steps, **ONE_MODE}, options=AS_GIVEN)
+ALIASED_NOISE = flat(
+    "integral(v)^2", 1.5, 0.05, {"g": between_steps(1), **ONE_MODE}, options=AS_GIVEN
+)
 CASES = {
     "finer meshes": (
         short("a force that nearly balances", 4),
@@ -91,7 +93,7 @@ CASES = {
             "integral(v) > 1",
             scipy.stats.norm.sf(2**-0.5),
             0.05,
-            {"g": between_steps, **ONE_MODE},
+            {"g": between_steps(2), **ONE_MODE},
             options=AS_GIVEN,
         ),
         FinerPaths,
