@@ -41,6 +41,7 @@ HANDED_OUT = {
     "ensemble.records.field_series": ["FieldSeries"],
     "ensemble.records.averages": ["TimeAverage"],
     "ensemble.records.correlations": ["Correlation", "Spectrum"],
+    "ensemble.records.grid_error": ["GridError"],
     "ensemble.records.survival": ["FirstTime"],
     "ensemble.records.histograms": ["Histogram", "Quantiles"],
     "ensemble.results.convergence_result": ["Series", "Errors"],
