@@ -38,7 +38,7 @@ test-clang: $(DEV)  ## the tests that reach every kernel, compiled by clang
 	CC=clang $(BIN)/python -m pytest -q -n 2 --dist worksteal \
 		tests/core/kernels tests/formulas/test_formula.py tests/linalg/solvers tests/fem \
 		tests/linalg/propagators/test_allpass.py tests/linalg/propagators/test_polynomial.py \
-		tests/test_released.py tests/stepping/test_path_loop.py
+		tests/test_released.py tests/stepping/test_time_loop.py
 
 test-debian:  ## the tests on Debian 13's DOLFINx and Open MPI, in a chroot
 	bash scripts/test-debian.sh
